@@ -1,0 +1,1 @@
+"""Bars, bytes and positions: everything by which barwatch meets the outside."""

@@ -1,0 +1,67 @@
+"""A daily bar, and the array form in which one symbol's bars are moved and stored."""
+
+import datetime
+from collections import defaultdict
+from collections.abc import Iterable
+from functools import lru_cache
+from math import nan
+from typing import TypeAlias
+
+import msgspec
+import numpy as np
+from numpy.typing import NDArray
+
+BarArray: TypeAlias = NDArray[np.float64]
+"""One row for each bar, with the columns below. NaN stands for a missing figure."""
+
+DAY, OPEN, HIGH, LOW, CLOSE, VOLUME, SPLIT, PREVIOUS_CLOSE = range(8)
+COLUMNS = 8
+
+_EPOCH = datetime.date(1970, 1, 1).toordinal()
+
+
+class Bar(msgspec.Struct, frozen=True, gc=False):
+    """One day of one symbol. The close is positive and finite; any other figure may be NaN."""
+
+    symbol: str
+    date: datetime.date
+    close: float
+    open: float = nan
+    high: float = nan
+    low: float = nan
+    volume: float = nan
+    split: float = nan
+    """New shares for each old one, when the feed says that a split takes effect on this day."""
+    previous_close: float = nan
+    """The exchange's reference price: the last close, adjusted for what takes effect today."""
+
+
+def day_of(date: datetime.date) -> int:
+    """Return the days since 1970-01-01, as the DAY column holds them."""
+    return date.toordinal() - _EPOCH
+
+
+def date_of(day: float) -> datetime.date:
+    return datetime.date.fromordinal(int(day) + _EPOCH)
+
+
+@lru_cache(maxsize=1 << 15)
+def iso_date(day: float) -> str:
+    return date_of(day).isoformat()
+
+
+def group_by_symbol(bars: Iterable[Bar]) -> dict[str, BarArray]:
+    """Return each symbol's bars as an array, in the order given."""
+    figures: defaultdict[str, list[float]] = defaultdict(list)
+    for bar in bars:
+        prices = bar.open, bar.high, bar.low, bar.close
+        figures[bar.symbol] += day_of(bar.date), *prices, bar.volume, bar.split, bar.previous_close
+    return {symbol: np.array(flat).reshape(-1, COLUMNS) for symbol, flat in figures.items()}
+
+
+def in_date_order(bars: BarArray) -> BarArray:
+    """Return one bar for each day, oldest first. Of several for a day, the last one wins."""
+    if len(bars) < 2 or (bars[1:, DAY] > bars[:-1, DAY]).all():
+        return bars
+    _, from_end = np.unique(bars[::-1, DAY], return_index=True)
+    return bars[len(bars) - 1 - from_end]

@@ -1,0 +1,73 @@
+"""The boundary between the run loop and its input.
+
+The loop polls a feed for a batch, works out what the batch changes, and hands the change back to
+the same feed to commit. The feed commits because only it can make its position advance together
+with the state and the events: in one SQLite transaction for files, in one Kafka transaction for
+a topic.
+"""
+
+from dataclasses import dataclass, field
+from typing import Protocol
+
+import msgspec
+
+from barwatch_connectors.bar import BarArray
+from barwatch_connectors.store import Change
+
+
+class Issue(msgspec.Struct, frozen=True):
+    """A record that was refused or mended, or a fault of a whole file or partition."""
+
+    key: str
+    """The same whenever the same fault is read again, and different for any other fault."""
+    reason: str
+    """One of a fixed set of snake_case words, so that it can be a metric label."""
+    where: str
+    """Such as `bars/SPY.csv:17` or `barwatch.bars[3]@1042`."""
+    message: str
+    refused: int = 1
+    """How many records were set aside: 0 when the bar was still used, many for a summary."""
+    symbol: str | None = None
+    date: str | None = None
+
+
+@dataclass
+class Batch:
+    """A bounded piece of input."""
+
+    bars: dict[str, BarArray] = field(default_factory=dict)
+    """By symbol, in order of arrival."""
+    origins: dict[str, str] = field(default_factory=dict)
+    """By symbol, the file or partition that its bars came from."""
+    issues: list[Issue] = field(default_factory=list)
+    positions: dict[str, bytes | None] = field(default_factory=dict)
+    """Where the input stands after this batch. None deletes a position."""
+    lost: list[str] = field(default_factory=list)
+    """Symbols that are no longer this worker's. Applied first."""
+    gained: list[str] = field(default_factory=list)
+    """Symbols whose records are now whole in the local store. Applied before the bars."""
+
+
+class CommitFailedError(Exception):
+    """The change may not have been committed, and the feed will recover by itself.
+
+    Its next batches report every symbol as lost, then as gained once it is restored.
+    """
+
+
+class Feed(Protocol):
+    def poll(self, timeout: float) -> Batch:
+        """Return the next batch, waiting about `timeout` seconds at most when there is none."""
+
+    def commit(self, change: Change) -> None:
+        """Make all of the change durable, or none. One commit at most follows each poll."""
+
+    @property
+    def waiting_for(self) -> str | None:
+        """What keeps the feed from being ready, in a few words; None when it is ready."""
+
+    @property
+    def backlog(self) -> int:
+        """Known input not yet polled, in the feed's own unit. 0 only when ready and caught up."""
+
+    def close(self) -> None: ...

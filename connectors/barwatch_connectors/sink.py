@@ -1,0 +1,43 @@
+"""The boundary between the run loop and the places that events go to."""
+
+from typing import Literal, Protocol, TypeAlias
+
+import msgspec
+
+Channel: TypeAlias = Literal["alerts", "forecasts", "issues"]
+Severity: TypeAlias = Literal["info", "warning", "critical"]
+SEVERITIES: tuple[Severity, ...] = ("info", "warning", "critical")
+
+
+class Message(msgspec.Struct, frozen=True, gc=False, array_like=True):
+    """An encoded event, with what is needed to route it. Waits in the store in this form."""
+
+    channel: Channel
+    symbol: str | None
+    type: str
+    severity: Severity | None
+    body: bytes
+
+
+class SinkUnavailableError(Exception):
+    """Nothing was delivered; try again later. The message is logged, so it holds no secret."""
+
+    def __init__(self, message: str, retry_after: float | None = None) -> None:
+        super().__init__(message)
+        self.retry_after = retry_after
+
+
+class Sink(Protocol):
+    """A remote receiver. Its messages wait in the store, and a thread of its own sends them."""
+
+    name: str
+
+    def wants(self, message: Message) -> bool: ...
+
+    def send(self, messages: list[Message]) -> int:
+        """Deliver the first messages, at least one, within seconds; return how many.
+
+        Raises SinkUnavailableError to be tried again, and BarwatchError to stop the daemon.
+        """
+
+    def close(self) -> None: ...

@@ -1,0 +1,192 @@
+"""The state folder: each symbol's records, input positions and undelivered events, in SQLite.
+
+A record is opaque bytes under a symbol and a name. That is also the shape of a compacted topic,
+so the same change can be committed here or to Kafka.
+"""
+
+import fcntl
+import sqlite3
+import threading
+from collections.abc import Iterable, Iterator
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from barwatch_connectors.errors import BarwatchError
+from barwatch_connectors.sink import Message
+
+FORMAT_VERSION = 1
+"""Of the tables and of every record that cannot be rebuilt. The state topic carries it too."""
+
+DATABASE = "barwatch.db"
+
+_SCHEMA = f"""
+BEGIN;
+CREATE TABLE records (symbol TEXT, name TEXT, value BLOB NOT NULL, PRIMARY KEY (symbol, name));
+CREATE INDEX records_by_name ON records (name);
+CREATE TABLE positions (key TEXT PRIMARY KEY, value BLOB NOT NULL);
+CREATE TABLE outbox (number INTEGER PRIMARY KEY, queue TEXT NOT NULL, payload BLOB NOT NULL);
+CREATE INDEX outbox_by_queue ON outbox (queue, number);
+CREATE TABLE reported (id TEXT PRIMARY KEY) WITHOUT ROWID;
+PRAGMA user_version = {FORMAT_VERSION};
+COMMIT;
+"""
+
+
+@dataclass
+class Change:
+    """Everything that must advance together."""
+
+    records: dict[tuple[str, str], bytes | None] = field(default_factory=dict)
+    """By symbol and name. None deletes a record."""
+    positions: dict[str, bytes | None] = field(default_factory=dict)
+    queued: dict[str, list[bytes]] = field(default_factory=dict)
+    """Payloads to add to each sink's queue."""
+    reported: list[str] = field(default_factory=list)
+    """Ids of the input issues in this change, so that a file read again does not repeat them."""
+    messages: list[Message] = field(default_factory=list)
+    """For a feed that publishes within its own transaction. The store passes over them."""
+
+
+class Store:
+    """One process writes, under a lock on the folder; any number may read. Thread-safe."""
+
+    def __init__(self, folder: Path, *, read_only: bool = False) -> None:
+        self.folder = folder
+        self._mutex = threading.RLock()
+        with ExitStack() as cleanup, self._guarded():
+            if not read_only:
+                self._lock_folder(cleanup)
+            elif not (folder / DATABASE).exists():
+                raise BarwatchError(f"{folder} holds no state; name the daemon's with --state")
+            self._db = sqlite3.connect(folder / DATABASE, timeout=30, check_same_thread=False)
+            cleanup.callback(self._db.close)
+            self._prepare(read_only)
+            self._cleanup = cleanup.pop_all()
+
+    def _lock_folder(self, cleanup: ExitStack) -> None:
+        self.folder.mkdir(parents=True, exist_ok=True)
+        lock = cleanup.enter_context((self.folder / "lock").open("a"))
+        try:
+            fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
+            raise BarwatchError(
+                f"the state folder {self.folder} is in use by another barwatch process; "
+                "stop that one, or give this one its own --state"
+            ) from None
+
+    def _prepare(self, read_only: bool) -> None:
+        (version,) = self._db.execute("PRAGMA user_version").fetchone()
+        if version > FORMAT_VERSION:
+            raise BarwatchError(
+                f"the state folder {self.folder} has format {version}, from a newer barwatch; "
+                f"this one reads up to format {FORMAT_VERSION}, and has left it untouched"
+            )
+        if read_only:
+            self._db.execute("PRAGMA query_only = ON")
+            return
+        self._db.execute("PRAGMA journal_mode = WAL")
+        self._db.execute("PRAGMA synchronous = FULL")
+        self._db.execute("PRAGMA journal_size_limit = 67108864")
+        if version == 0:
+            self._db.executescript(_SCHEMA)
+
+    @contextmanager
+    def _guarded(self) -> Iterator[None]:
+        try:
+            with self._mutex:
+                yield
+        except (sqlite3.Error, OSError) as error:
+            raise self._failure(error) from error
+
+    def _failure(self, error: Exception) -> BarwatchError:
+        text = f"cannot use the state folder {self.folder}: {error}"
+        if getattr(error, "sqlite_errorname", "").startswith(("SQLITE_FULL", "SQLITE_IOERR")):
+            text += ". Is the disk full? Nothing is lost: make room and start again"
+        return BarwatchError(text)
+
+    def _query(self, sql: str, *parameters: object) -> list[Any]:
+        with self._guarded():
+            return self._db.execute(sql, parameters).fetchall()
+
+    def get(self, symbol: str, name: str) -> bytes | None:
+        rows = self._query("SELECT value FROM records WHERE symbol = ? AND name = ?", symbol, name)
+        return rows[0][0] if rows else None
+
+    def between(self, symbol: str, first: str, last: str) -> dict[str, bytes]:
+        """Return a symbol's records whose names lie in a closed range, in order of name."""
+        sql = "SELECT name, value FROM records WHERE symbol = ? AND name BETWEEN ? AND ? ORDER BY 1"
+        return dict(self._query(sql, symbol, first, last))
+
+    def names(self, symbol: str) -> list[str]:
+        return [row[0] for row in self._query("SELECT name FROM records WHERE symbol = ?", symbol)]
+
+    def named(self, name: str) -> dict[str, bytes]:
+        """Return every symbol's record of one name, in order of symbol."""
+        return dict(self._query("SELECT symbol, value FROM records WHERE name = ? ORDER BY 1", name))
+
+    def symbols(self) -> list[str]:
+        return [row[0] for row in self._query("SELECT DISTINCT symbol FROM records ORDER BY 1")]
+
+    def positions(self, prefix: str = "") -> dict[str, bytes]:
+        sql = "SELECT key, value FROM positions WHERE key >= ?1 AND key < ?1 || char(1114111)"
+        return dict(self._query(sql, prefix))
+
+    def was_reported(self, issue_id: str) -> bool:
+        return bool(self._query("SELECT 1 FROM reported WHERE id = ?", issue_id))
+
+    def commit(self, change: Change) -> None:
+        records, positions = change.records.items(), change.positions.items()
+        with self._guarded(), self._db as db:
+            db.executemany(
+                "INSERT INTO records VALUES (?, ?, ?) "
+                "ON CONFLICT DO UPDATE SET value = excluded.value",
+                [(*key, value) for key, value in records if value is not None],
+            )
+            db.executemany(
+                "DELETE FROM records WHERE symbol = ? AND name = ?",
+                [key for key, value in records if value is None],
+            )
+            db.executemany(
+                "REPLACE INTO positions VALUES (?, ?)",
+                [(key, value) for key, value in positions if value is not None],
+            )
+            db.executemany(
+                "DELETE FROM positions WHERE key = ?",
+                [(key,) for key, value in positions if value is None],
+            )
+            db.executemany(
+                "INSERT INTO outbox (queue, payload) VALUES (?, ?)",
+                [(queue, item) for queue, items in change.queued.items() for item in items],
+            )
+            db.executemany("REPLACE INTO reported VALUES (?)", [(i,) for i in change.reported])
+
+    def forget(self, symbols: Iterable[str]) -> None:
+        """Delete every record of these symbols."""
+        with self._guarded(), self._db as db:
+            db.executemany("DELETE FROM records WHERE symbol = ?", [(s,) for s in symbols])
+
+    def pending(self, queue: str, limit: int) -> list[tuple[int, bytes]]:
+        """Return the oldest payloads of a queue, each with the number that acknowledges it."""
+        sql = "SELECT number, payload FROM outbox WHERE queue = ? ORDER BY number LIMIT ?"
+        return self._query(sql, queue, limit)
+
+    def queue_length(self, queue: str) -> int:
+        return int(self._query("SELECT count(*) FROM outbox WHERE queue = ?", queue)[0][0])
+
+    def acknowledge(
+        self, queue: str, through: int, positions: dict[str, bytes | None] | None = None
+    ) -> None:
+        """Drop delivered payloads, and note in the same transaction where their sink stands."""
+        with self._guarded():
+            self._db.execute("DELETE FROM outbox WHERE queue = ? AND number <= ?", (queue, through))
+            self.commit(Change(positions=positions or {}))
+
+    def copy_to(self, path: Path) -> None:
+        """Write a consistent copy of the database, even while another process commits."""
+        self._query("VACUUM INTO ?", str(path))
+
+    def close(self) -> None:
+        with self._mutex:
+            self._cleanup.close()

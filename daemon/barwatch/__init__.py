@@ -1,0 +1,1 @@
+"""Outliers and next-day forecasts from daily stock bars."""

@@ -1,0 +1,1 @@
+"""Bars in, events out: no I/O, clock or thread."""

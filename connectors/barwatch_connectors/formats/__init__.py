@@ -1,0 +1,1 @@
+"""Bytes to bars: the encodings, layouts and spellings of files and messages. No I/O."""

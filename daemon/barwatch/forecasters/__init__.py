@@ -1,0 +1,1 @@
+"""Background models of the next close. `schedule.advance` is the way in."""

@@ -1,0 +1,144 @@
+"""Settings for Kafka."""
+
+import re
+from typing import Annotated, Literal, Self, TypeAlias
+
+from pydantic import BaseModel, Field, FilePath, SecretStr, field_validator, model_validator
+
+from barwatch_connectors.sink import Channel
+
+Topic: TypeAlias = Annotated[str, Field(pattern=r"^[A-Za-z0-9._-]{1,249}$")]
+
+_SERVER = re.compile(r"(\[[0-9A-Fa-f:.]+\]|[\w.-]+):(?P<port>[0-9]{1,5})")
+
+
+class KafkaOptions(BaseModel):
+    kafka: str | None = Field(
+        default=None,
+        description="The Kafka brokers to start from: `HOST:PORT`, or several with commas.",
+    )
+    kafka_group: str = Field(
+        default="barwatch",
+        pattern=r"^[A-Za-z0-9._-]{1,200}$",
+        description="The consumer group whose workers share the bars topic. A group needs a "
+        "state topic of its own.",
+    )
+    kafka_bars_topic: Topic = Field(
+        default="barwatch.bars", description="The topic of incoming bars, keyed by symbol."
+    )
+    kafka_alerts_topic: Topic = Field(
+        default="barwatch.alerts", description="The topic for warnings, outliers and verdicts."
+    )
+    kafka_forecasts_topic: Topic = Field(
+        default="barwatch.forecasts", description="The topic for forecasts."
+    )
+    kafka_issues_topic: Topic = Field(
+        default="barwatch.issues", description="The topic for data issues."
+    )
+    kafka_state_topic: Topic = Field(
+        default="barwatch.state",
+        description="The compacted topic that holds every symbol's bars and models.",
+    )
+    kafka_create_topics: bool = Field(
+        default=True, description="Create topics that are missing. Off, a missing one is an error."
+    )
+    kafka_partitions: int = Field(
+        default=6,
+        ge=1,
+        le=1000,
+        description="Partitions of each topic that barwatch creates. The bars topic's count is "
+        "the most workers that can share it, and cannot be changed later.",
+    )
+    kafka_replication_factor: int | None = Field(
+        default=None,
+        ge=1,
+        le=32,
+        description="Copies of each topic that barwatch creates. Unset, the broker's default.",
+    )
+    kafka_commit_timeout: float = Field(
+        default=60.0,
+        ge=1,
+        le=600,
+        description="Seconds that one transaction may take. After that it is given up, and the "
+        "worker starts again from what Kafka has committed.",
+    )
+    kafka_tls: bool = Field(
+        default=False,
+        description="Connect over TLS. Any of the `kafka_tls_*` files turns it on too.",
+    )
+    kafka_tls_ca_file: FilePath | None = Field(
+        default=None,
+        description="The PEM certificates that vouch for the brokers. Unset, the system's.",
+    )
+    kafka_tls_crl_file: FilePath | None = Field(
+        default=None, description="A PEM list of revoked broker certificates."
+    )
+    kafka_tls_cert_file: FilePath | None = Field(
+        default=None, description="This client's PEM certificate, for mutual TLS."
+    )
+    kafka_tls_key_file: FilePath | None = Field(
+        default=None, description="Its private key, unless the certificate's file holds that too."
+    )
+    kafka_tls_key_password: SecretStr | None = Field(
+        default=None, description="The private key's password."
+    )
+    kafka_tls_key_password_file: FilePath | None = Field(
+        default=None, description="A file that holds the private key's password."
+    )
+    kafka_sasl_mechanism: Literal["PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512"] | None = Field(
+        default=None, description="How to log in: PLAIN, SCRAM-SHA-256 or SCRAM-SHA-512."
+    )
+    kafka_sasl_username: str | None = Field(
+        default=None, min_length=1, description="The name to log in with."
+    )
+    kafka_sasl_password: SecretStr | None = Field(
+        default=None, description="The password to log in with."
+    )
+    kafka_sasl_password_file: FilePath | None = Field(
+        default=None, description="A file that holds the password to log in with."
+    )
+    kafka_client_options: dict[str, bool | int | float | str | None] = Field(
+        default={},
+        repr=False,
+        description='Other kafka-python options, such as `{"session_timeout_ms": 20000}`. Each '
+        "goes to the clients that know it. Those that the guarantees rest on are refused.",
+    )
+
+    @field_validator("kafka")
+    @classmethod
+    def _hosts_and_ports(cls, servers: str | None) -> str | None:
+        if not servers:
+            return None
+        listed = [server.strip() for server in servers.split(",")]
+        for match in map(_SERVER.fullmatch, listed):
+            if not match or not 0 < int(match["port"]) < 65536:
+                raise ValueError("must be HOST:PORT, or several with commas")
+        return ",".join(listed)
+
+    @model_validator(mode="after")
+    def _kafka_settings_agree(self) -> Self:
+        for name in ("kafka_sasl_password", "kafka_tls_key_password"):
+            if getattr(self, name) and getattr(self, f"{name}_file"):
+                raise ValueError(f"give {name} or {name}_file, not both")
+        password = self.kafka_sasl_password or self.kafka_sasl_password_file
+        login = (self.kafka_sasl_mechanism, self.kafka_sasl_username, password)
+        if any(login) and not all(login):
+            raise ValueError(
+                "kafka_sasl_mechanism, kafka_sasl_username and kafka_sasl_password go together"
+            )
+        if self.kafka_tls_key_file and not self.kafka_tls_cert_file:
+            raise ValueError("kafka_tls_key_file needs kafka_tls_cert_file")
+        inputs = {self.kafka_bars_topic, self.kafka_state_topic}
+        if len(inputs) < 2 or inputs & set(self.event_topics.values()):
+            raise ValueError(
+                "kafka_bars_topic and kafka_state_topic each need a topic of their own"
+            )
+        return self
+
+    @property
+    def event_topics(self) -> dict[Channel, str]:
+        return {
+            "alerts": self.kafka_alerts_topic,
+            "forecasts": self.kafka_forecasts_topic,
+            "issues": self.kafka_issues_topic,
+        }

@@ -1,0 +1,1 @@
+"""Online models: river estimators with bounded state, which know only numbers."""

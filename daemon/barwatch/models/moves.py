@@ -1,0 +1,31 @@
+"""What the online models read: each trading day as a move from the previous close."""
+
+from collections.abc import Hashable, Mapping
+from math import isfinite, nan
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats: TypeAlias = NDArray[np.float64]
+
+Moves: TypeAlias = Floats
+"""A C-contiguous array with one row for each trading day after the first.
+
+DAY is days since 1970-01-01. RETURN is ln(close / previous close), always finite. OPEN, HIGH and
+LOW are ln(price / previous close), or NaN. VOLUME is the raw volume, NaN when missing or zero.
+"""
+
+DAY, RETURN, OPEN, HIGH, LOW, VOLUME = range(6)
+COLUMNS = 6
+
+NAMES = ("day", "return", "open", "high", "low", "volume")
+"""The columns' keys in the dictionaries that river's verbs take."""
+
+
+def one_move(x: Mapping[Hashable, Any]) -> Moves:
+    """Return a river sample as one row. A missing day or return is 0, any other figure NaN."""
+    row = [float(x.get(name, 0.0 if name in ("day", "return") else nan)) for name in NAMES]
+    if not (isfinite(row[DAY]) and isfinite(row[RETURN])):
+        raise ValueError(f"day and return must be finite, not {row[DAY]} and {row[RETURN]}")
+    return np.array([row])

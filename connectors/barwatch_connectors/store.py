@@ -124,7 +124,9 @@ class Store:
 
     def named(self, name: str) -> dict[str, bytes]:
         """Return every symbol's record of one name, in order of symbol."""
-        return dict(self._query("SELECT symbol, value FROM records WHERE name = ? ORDER BY 1", name))
+        return dict(
+            self._query("SELECT symbol, value FROM records WHERE name = ? ORDER BY 1", name)
+        )
 
     def symbols(self) -> list[str]:
         return [row[0] for row in self._query("SELECT DISTINCT symbol FROM records ORDER BY 1")]

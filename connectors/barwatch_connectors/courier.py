@@ -1,0 +1,86 @@
+"""Carry a remote sink's queued messages to it, on a thread, so that an outage holds up no bar."""
+
+import logging
+import threading
+import time
+
+import msgspec
+
+from barwatch_connectors.sink import Message, Sink, SinkUnavailableError
+from barwatch_connectors.store import Change, Store
+
+log = logging.getLogger(__name__)
+
+FIRST_DELAY, LONGEST_DELAY = 0.5, 30.0
+_MESSAGES_AT_ONCE = 20_000
+_decode = msgspec.msgpack.Decoder(Message).decode
+
+
+class Courier:
+    def __init__(self, sink: Sink, store: Store) -> None:
+        self.name = sink.name
+        self.failures = 0
+        self.outage: str | None = None
+        """Why the last attempt failed, until one succeeds."""
+        self._sink, self._store = sink, store
+        self._down_since = 0.0
+        self._fatal: Exception | None = None
+        self._woken, self._closing = threading.Event(), threading.Event()
+        self._thread = threading.Thread(target=self._run, name=f"courier-{sink.name}", daemon=True)
+        self._thread.start()
+
+    def enqueue(self, messages: list[Message], change: Change) -> None:
+        if wanted := [msgspec.msgpack.encode(m) for m in messages if self._sink.wants(m)]:
+            change.queued[self.name] = wanted
+
+    def wake(self) -> None:
+        """Call after a commit that may have queued messages."""
+        self._woken.set()
+
+    def check(self) -> None:
+        """Raise what has stopped the thread, if anything has."""
+        if self._fatal:
+            raise self._fatal
+
+    @property
+    def waiting(self) -> int:
+        return self._store.queue_length(self.name)
+
+    @property
+    def outage_seconds(self) -> float:
+        return time.monotonic() - self._down_since if self.outage else 0.0
+
+    def close(self, timeout: float) -> None:
+        self._closing.set()
+        self._woken.set()
+        self._thread.join(timeout)
+        if not self._thread.is_alive():
+            self._sink.close()
+
+    def _run(self) -> None:
+        delay = FIRST_DELAY
+        while not self._closing.is_set():
+            try:
+                self._deliver_or_wait()
+            except SinkUnavailableError as error:
+                self.failures += 1
+                if not self.outage:
+                    self._down_since = time.monotonic()
+                self.outage = str(error)
+                pause = max(delay, error.retry_after or 0)
+                log.warning("%s: %s; trying again in %.1f s", self.name, error, pause)
+                self._closing.wait(pause)
+                delay = min(2 * delay, LONGEST_DELAY)
+            except Exception as error:
+                self._fatal = error
+                return
+            else:
+                self.outage, delay = None, FIRST_DELAY
+
+    def _deliver_or_wait(self) -> None:
+        self._woken.clear()
+        if queued := self._store.pending(self.name, _MESSAGES_AT_ONCE):
+            sent = self._sink.send([_decode(payload) for _, payload in queued])
+            self._store.acknowledge(self.name, queued[sent - 1][0])
+        elif not self._closing.is_set():
+            self._woken.wait()

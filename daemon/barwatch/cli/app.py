@@ -1,0 +1,56 @@
+"""The `barwatch` command: finds the subcommands, and turns errors into exit statuses."""
+
+import importlib
+import pkgutil
+import sys
+from typing import Annotated
+
+import typer
+
+from barwatch.cli import commands
+from barwatch.service.logs import printable
+from barwatch_connectors.errors import BarwatchError, UsageError
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        from importlib.metadata import version
+
+        print(f"barwatch {version('barwatch')}")
+        raise typer.Exit
+
+
+def _options(
+    version: Annotated[
+        bool,
+        typer.Option("--version", callback=_print_version, is_eager=True, help="Show the version."),
+    ] = False,
+) -> None:
+    """Find outliers in daily stock bars, and forecast tomorrow's."""
+
+
+def build_app() -> typer.Typer:
+    # Plain tracebacks: the decorated ones can show local variables, and so secrets.
+    app = typer.Typer(
+        callback=_options,
+        add_completion=False,
+        no_args_is_help=True,
+        pretty_exceptions_enable=False,
+    )
+    for module in pkgutil.iter_modules(commands.__path__):
+        command = getattr(
+            importlib.import_module(f"{commands.__name__}.{module.name}"), module.name
+        )
+        if isinstance(command, typer.Typer):
+            app.add_typer(command, name=module.name)
+        else:
+            app.command(module.name)(command)
+    return app
+
+
+def run_app() -> None:
+    try:
+        build_app()()
+    except BarwatchError as error:
+        print(f"barwatch: error: {printable(str(error))}", file=sys.stderr)
+        sys.exit(2 if isinstance(error, UsageError) else 1)

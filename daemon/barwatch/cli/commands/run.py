@@ -1,0 +1,69 @@
+"""`barwatch run`."""
+
+import gc
+import os
+import signal
+import sys
+import threading
+from contextlib import ExitStack
+from typing import Annotated
+
+import typer
+
+from barwatch.cli.common import ConfigOption, KafkaOption, StateOption, load_settings
+from barwatch.service.logs import configure_logging
+
+
+def run(
+    paths: Annotated[
+        list[str] | None,
+        typer.Argument(metavar="[PATH]...", help="Files, folders or globs of daily bars."),
+    ] = None,
+    once: Annotated[
+        bool, typer.Option("--once", help="Take what is there, finish background work, and exit.")
+    ] = False,
+    state: StateOption = None,
+    events: Annotated[
+        str | None,
+        typer.Option(
+            metavar="FILE",
+            help="Append every event here as JSON Lines; - is standard output.",
+            show_default="events.jsonl in the state folder",
+        ),
+    ] = None,
+    kafka: KafkaOption = None,
+    metrics: Annotated[
+        str | None,
+        typer.Option(
+            metavar="HOST:PORT",
+            help="Serve metrics and probes here; off disables them.",
+            show_default="127.0.0.1:9810",
+        ),
+    ] = None,
+    no_retrain: Annotated[bool, typer.Option("--no-retrain", help="Online models only.")] = False,
+    config: ConfigOption = None,
+) -> None:
+    """Follow files of bars, or with no PATH a Kafka topic, and publish events."""
+    signals: list[int] = []
+    for number in (signal.SIGTERM, signal.SIGINT):
+        signal.signal(number, lambda received, _: signals.append(received))
+    settings = load_settings(
+        config,
+        paths=paths or None,
+        state=state,
+        events=events,
+        kafka=kafka,
+        metrics=metrics,
+        retrain=False if no_retrain else None,
+    )
+    configure_logging(settings.log_format, settings.log_level)
+    from barwatch.service.assembly import assemble
+
+    with ExitStack() as cleanup:
+        loop = assemble(settings, cleanup, once=once)
+        gc.freeze()  # the libraries' objects would otherwise be walked again and again
+        loop.run(once=once, stopping=lambda: bool(signals))
+    if any(thread.name == "trainer" for thread in threading.enumerate()):
+        # It is inside the compiler, which can crash if the interpreter shuts down under it.
+        sys.stderr.flush()
+        os._exit(0)

@@ -1,0 +1,122 @@
+"""Lay out `barwatch status` for a terminal."""
+
+from collections.abc import Iterable, Iterator
+
+from rich.cells import cell_len
+
+from barwatch.engine.summary import CloseScore
+from barwatch.forecasters.ledger import Score
+from barwatch.service.logs import printable
+from barwatch.service.status import Status
+
+Row = tuple[str, ...]
+_NONE = "-"
+
+
+def print_status(statuses: list[Status]) -> None:
+    if not statuses:
+        print("No bars are stored yet.")
+        return
+    tables = (
+        _table(
+            "Latest bar",
+            ("symbol", "date", "close", "bars", "outlier by", "warming up"),
+            map(_latest, statuses),
+        ),
+        _table(
+            "Next trading day",
+            ("symbol", "expected", "Score band", "large move", "beyond", "wavelet outlier"),
+            map(_outlook, statuses),
+        ),
+        _table(
+            "Probabilities so far (skill above 0 beats the naive forecast)",
+            ("symbol", "model", "days", "skill", "Brier", "AUC", "calib.", "precision", "recall"),
+            (row for status in statuses for row in _probabilities(status)),
+        ),
+        _table(
+            "Next close by model, and its mean error so far",
+            ("symbol", "model", "next close", "days", "MAPE", "no change", "band held"),
+            (row for status in statuses for row in _prices(status)),
+        ),
+    )
+    print("\n\n".join(tables))
+
+
+def _table(title: str, header: Row, rows: Iterable[Row]) -> str:
+    """Rich's tables take seconds for a whole market, and would cut figures to fit the window."""
+    lines = [header, *((printable(row[0]), *row[1:]) for row in rows)]
+    widths = [max(map(cell_len, column)) for column in zip(*lines, strict=True)]
+    text = [title]
+    for line in lines:
+        gaps = (" " * (width - cell_len(cell)) for cell, width in zip(line, widths, strict=True))
+        cells = (
+            cell + gap if name in ("symbol", "model") else gap + cell
+            for name, cell, gap in zip(header, line, gaps, strict=True)
+        )
+        text.append("  " + "  ".join(cells))
+    return "\n".join(text)
+
+
+def _shown(figure: float | None, form: str, unit: str = "") -> str:
+    return _NONE if figure is None else f"{figure:{form}}{unit}"
+
+
+def _price(figure: float | None) -> str:
+    return _shown(figure, ",.2f" if figure and figure >= 10 else ".5g")
+
+
+def _latest(status: Status) -> Row:
+    return (
+        status.symbol,
+        status.last_date,
+        _price(status.forecast.close if status.forecast else None),
+        f"{status.bars:,}",
+        ", ".join(o.detector + " (echo)" * o.echo for o in status.outliers) or _NONE,
+        ", ".join(status.warming_up) or _NONE,
+    )
+
+
+def _outlook(status: Status) -> Row:
+    if (forecast := status.forecast) is None:
+        return status.symbol, *[_NONE] * 5
+    return (
+        status.symbol,
+        _price(forecast.expected_close),
+        " to ".join(map(_price, forecast.score_band)) if forecast.score_band else _NONE,
+        _shown(forecast.p_large_move, ".1%"),
+        _shown(forecast.large_move_percent, ".2f", "%"),
+        _shown(forecast.p_wavelet_outlier, ".1%"),
+    )
+
+
+def _probabilities(status: Status) -> Iterator[Row]:
+    for model in ("large_move", "elm", "elm_after_calm"):
+        score = getattr(status.scores, model)
+        measures = score.skill, score.brier, score.auc, score.calibration_error
+        yield (
+            status.symbol,
+            model,
+            f"{score.scored:,}",
+            *(_shown(measure, ".3f") for measure in measures),
+            _shown(score.precision, ".0%"),
+            _shown(score.recall, ".0%"),
+        )
+
+
+def _prices(status: Status) -> Iterator[Row]:
+    ar = status.scores.close
+    expected = status.forecast.expected_close if status.forecast else None
+    models: list[tuple[str, float | None, CloseScore | Score, float | None]] = [
+        ("ar", expected, ar, ar.band_coverage),
+        *((name, model.close, model.score, None) for name, model in status.price_models.items()),
+    ]
+    for name, close, score, coverage in models:
+        yield (
+            status.symbol,
+            name,
+            _price(close),
+            f"{score.scored:,}",
+            _shown(score.mape, ".3f", "%"),
+            _shown(score.no_change_mape, ".3f", "%"),
+            _shown(coverage, ".1%"),
+        )

@@ -1,0 +1,162 @@
+"""What barwatch says: CloudEvents 1.0. docs/events.schema.json is generated from these types.
+
+An event holds no time of sending, and its id names what it is about, so a replay gives the same
+bytes.
+"""
+
+from typing import Annotated, ClassVar, Literal, TypeAlias
+
+import msgspec
+from msgspec import UNSET, Meta, Struct, UnsetType
+
+from barwatch.forecasters.ledger import Score
+from barwatch_connectors.sink import Channel, Severity
+
+Date: TypeAlias = Annotated[str, Meta(pattern=r"^\d{4}-\d{2}-\d{2}$")]
+Probability: TypeAlias = Annotated[float, Meta(ge=0, le=1)]
+Suspicion: TypeAlias = Literal["split", "price"]
+
+
+class Forecast(Struct, frozen=True, gc=False):
+    """The online models' view of the symbol's next bar. Null while a model warms up."""
+
+    symbol: str
+    date: Date
+    close: float
+    expected_close: float | None
+    expected_close_2: float | None
+    score_band: tuple[float, float] | None
+    p_wavelet_outlier: Probability | None
+    p_large_move: Probability | None
+    large_move_percent: float | None
+    for_date: Date | UnsetType = UNSET
+
+
+class RiskWarning(Struct, frozen=True, gc=False):
+    """A probability for the next bar has reached its threshold."""
+
+    symbol: str
+    date: Date
+    model: Literal["elm", "large_move"]
+    probability: Probability
+    threshold: Probability
+    severity: Severity
+    message: str
+    for_date: Date | UnsetType = UNSET
+
+
+class Outlier(Struct, frozen=True, gc=False):
+    """This bar is abnormal."""
+
+    symbol: str
+    date: Date
+    detector: Literal["wavelet", "score_test"]
+    statistic: float
+    threshold: float
+    change_percent: float
+    echo: bool
+    suspect: Suspicion | None
+    severity: Severity
+    message: str
+
+
+class Verdict(Struct, frozen=True, gc=False):
+    """The full Score test of an earlier bar."""
+
+    symbol: str
+    date: Date
+    kind: Literal["AO", "IO", "cleared"]
+    statistic: float
+    threshold: float
+    shift: float
+    clarity: Probability
+    decided_on: Date
+    severity: Severity
+    message: str
+
+
+class PriceForecast(Struct, frozen=True, gc=False):
+    """A background model's forecast of the next close, and its record so far."""
+
+    symbol: str
+    date: Date
+    model: str
+    close: float
+    last_close: float
+    trained_through: Date
+    conditional_on: float | None
+    score: Score
+    for_date: Date | UnsetType = UNSET
+
+
+class DataIssue(Struct, frozen=True, gc=False):
+    """A record was refused, corrected or looks wrong."""
+
+    symbol: str | None
+    date: Date | None
+    reason: str
+    where: str
+    message: str
+
+
+class Envelope(Struct, frozen=True, gc=False, kw_only=True, tag_field="type"):
+    channel: ClassVar[Channel]
+
+    specversion: Literal["1.0"] = "1.0"
+    id: str
+    source: str = "/barwatch"
+    subject: str | UnsetType = UNSET
+    datacontenttype: Literal["application/json"] = "application/json"
+    revision: int | UnsetType = UNSET
+
+    @classmethod
+    def type(cls) -> str:
+        return str(cls.__struct_config__.tag)
+
+
+class ForecastEvent(Envelope, frozen=True, kw_only=True, tag="barwatch.forecast"):
+    channel = "forecasts"
+    data: Forecast
+
+
+class WarningEvent(Envelope, frozen=True, kw_only=True, tag="barwatch.warning"):
+    channel = "alerts"
+    data: RiskWarning
+
+
+class OutlierEvent(Envelope, frozen=True, kw_only=True, tag="barwatch.outlier"):
+    channel = "alerts"
+    data: Outlier
+
+
+class VerdictEvent(Envelope, frozen=True, kw_only=True, tag="barwatch.verdict"):
+    channel = "alerts"
+    data: Verdict
+
+
+class PriceForecastEvent(Envelope, frozen=True, kw_only=True, tag="barwatch.price_forecast"):
+    channel = "forecasts"
+    data: PriceForecast
+
+
+class DataIssueEvent(Envelope, frozen=True, kw_only=True, tag="barwatch.data_issue"):
+    channel = "issues"
+    data: DataIssue
+
+
+Alert: TypeAlias = WarningEvent | OutlierEvent | VerdictEvent
+Event: TypeAlias = Alert | ForecastEvent | PriceForecastEvent | DataIssueEvent
+
+
+def event_id(topic: str, date: str, symbol: str) -> str:
+    """The symbol comes last because it alone may hold a colon."""
+    return f"{topic}:{date}:{symbol}"
+
+
+def issue_event(identity: str, issue: DataIssue) -> DataIssueEvent:
+    return DataIssueEvent(id=identity, subject=issue.symbol or UNSET, data=issue)
+
+
+def as_revision(event: Event, revision: int) -> Event:
+    """Return the event as it is sent after the symbol's history has been revised."""
+    return msgspec.structs.replace(event, id=f"rev{revision}:{event.id}", revision=revision)

@@ -1,0 +1,23 @@
+"""What is kept between steps of a symbol's price models, besides the fitted models."""
+
+import msgspec
+
+from barwatch.forecasters.ledger import Standing, read_ledger
+
+
+class PriceBook(msgspec.Struct, frozen=True):
+    day: float
+    """Of the newest bar at the last step."""
+    revision: int
+    """Of the symbol's history at the last step."""
+    ledger: bytes
+
+    @classmethod
+    def decode(cls, data: bytes | None) -> "PriceBook | None":
+        try:
+            return msgspec.msgpack.decode(data, type=cls) if data else None
+        except msgspec.DecodeError:
+            return None
+
+    def standings(self) -> dict[str, Standing]:
+        return read_ledger(self.ledger)

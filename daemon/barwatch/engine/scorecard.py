@@ -1,0 +1,185 @@
+"""Score each online forecast when its day arrives, beside the naive one, in bounded state.
+
+AUC and calibration need every forecast in order of size, so they come from a histogram over the
+log odds. They differ from the exact figures in the third decimal.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from barwatch.engine.summary import CloseScore, ProbabilityScore, Scores
+from barwatch.models.base import kernel
+from barwatch.models.moves import RETURN, Floats, Moves
+from barwatch.models.options import ModelOptions
+from barwatch.models.suite import Readings
+
+NOMINAL_RATE = 0.05
+SMALLEST_PROBABILITY = 1e-4
+RECENT_HALF_LIFE = 250
+
+_DECAY = 0.5 ** (1 / RECENT_HALF_LIFE)
+_BINS, _LOWEST_LOG_ODDS, _HIGHEST_LOG_ODDS = 100, -8.0, 2.0
+
+# One track for each probability: the forecast that awaits its day, sums, then three histograms.
+_PENDING, _PENDING_WARNING, _SCORED, _EVENTS, _WARNINGS, _HITS, _SQUARED_ERROR = range(7)
+_LOSS, _NAIVE_LOSS, _RECENT_LOSS, _RECENT_NAIVE_LOSS, _BIN_DAYS = range(7, 12)
+_BIN_EVENTS, _BIN_PROMISED, _TRACK_SIZE = (_BIN_DAYS + n * _BINS for n in (1, 2, 3))
+
+_EXPECTED, _LOW, _HIGH, _CLOSES, _HELD, _ERROR, _NO_CHANGE_ERROR, _CLOSE_SIZE = range(8)
+
+
+class Scorecard:
+    def __init__(self, options: ModelOptions) -> None:
+        self._options = options
+        self.state = np.zeros(3 * _TRACK_SIZE + _CLOSE_SIZE)
+        self._tracks = self.state[:-_CLOSE_SIZE].reshape(3, _TRACK_SIZE)
+        self._close = self.state[-_CLOSE_SIZE:]
+        self._tracks[:, _PENDING] = self._close[_EXPECTED] = np.nan
+
+    def update(self, moves: Moves, readings: Readings) -> None:
+        _score_probabilities(
+            self._tracks,
+            readings.p_large_move,
+            readings.large_move,
+            self._options.warn_large_move,
+            readings.p_wavelet_outlier,
+            readings.wavelet_flag,
+            self._options.warn_wavelet_outlier,
+        )
+        _score_closes(
+            self._close, moves, readings.expected_return, readings.band_low, readings.band_high
+        )
+
+    def scores(self) -> Scores:
+        large_move, elm, elm_after_calm = (
+            ProbabilityScore(*_defined(_measures(track))) for track in self._tracks
+        )
+        scored, held, error, no_change_error = self._close[_CLOSES:].tolist()
+        sums = held, 100 * error, 100 * no_change_error
+        close = CloseScore(int(scored), *(total / scored if scored else None for total in sums))
+        return Scores(large_move, elm, elm_after_calm, close)
+
+
+def _defined(measures: tuple[float, ...]) -> list[Any]:
+    return [None if math.isnan(measure) else measure for measure in measures]
+
+
+@kernel
+def _log_loss(probability: float, happened: bool) -> float:
+    return -math.log(max(probability if happened else 1 - probability, SMALLEST_PROBABILITY))
+
+
+@kernel
+def _settle(track: Floats, outcome: float, naive: float) -> None:
+    """Score the pending forecast against today's outcome."""
+    promised, happened = track[_PENDING], outcome > 0
+    if math.isnan(promised) or math.isnan(outcome):
+        return
+    loss, naive_loss = _log_loss(promised, happened), _log_loss(naive, happened)
+    track[_SCORED] += 1
+    track[_EVENTS] += happened
+    track[_WARNINGS] += track[_PENDING_WARNING]
+    track[_HITS] += track[_PENDING_WARNING] * happened
+    track[_SQUARED_ERROR] += (promised - happened) ** 2
+    track[_LOSS] += loss
+    track[_NAIVE_LOSS] += naive_loss
+    track[_RECENT_LOSS] = _DECAY * track[_RECENT_LOSS] + loss
+    track[_RECENT_NAIVE_LOSS] = _DECAY * track[_RECENT_NAIVE_LOSS] + naive_loss
+
+    log_odds = math.log(max(promised, 1e-9) / max(1 - promised, 1e-9))
+    place = (log_odds - _LOWEST_LOG_ODDS) / (_HIGHEST_LOG_ODDS - _LOWEST_LOG_ODDS)
+    index = min(max(int(place * _BINS), 0), _BINS - 1)
+    track[_BIN_DAYS + index] += 1
+    track[_BIN_EVENTS + index] += happened
+    track[_BIN_PROMISED + index] += promised
+
+
+@kernel
+def _frequency_so_far(track: Floats) -> float:
+    return float((track[_EVENTS] + 1) / (track[_SCORED] + 1 / NOMINAL_RATE))
+
+
+@kernel
+def _score_probabilities(
+    tracks: Floats,
+    p_large_move: Floats,
+    large_move: Floats,
+    warn_large_move: float,
+    p_outlier: Floats,
+    outlier: Floats,
+    warn_outlier: float,
+) -> None:
+    large, elm, after_calm = tracks[0], tracks[1], tracks[2]
+    for row in range(len(outlier)):
+        _settle(large, large_move[row], NOMINAL_RATE)
+        _settle(elm, outlier[row], _frequency_so_far(elm))
+        _settle(after_calm, outlier[row], _frequency_so_far(after_calm))
+        calm = outlier[row] == 0
+        large[_PENDING], elm[_PENDING] = p_large_move[row], p_outlier[row]
+        after_calm[_PENDING] = p_outlier[row] if calm else math.nan
+        large[_PENDING_WARNING] = p_large_move[row] >= warn_large_move
+        elm[_PENDING_WARNING] = calm and p_outlier[row] >= warn_outlier
+        after_calm[_PENDING_WARNING] = elm[_PENDING_WARNING]
+
+
+@kernel
+def _score_closes(sums: Floats, moves: Moves, expected: Floats, low: Floats, high: Floats) -> None:
+    for row in range(len(moves)):
+        actual = moves[row, RETURN]
+        if not math.isnan(sums[_EXPECTED]):
+            sums[_CLOSES] += 1
+            sums[_HELD] += sums[_LOW] <= actual <= sums[_HIGH]
+            sums[_ERROR] += abs(math.expm1(sums[_EXPECTED] - actual))
+            sums[_NO_CHANGE_ERROR] += abs(math.expm1(-actual))
+        sums[_EXPECTED], sums[_LOW], sums[_HIGH] = expected[row], low[row], high[row]
+
+
+@kernel
+def _share(part: float, whole: float) -> float:
+    return part / whole if whole > 0 else math.nan
+
+
+@kernel
+def _area_under_roc(track: Floats) -> float:
+    calm_below = ordered_pairs = 0.0
+    for index in range(_BINS):
+        events = track[_BIN_EVENTS + index]
+        calm = track[_BIN_DAYS + index] - events
+        ordered_pairs += events * (calm_below + calm / 2)
+        calm_below += calm
+    return _share(ordered_pairs, track[_EVENTS] * calm_below)
+
+
+@kernel
+def _calibration_error(track: Floats) -> float:
+    """Return the mean gap between promised and observed frequency over ten equal groups."""
+    group = track[_SCORED] / 10
+    room, gap, total = group, 0.0, 0.0
+    for index in range(_BINS):
+        days = track[_BIN_DAYS + index]
+        gap_a_day = _share(track[_BIN_EVENTS + index] - track[_BIN_PROMISED + index], days)
+        while days > 0:
+            taken = min(days, room)
+            days, room, gap = days - taken, room - taken, gap + taken * gap_a_day
+            if room <= 0:
+                room, gap, total = group, 0.0, total + abs(gap)
+    return _share(total + abs(gap), track[_SCORED])
+
+
+@kernel
+def _measures(track: Floats) -> tuple[float, ...]:
+    """Return the fields of a ProbabilityScore."""
+    return (
+        int(track[_SCORED]),
+        _share(track[_EVENTS], track[_SCORED]),
+        1 - _share(track[_LOSS], track[_NAIVE_LOSS]),
+        1 - _share(track[_RECENT_LOSS], track[_RECENT_NAIVE_LOSS]),
+        _share(track[_SQUARED_ERROR], track[_SCORED]),
+        _area_under_roc(track),
+        _calibration_error(track),
+        int(track[_WARNINGS]),
+        _share(track[_HITS], track[_WARNINGS]),
+        _share(track[_HITS], track[_EVENTS]),
+    )

@@ -1,0 +1,107 @@
+"""Turn stored bars into the daily moves that the models learn from.
+
+Bars are stored as they came. What only their neighbours can show is decided here, from earlier
+bars alone: a filler row on a halted day, a declared split, a print too far off to believe.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from barwatch.models import moves as move
+from barwatch.models.base import kernel
+from barwatch.models.moves import Floats, Moves
+from barwatch_connectors import bar
+from barwatch_connectors.bar import BarArray
+
+BELIEVABLE_JUMP = math.log(4)
+"""A larger move is reported, but kept from the models: it is nearly always a fault of the feed."""
+
+_ROUNDING = 0.001  # a reference price this close to the last close is the last close
+_STILLNESS_RATE = 0.07  # a half-life of about ten days
+
+_TRUSTED_CLOSE, _LAST_CLOSE, _SHARES, _STILLNESS = range(4)
+
+
+class Days(NamedTuple):
+    """One row for each trading day after the first."""
+
+    moves: Moves
+    closes: Floats
+    stillness: Floats
+    """The recent share of days, before this one, on which the close did not change."""
+    unbelievable: list[int]
+    """The rows that jump further than BELIEVABLE_JUMP."""
+
+
+class Tape:
+    def __init__(self) -> None:
+        self.state = np.array([np.nan, np.nan, 1.0, 0.0])
+
+    def read(self, bars: BarArray) -> Days:
+        moves, closes, stillness, jumps = _read(self.state, bars)
+        rows = np.flatnonzero(np.abs(moves[:, move.RETURN]) > BELIEVABLE_JUMP) if jumps else ()
+        return Days(moves, closes, stillness, [int(row) for row in rows])
+
+
+@kernel
+def _nearer(close: float, usual: float, other: float) -> float:
+    """Return the other price only if it explains the close better. It may be NaN."""
+    if not 0 < other < math.inf:
+        return usual
+    gap = abs(math.log(close) - math.log(usual))
+    return other if abs(math.log(close) - math.log(other)) < gap else usual
+
+
+@kernel
+def _reference_price(last: float, today: Floats) -> float:
+    """Return the last close in today's shares."""
+    close = today[bar.CLOSE]
+    # A feed may declare a split that it has already adjusted for.
+    reference = _nearer(close, last, last / today[bar.SPLIT]) if today[bar.SPLIT] > 0 else last
+    if abs(today[bar.PREVIOUS_CLOSE] / last - 1) > _ROUNDING:
+        reference = _nearer(close, reference, today[bar.PREVIOUS_CLOSE])
+    return reference
+
+
+@kernel
+def _is_filler(state: Floats, today: Floats) -> bool:
+    flat = today[bar.CLOSE] == state[_LAST_CLOSE] and not today[bar.HIGH] > today[bar.LOW]
+    return bool(flat and today[bar.VOLUME] == 0)
+
+
+@kernel
+def _read(state: Floats, bars: BarArray) -> tuple[Moves, Floats, Floats, int]:
+    moves = np.empty((len(bars), move.COLUMNS))
+    closes, stillness = np.empty(len(bars)), np.empty(len(bars))
+    rows = jumps = 0
+    for today in bars:
+        close = today[bar.CLOSE]
+        if math.isnan(state[_LAST_CLOSE]):
+            state[_TRUSTED_CLOSE] = state[_LAST_CLOSE] = close
+            continue
+        if _is_filler(state, today):
+            continue
+        # After an unbelievable jump, today shows whether it was one bad print or a lasting change.
+        last = _nearer(close, state[_TRUSTED_CLOSE], state[_LAST_CLOSE])
+        reference = _reference_price(last, today)
+        state[_SHARES] *= last / reference
+        base = math.log(reference)
+        change = math.log(close) - base
+        row = moves[rows]
+        row[move.DAY], row[move.RETURN] = today[bar.DAY], change
+        row[move.OPEN] = math.log(today[bar.OPEN]) - base
+        row[move.HIGH] = math.log(today[bar.HIGH]) - base
+        row[move.LOW] = math.log(today[bar.LOW]) - base
+        volume = today[bar.VOLUME] / state[_SHARES]
+        row[move.VOLUME] = volume if 0 < volume < math.inf else math.nan
+        closes[rows], stillness[rows] = close, state[_STILLNESS]
+        rows += 1
+
+        believable = abs(change) <= BELIEVABLE_JUMP
+        jumps += not believable
+        state[_TRUSTED_CLOSE] = close if believable else reference
+        state[_LAST_CLOSE] = close
+        state[_STILLNESS] += _STILLNESS_RATE * ((change == 0) - state[_STILLNESS])
+    return moves[:rows], closes[:rows], stillness[:rows], jumps

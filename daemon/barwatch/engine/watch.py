@@ -1,0 +1,191 @@
+"""One symbol's online state. Bars go in, oldest first, and events come out.
+
+The state is a function of the bars and the options alone, however the bars are split over calls.
+"""
+
+from collections import defaultdict
+from math import exp, inf, isnan
+
+from msgspec.structs import replace
+
+from barwatch.engine import alerts
+from barwatch.engine.alerts import Move
+from barwatch.engine.events import Event, Forecast, ForecastEvent, OutlierEvent, event_id
+from barwatch.engine.scorecard import Scorecard
+from barwatch.engine.summary import Summary
+from barwatch.engine.tape import Days, Tape
+from barwatch.models.moves import DAY, OPEN, RETURN
+from barwatch.models.options import ModelOptions
+from barwatch.models.suite import ModelSuite, Readings
+from barwatch.models.wavelet import ECHO, ORDINARY
+from barwatch_connectors import bar
+from barwatch_connectors.bar import BarArray, iso_date
+
+_STALE_SHARE = 0.5
+
+
+class Watch:
+    def __init__(self, symbol: str, options: ModelOptions) -> None:
+        self.symbol = symbol
+        self.options = options
+        self.bars = 0
+        self.last_day = -inf
+        self.latest: list[Event] = []
+        """The events of the newest trading day."""
+        self.tape = Tape()
+        self.models = ModelSuite(options)
+        self.scorecard = Scorecard(options)
+
+    def advance(self, bars: BarArray, *, quietly: bool = False) -> list[Event]:
+        """Take bars later than any so far. Quietly, most of their events are never built."""
+        if not len(bars):
+            return []
+        self.bars += len(bars)
+        self.last_day = bars.item(-1, bar.DAY)
+        days = self.tape.read(bars)
+        events: list[Event] = []
+        start = 0
+        for row in days.unbelievable:
+            events += self._learn(days, start, row, quietly)
+            events += self._doubt(days, row)
+            start = row + 1
+        return events + self._learn(days, start, len(days.moves), quietly)
+
+    def summary(self) -> Summary:
+        outliers = tuple(event.data for event in self.latest if isinstance(event, OutlierEvent))
+        scores = self.scorecard.scores()
+        last_date = iso_date(self.last_day)
+        return Summary(self.symbol, self.bars, last_date, self._forecast(), outliers, scores)
+
+    def _forecast(self) -> Forecast | None:
+        return next((event.data for event in self.latest if isinstance(event, ForecastEvent)), None)
+
+    def _learn(self, days: Days, start: int, stop: int, quietly: bool) -> list[Event]:
+        if start == stop:
+            return []
+        moves = days.moves[start:stop]
+        readings = self.models.run(moves)
+        self.scorecard.update(moves, readings)
+        return self._report(days, start, readings, len(moves) - 1 if quietly else 0)
+
+    def _report(self, days: Days, start: int, readings: Readings, skip: int) -> list[Event]:
+        """Return the events of the rows from `start` that `readings` covers, less the first few."""
+        symbol, score_threshold = self.symbol, self.models.score_threshold
+        verdicts = defaultdict(list)
+        for found in readings.verdicts:
+            verdicts[start + found.row].append(found)
+        rows = slice(start + skip, start + len(readings.wavelet_flag))
+        table = zip(
+            range(rows.start, rows.stop),
+            days.moves[rows, DAY].tolist(),
+            days.moves[rows, RETURN].tolist(),
+            days.closes[rows].tolist(),
+            readings.wavelet_flag[skip:].tolist(),
+            readings.score_statistic[skip:].tolist(),
+            _outlooks(readings, skip),
+            strict=True,
+        )
+        events: list[Event] = []
+        for row, day, change, close, flag, score, outlook in table:
+            date = iso_date(day)
+            today: list[Event] = []
+            if flag > 0 or score > score_threshold or abs(change) > alerts.SMALLEST_SUSPECT_MOVE:
+                move = self._move(days, row)
+                today += self._abnormal(move, score)
+                if flag > 0:
+                    statistic = readings.wavelet_statistic.item(row - start)
+                    threshold = readings.wavelet_threshold.item(row - start)
+                    today.append(alerts.wavelet_outlier(move, statistic, threshold, flag == ECHO))
+            if row in verdicts:
+                today += [alerts.verdict(symbol, date, found) for found in verdicts[row]]
+            if forecast := _forecast(symbol, date, close, *outlook):
+                today += self._look_ahead(forecast, flag == ORDINARY)
+            events += today
+        self.latest = today
+        return events
+
+    def _move(self, days: Days, row: int) -> Move:
+        change = days.moves.item(row, RETURN)
+        suspect = None
+        if abs(change) > alerts.SMALLEST_SUSPECT_MOVE:
+            suspect = alerts.suspicion(change, days.moves.item(row, OPEN))
+        stale = days.stillness.item(row) > _STALE_SHARE
+        return Move(self.symbol, iso_date(days.moves.item(row, DAY)), change, suspect, stale)
+
+    def _abnormal(self, move: Move, score: float) -> list[Event]:
+        events: list[Event] = [alerts.suspect_issue(move)] if move.suspect else []
+        if score > self.models.score_threshold:
+            events.append(alerts.score_outlier(move, score, self.models.score_threshold))
+        return events
+
+    def _look_ahead(self, forecast: Forecast, calm: bool) -> list[Event]:
+        symbol, date = self.symbol, forecast.date
+        events: list[Event] = [_forecast_event(forecast)]
+        chance, threshold = forecast.p_large_move, self.options.warn_large_move
+        if chance is not None and chance >= threshold:
+            risk = f"a move beyond {forecast.large_move_percent:.1f}%"
+            events.append(alerts.warning(symbol, date, "large_move", chance, threshold, risk))
+        # After an outlier the ELM mostly foresees its echo, which is no news.
+        chance, threshold = forecast.p_wavelet_outlier, self.options.warn_wavelet_outlier
+        if calm and chance is not None and chance >= threshold:
+            risk = "a wavelet outlier"
+            events.append(alerts.warning(symbol, date, "elm", chance, threshold, risk))
+        return events
+
+    def _doubt(self, days: Days, row: int) -> list[Event]:
+        """Report an unbelievable jump without letting any model learn from it."""
+        move = self._move(days, row)
+        events = self._abnormal(move, self.models.score_return(move.log_return))
+        if forecast := self._forecast():
+            # The chances still stand, but nobody knows which price level tomorrow starts from.
+            unknown = dict.fromkeys(("expected_close", "expected_close_2", "score_band"))
+            forecast = replace(forecast, date=move.date, close=days.closes.item(row), **unknown)
+            events.append(_forecast_event(forecast))
+        self.latest = events
+        return events
+
+
+def _outlooks(readings: Readings, skip: int) -> "zip[tuple[float, ...]]":
+    columns = (
+        readings.expected_return,
+        readings.expected_return_2,
+        readings.band_low,
+        readings.band_high,
+        readings.p_wavelet_outlier,
+        readings.p_large_move,
+        readings.large_move_threshold,
+    )
+    return zip(*[column[skip:].tolist() for column in columns], strict=True)
+
+
+def _forecast(
+    symbol: str,
+    date: str,
+    close: float,
+    expected: float,
+    expected_2: float,
+    low: float,
+    high: float,
+    p_outlier: float,
+    p_large_move: float,
+    large_move: float,
+) -> Forecast | None:
+    cold_ar, cold_elm, cold_large_move = isnan(expected), isnan(p_outlier), isnan(p_large_move)
+    if cold_ar and cold_elm and cold_large_move:
+        return None
+    return Forecast(
+        symbol,
+        date,
+        close,
+        None if cold_ar else close * exp(expected),
+        None if cold_ar else close * exp(expected_2),
+        None if cold_ar else (close * exp(low), close * exp(high)),
+        None if cold_elm else p_outlier,
+        None if cold_large_move else p_large_move,
+        None if cold_large_move else 100 * large_move,
+    )
+
+
+def _forecast_event(forecast: Forecast) -> ForecastEvent:
+    identity = event_id("forecast", forecast.date, forecast.symbol)
+    return ForecastEvent(id=identity, subject=forecast.symbol, data=forecast)

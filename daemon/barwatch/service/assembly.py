@@ -1,0 +1,141 @@
+"""Build the run loop from the settings: the one place that knows every feed and sink."""
+
+import datetime
+import logging
+from contextlib import ExitStack
+from pathlib import Path
+
+from barwatch.service.board import Board
+from barwatch.service.endpoint import Endpoint, Health
+from barwatch.service.loop import Loop
+from barwatch.service.market import Market
+from barwatch.service.metrics import Metrics
+from barwatch.service.options import OFF
+from barwatch.service.outlets import Outlets
+from barwatch.service.progress import CatchUpDisplay
+from barwatch.service.settings import Settings
+from barwatch_connectors.courier import Courier
+from barwatch_connectors.errors import BarwatchError, UsageError
+from barwatch_connectors.event_file import open_event_writer
+from barwatch_connectors.feed import Feed
+from barwatch_connectors.files.feed import FileFeed
+from barwatch_connectors.formats.reasons import REASONS
+from barwatch_connectors.sink import Sink
+from barwatch_connectors.store import Change, Store
+
+log = logging.getLogger(__name__)
+
+_THREAD_PATIENCE = 2.0
+
+
+def assemble(settings: Settings, cleanup: ExitStack, *, once: bool) -> Loop:
+    if not (settings.paths or settings.kafka):
+        raise UsageError("name the files, folders or globs to follow, or a broker with --kafka")
+    store = Store(settings.state)
+    cleanup.callback(store.close)
+    _claim_mode(store, "files" if settings.paths else "Kafka")
+
+    board, health = Board(), Health(settings.stuck_seconds)
+    metrics = Metrics((*REASONS, "too_many_symbols"), settings.price_models)
+    metrics.symbols.set_function(lambda: len(board.summaries))
+    metrics.newest_bar.set_function(lambda: _timestamp(board.newest_date()))
+    metrics.ready.set_function(lambda: not health.why_not_ready())
+    _serve(settings, metrics, health, cleanup, once)
+
+    feed = _feed(settings, store, metrics, once)
+    cleanup.callback(feed.close)
+    outlets = _outlets(settings, store, metrics, cleanup)
+    market = Market(store, settings, settings.max_symbols)
+    if settings.paths:
+        market.expect(store.symbols())
+
+    trainer = None
+    if settings.retrain:
+        from barwatch.service.trainer import Trainer
+
+        trainer = Trainer(store, settings, board, metrics)
+        cleanup.callback(trainer.close, _THREAD_PATIENCE)
+    display = CatchUpDisplay(settings.log_format == "text" and settings.events != "-")
+    cleanup.callback(display.close)
+    return Loop(feed, market, trainer, outlets, board, metrics, health, display)
+
+
+def _claim_mode(store: Store, mode: str) -> None:
+    """With Kafka input the folder is a cache, which would be wiped of bars that came from files."""
+    claimed = store.positions("mode").get("mode", b"").decode()
+    if claimed == mode:
+        return
+    if claimed and store.symbols():
+        raise UsageError(
+            f"the state folder {store.folder} holds bars from {claimed}; "
+            f"give input from {mode} its own --state"
+        )
+    store.commit(Change(positions={"mode": mode.encode()}))
+
+
+def _timestamp(date: str | None) -> float:
+    return datetime.datetime.fromisoformat(f"{date}T00:00Z").timestamp() if date else 0
+
+
+def _serve(
+    settings: Settings, metrics: Metrics, health: Health, cleanup: ExitStack, once: bool
+) -> None:
+    if settings.metrics_address is None:
+        return
+    host, port = settings.metrics_address
+    try:
+        endpoint = Endpoint(host, port, metrics.registry, health)
+    except BarwatchError as error:
+        # A single pass should not fail because a daemon beside it holds the default port.
+        if not once or "metrics" in settings.model_fields_set:
+            raise
+        log.warning("%s", error)
+        return
+    cleanup.callback(endpoint.close)
+    log.info("serving /metrics, /healthz and /readyz on %s:%d", host, endpoint.port)
+
+
+def _event_target(settings: Settings) -> str | None:
+    if settings.events is None:
+        return None if settings.kafka else str(settings.state / "events.jsonl")
+    return None if settings.events == OFF else settings.events
+
+
+def _feed(settings: Settings, store: Store, metrics: Metrics, once: bool) -> Feed:
+    if not settings.paths:
+        from barwatch.service import kafka
+
+        for reason in kafka.REASONS:
+            metrics.refusals.labels(reason)
+        return kafka.open_feed(settings, store, metrics.registry)
+    target = _event_target(settings)
+    own_output = [settings.state, *([Path(target)] if target else [])]
+    return FileFeed(settings.paths, settings, store, once=once, ignore=own_output)
+
+
+def _sinks(settings: Settings, metrics: Metrics) -> list[Sink]:
+    sinks = []
+    if settings.paths and settings.kafka:
+        from barwatch.service import kafka
+
+        sinks.append(kafka.open_sink(settings, metrics.registry))
+    return sinks
+
+
+def _outlets(settings: Settings, store: Store, metrics: Metrics, cleanup: ExitStack) -> Outlets:
+    writer = None
+    if target := _event_target(settings):
+        writer = open_event_writer(target, store)
+        cleanup.callback(writer.close)
+        log.info("writing events to %s", "standard output" if target == "-" else target)
+    couriers = [Courier(sink, store) for sink in _sinks(settings, metrics)]
+    for courier in couriers:
+        cleanup.callback(courier.close, _THREAD_PATIENCE)
+    metrics.observe_couriers(couriers)
+    return Outlets(
+        writer,
+        couriers,
+        metrics,
+        alert_max_age=settings.alert_max_age,
+        feed_publishes=not settings.paths,
+    )

@@ -1,0 +1,23 @@
+"""What has been committed about each symbol that this process holds, for the metrics to read."""
+
+from collections.abc import Iterable
+
+from barwatch.engine.summary import Summary
+from barwatch.forecasters.ledger import Standing
+
+
+class Board:
+    """Other threads read it by copying: `dict.copy` is atomic, and the values never change."""
+
+    def __init__(self) -> None:
+        self.summaries: dict[str, Summary] = {}
+        self.standings: dict[str, dict[str, Standing]] = {}
+        """By symbol, then by price model."""
+
+    def drop(self, symbols: Iterable[str]) -> None:
+        for symbol in symbols:
+            self.summaries.pop(symbol, None)
+            self.standings.pop(symbol, None)
+
+    def newest_date(self) -> str | None:
+        return max((summary.last_date for summary in self.summaries.copy().values()), default=None)

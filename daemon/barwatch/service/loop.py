@@ -1,0 +1,126 @@
+"""The run loop: poll, work out the change, commit it, deliver its events."""
+
+import logging
+import time
+from collections import Counter
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
+
+from barwatch.service.board import Board
+from barwatch.service.endpoint import Health
+from barwatch.service.market import Market, Turn
+from barwatch.service.metrics import Metrics
+from barwatch.service.outlets import Outlets
+from barwatch.service.progress import CatchUpDisplay
+from barwatch_connectors.errors import BarwatchError
+from barwatch_connectors.feed import Batch, CommitFailedError, Feed
+
+if TYPE_CHECKING:
+    from barwatch.service.trainer import Trainer
+
+log = logging.getLogger(__name__)
+
+POLL_SECONDS = 0.2
+OUTAGE_PATIENCE = 60
+"""How long `--once` waits for a sink that is down."""
+
+
+@dataclass
+class Loop:
+    feed: Feed
+    market: Market
+    trainer: "Trainer | None"
+    outlets: Outlets
+    board: Board
+    metrics: Metrics
+    health: Health
+    display: CatchUpDisplay
+    _unlogged: Counter[str] = field(default_factory=Counter)
+
+    def run(self, *, once: bool, stopping: Callable[[], bool]) -> None:
+        self.outlets.deliver([], [])  # what an earlier process left queued
+        while not stopping():
+            batch = self.feed.poll(0 if self.market.unloaded else POLL_SECONDS)
+            brought_work = self.turn(batch)
+            caught_up = not (self.market.unloaded or self.feed.backlog)
+            self._report(caught_up)
+            if self.trainer:
+                self.trainer.pause(not caught_up)
+            if once and caught_up and not brought_work:
+                if self._background_is_done():
+                    return
+                time.sleep(0.05)
+        log.info("stopping; all that was read is committed")
+
+    def turn(self, batch: Batch) -> bool:
+        """Take a batch all the way to its outlets. Return whether it brought anything."""
+        started = time.perf_counter()
+        brought_work = bool(batch.bars or batch.issues or batch.positions or batch.gained)
+        if self.trainer and brought_work:
+            self.trainer.pause(True)
+        self._let_go(batch.lost + batch.gained)
+        self.market.expect(batch.gained)
+        turn = self.market.take(batch)
+        if self.trainer:
+            self.trainer.collect(turn)
+        alerts = self.outlets.stage(turn.events, turn.change)
+        if brought_work or turn.events or turn.change.records:
+            try:
+                self.feed.commit(turn.change)
+            except CommitFailedError as error:
+                log.warning("a commit failed, and its input will be read again: %s", error)
+                self._let_go(self.market.symbols)
+                return True
+            self.outlets.deliver(turn.events, alerts)
+        self._count(turn)
+        if self.trainer:
+            self.trainer.follow(turn)
+        if batch.bars:
+            self.metrics.batch_seconds.observe(time.perf_counter() - started)
+        return brought_work
+
+    def _let_go(self, symbols: list[str]) -> None:
+        self.market.drop(symbols)
+        self.board.drop(symbols)
+        if self.trainer:
+            self.trainer.drop(symbols)
+
+    def _count(self, turn: Turn) -> None:
+        self.board.summaries |= turn.summaries
+        for result, count in turn.bars.items():
+            self.metrics.bars.labels(result).inc(count)
+        for reason, count in turn.refusals.items():
+            self.metrics.refusals.labels(reason).inc(count)
+        self.metrics.rebuilds.inc(len(turn.rebuilt))
+        self._unlogged += turn.bars + Counter(refused=turn.refusals.total())
+
+    def _report(self, caught_up: bool) -> None:
+        unloaded = self.market.unloaded
+        loading = f"{unloaded} symbols to load" if unloaded else None
+        self.health.beat(self.feed.waiting_for or loading or self.outlets.waiting_for)
+        self.metrics.last_turn.set_to_current_time()
+        self.outlets.check()
+        self.display.show(
+            {
+                "Loading symbols": unloaded,
+                "Reading bars": self.feed.backlog,
+                "Training price models": self.trainer.outstanding if self.trainer else 0,
+            }
+        )
+        if caught_up and self._unlogged:
+            counts = ", ".join(f"{count:,} {kind}" for kind, count in self._unlogged.items())
+            log.info("caught up; bars: %s; symbols: %d", counts, len(self.board.summaries))
+            self._unlogged.clear()
+
+    def _background_is_done(self) -> bool:
+        if self.trainer and self.trainer.outstanding:
+            return False
+        behind = [courier for courier in self.outlets.couriers if courier.waiting]
+        if behind and all(courier.outage_seconds > OUTAGE_PATIENCE for courier in behind):
+            faults = "; ".join(f"{courier.name}: {courier.outage}" for courier in behind)
+            raise BarwatchError(
+                f"{faults}. Nothing is lost: the events wait in the state folder, "
+                "and the next run sends them"
+            )
+        return not behind

@@ -1,0 +1,189 @@
+"""The symbols in memory, kept equal to what their stored bars give.
+
+Bars for new days go straight to the symbol's watch. Anything that changes its past is stored, and
+the watch is replayed from the stored bars.
+"""
+
+import logging
+import zlib
+from collections import Counter
+from dataclasses import dataclass, field
+from itertools import islice
+
+import msgspec
+
+from barwatch.engine.events import DataIssue, Event, as_revision, event_id, issue_event
+from barwatch.engine.revisions import Correction, waves
+from barwatch.engine.snapshot import Snapshots
+from barwatch.engine.summary import Summary
+from barwatch.engine.watch import Watch
+from barwatch.models.options import ModelOptions
+from barwatch.service.records import REVISIONS, SNAPSHOT, SUMMARY, Archive
+from barwatch_connectors.bar import DAY, BarArray
+from barwatch_connectors.feed import Batch, Issue
+from barwatch_connectors.store import Change, Store
+
+log = logging.getLogger(__name__)
+
+SNAPSHOT_EVERY = 128
+"""Bars. Replaying so many takes under a millisecond, less than writing the snapshots would."""
+
+_LOADS_A_TURN = 200
+
+
+@dataclass
+class Turn:
+    """What one turn of the loop has worked out, and has yet to commit."""
+
+    change: Change = field(default_factory=Change)
+    events: list[Event] = field(default_factory=list)
+    summaries: dict[str, Summary] = field(default_factory=dict)
+    """Of the symbols that were loaded or have changed."""
+    bars: Counter[str] = field(default_factory=Counter)
+    refusals: Counter[str] = field(default_factory=Counter)
+    rebuilt: list[str] = field(default_factory=list)
+
+
+class Market:
+    def __init__(self, store: Store, options: ModelOptions, max_symbols: int) -> None:
+        self._store, self._options, self._max_symbols = store, options, max_symbols
+        self._snapshots = Snapshots(options)
+        self._watches: dict[str, Watch] = {}
+        self._unloaded: dict[str, None] = {}
+        self._told_of_stale_snapshots = False
+
+    @property
+    def symbols(self) -> list[str]:
+        return [*self._watches, *self._unloaded]
+
+    @property
+    def unloaded(self) -> int:
+        return len(self._unloaded)
+
+    def expect(self, symbols: list[str]) -> None:
+        """Load these symbols from the store over the next turns."""
+        self._unloaded |= dict.fromkeys(symbols)
+
+    def drop(self, symbols: list[str]) -> None:
+        for symbol in symbols:
+            self._watches.pop(symbol, None)
+            self._unloaded.pop(symbol, None)
+
+    def take(self, batch: Batch) -> Turn:
+        turn = Turn(Change(positions=dict(batch.positions)))
+        self._report(batch.issues, turn)
+
+        unwelcome = []
+        for symbol, bars in batch.bars.items():
+            if self._has_room_for(symbol):
+                self._take_bars(symbol, bars, batch.origins.get(symbol, symbol), turn)
+            else:
+                unwelcome.append(symbol)
+        if unwelcome:
+            self._report([self._too_many_symbols(unwelcome, batch)], turn)
+
+        # A few at a time, so that a long start-up still answers to signals and to the broker.
+        for symbol in list(islice(self._unloaded, _LOADS_A_TURN)):
+            self._load(Archive(symbol, self._store, turn.change), turn)
+        return turn
+
+    def _has_room_for(self, symbol: str) -> bool:
+        known = symbol in self._watches or symbol in self._unloaded
+        return known or len(self._watches) + len(self._unloaded) < self._max_symbols
+
+    def _too_many_symbols(self, symbols: list[str], batch: Batch) -> Issue:
+        first, refused = symbols[0], sum(len(batch.bars[symbol]) for symbol in symbols)
+        message = (
+            f"{refused:,} bars of {len(symbols):,} new symbols, from {first} on, were refused: "
+            f"the limit is {self._max_symbols:,} symbols (the max_symbols setting)"
+        )
+        key = event_id("too_many_symbols", f"{batch.bars[first].item(-1, DAY):.0f}", first)
+        return Issue(key, "too_many_symbols", batch.origins.get(first, first), message, refused)
+
+    def _report(self, issues: list[Issue], turn: Turn) -> None:
+        for identity, issue in {f"data_issue:{issue.key}": issue for issue in issues}.items():
+            if not self._store.was_reported(identity):
+                data = DataIssue(issue.symbol, issue.date, issue.reason, issue.where, issue.message)
+                turn.events.append(issue_event(identity, data))
+                turn.change.reported.append(identity)
+                turn.refusals[issue.reason] += issue.refused
+
+    def _take_bars(self, symbol: str, bars: BarArray, origin: str, turn: Turn) -> None:
+        archive = Archive(symbol, self._store, turn.change)
+        watch = self._watches.get(symbol) or self._load(archive, turn)
+        used = 0
+        for wave in waves(bars):
+            passed = int(wave[:, DAY].searchsorted(watch.last_day, "right"))
+            if passed:
+                stored = archive.read(wave.item(0, DAY), wave.item(passed - 1, DAY))
+                correction = Correction.between(stored, wave[:passed])
+                if len(correction.bars):
+                    watch = self._correct(archive, correction, origin, turn)
+                    used += len(correction.bars)
+            if new := len(wave) - passed:
+                archive.write(wave[passed:])
+                turn.events += self._advance(watch, archive, wave[passed:], quietly=False)
+                turn.bars["new"] += new
+                used += new
+        turn.bars["duplicate"] += len(bars) - used
+        if used:
+            summary = turn.summaries[symbol] = watch.summary()
+            archive.put(SUMMARY, msgspec.msgpack.encode(summary))
+
+    def _correct(self, archive: Archive, correction: Correction, origin: str, turn: Turn) -> Watch:
+        bars = correction.bars
+        archive.write(bars)
+        revision = archive.revisions + 1
+        archive.put(REVISIONS, b"%d" % revision)
+        watch = self._restore(archive)
+        if watch.last_day >= bars.item(0, DAY):
+            archive.put(SNAPSHOT, None)
+            watch = Watch(archive.symbol, self._options)
+        self._replay(watch, archive)
+        events = correction.issue(archive.symbol, origin), *watch.latest
+        turn.events += [as_revision(event, revision) for event in events]
+        turn.bars.update(late=len(correction.late), revised=len(correction.revised))
+        turn.rebuilt.append(archive.symbol)
+        return watch
+
+    def _load(self, archive: Archive, turn: Turn) -> Watch:
+        self._unloaded.pop(archive.symbol, None)
+        watch = self._restore(archive)
+        self._replay(watch, archive)
+        if watch.bars:
+            summary = turn.summaries[archive.symbol] = watch.summary()
+            if (encoded := msgspec.msgpack.encode(summary)) != archive.get(SUMMARY):
+                archive.put(SUMMARY, encoded)
+        return watch
+
+    def _restore(self, archive: Archive) -> Watch:
+        """Return the watch of the symbol's snapshot, or else a new one."""
+        if data := archive.get(SNAPSHOT):
+            if watch := self._snapshots.load(archive.symbol, data):
+                return watch
+            archive.put(SNAPSHOT, None)
+            if not self._told_of_stale_snapshots:
+                self._told_of_stale_snapshots = True
+                log.info(
+                    "rebuilding from stored bars: the snapshot of %s, and perhaps of others, is "
+                    "damaged, or from another version or other model settings",
+                    archive.symbol,
+                )
+        return Watch(archive.symbol, self._options)
+
+    def _replay(self, watch: Watch, archive: Archive) -> None:
+        bars = archive.read(watch.last_day)
+        self._advance(watch, archive, bars[bars[:, DAY] > watch.last_day], quietly=True)
+        self._watches[watch.symbol] = watch
+
+    def _advance(
+        self, watch: Watch, archive: Archive, bars: BarArray, *, quietly: bool
+    ) -> list[Event]:
+        # Each symbol is due on its own day, or one close would write every snapshot.
+        phase = (watch.bars + zlib.crc32(watch.symbol.encode())) % SNAPSHOT_EVERY
+        if phase + len(bars) < SNAPSHOT_EVERY:
+            return watch.advance(bars, quietly=quietly)
+        # The newest bar is the one most often revised, so the snapshot stops short of it.
+        events = watch.advance(bars[:-1], quietly=quietly)
+        archive.put(SNAPSHOT, self._snapshots.dump(watch))
+        return events + watch.advance(bars[-1:], quietly=quietly)

@@ -1,0 +1,110 @@
+"""The service's own metrics. Every known series starts at 0, so that its first rise shows."""
+
+from collections.abc import Iterable, Iterator
+from itertools import product
+from typing import get_args
+
+from prometheus_client import (
+    CollectorRegistry,
+    Counter,
+    Gauge,
+    Histogram,
+    ProcessCollector,
+    disable_created_metrics,
+)
+from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
+from prometheus_client.registry import Collector
+
+from barwatch.engine.events import Alert, Event
+from barwatch_connectors.courier import Courier
+from barwatch_connectors.sink import SEVERITIES
+
+_BATCH_SECONDS = (0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 10, 30)
+_TRAINING_SECONDS = (0.01, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 10, 30, 60)
+
+
+class Metrics:
+    def __init__(self, reasons: Iterable[str], price_models: Iterable[str]) -> None:
+        disable_created_metrics()
+        self.registry = CollectorRegistry()
+        ProcessCollector(namespace="barwatch", registry=self.registry)
+        models = list(price_models)
+
+        self.bars = self._counter(
+            "bars",
+            "Bars read, by what they did to the stored history.",
+            result=("new", "duplicate", "revised", "late"),
+        )
+        self.refusals = self._counter("refusals", "Records set aside.", reason=reasons)
+        self.events = self._counter(
+            "events", "Events committed.", type=[kind.type() for kind in get_args(Event)]
+        )
+        self.alerts = self._counter(
+            "alerts",
+            "Alerts about recent bars, without echoes.",
+            type=[kind.type() for kind in get_args(Alert)],
+            severity=SEVERITIES,
+        )
+        self.rebuilds = self._counter("rebuilds", "Replays caused by revised or late bars.")
+        self.batch_seconds = Histogram(
+            "barwatch_processing_duration_seconds",
+            "Time from a polled batch to its committed and written events.",
+            buckets=_BATCH_SECONDS,
+            registry=self.registry,
+        )
+        self.symbols = self._gauge("symbols", "Symbols that this process holds.")
+        self.newest_bar = self._gauge(
+            "newest_bar_timestamp_seconds", "Midnight UTC of the newest bar's date; 0 with no bars."
+        )
+        self.ready = self._gauge("ready", "1 when /readyz passes.")
+        self.last_turn = self._gauge("loop_timestamp_seconds", "When the run loop last turned.")
+
+        self.training_seconds = Histogram(
+            "barwatch_training_duration_seconds",
+            "CPU time of one fit of a price model.",
+            ["model"],
+            buckets=_TRAINING_SECONDS,
+            registry=self.registry,
+        )
+        for model in models:
+            self.training_seconds.labels(model)
+        self.training_failures = self._counter(
+            "training_failures", "Fits that failed or were not finite.", model=models
+        )
+        self.training_dropped = self._counter(
+            "training_dropped", "Results dropped because their symbol had moved or been revised."
+        )
+        self.training_queue = self._gauge(
+            "training_queue_symbols", "Symbols that wait for the background models."
+        )
+
+    def observe_couriers(self, couriers: list[Courier]) -> None:
+        self.registry.register(_CourierCollector(couriers))
+
+    def _gauge(self, name: str, description: str) -> Gauge:
+        return Gauge(f"barwatch_{name}", description, registry=self.registry)
+
+    def _counter(self, name: str, description: str, **labels: Iterable[str]) -> Counter:
+        counter = Counter(f"barwatch_{name}_total", description, labels, registry=self.registry)
+        if labels:
+            for values in product(*labels.values()):
+                counter.labels(*values)
+        return counter
+
+
+class _CourierCollector(Collector):
+    def __init__(self, couriers: list[Courier]) -> None:
+        self._couriers = couriers
+
+    def collect(self) -> Iterator[Metric]:
+        waiting = GaugeMetricFamily(
+            "barwatch_outbox_messages", "Messages that wait for a sink.", labels=["sink"]
+        )
+        failures = CounterMetricFamily(
+            "barwatch_delivery_failures", "Failed attempts to reach a sink.", labels=["sink"]
+        )
+        for courier in self._couriers:
+            waiting.add_metric([courier.name], courier.waiting)
+            failures.add_metric([courier.name], courier.failures)
+        yield waiting
+        yield failures

@@ -1,0 +1,82 @@
+"""The daemon's own settings."""
+
+import datetime
+import re
+from pathlib import Path
+from typing import Literal
+
+from pydantic import BaseModel, Field, field_validator
+
+OFF = "off"
+
+_SECONDS = {"s": 1, "m": 60, "h": 3600, "d": 86_400, "w": 604_800}
+_LONGEST_AGE = datetime.timedelta(days=36_500)
+
+
+class ServiceOptions(BaseModel):
+    paths: list[str] = Field(
+        default=[],
+        description="The files, folders or globs that `run` follows when its command line names "
+        "none.",
+    )
+    state: Path = Field(default=Path("barwatch-state"), description="The state folder.")
+    events: str | None = Field(
+        default=None,
+        min_length=1,
+        description="The JSON Lines file that gets every event; `-` is standard output and `off` "
+        "is none. By default `events.jsonl` in the state folder, or none when `kafka` is set.",
+    )
+    metrics: str = Field(
+        default="127.0.0.1:9810",
+        description="Where to serve `/metrics`, `/healthz` and `/readyz`: `HOST:PORT` or `off`.",
+    )
+    retrain: bool = Field(default=True, description="Whether to run the background price models.")
+    alert_max_age: datetime.timedelta | None = Field(
+        default=datetime.timedelta(weeks=1),
+        ge=datetime.timedelta(0),
+        le=_LONGEST_AGE,
+        description="Alerts about older bars reach the event file only. A number with `s`, `m`, "
+        "`h`, `d` or `w`, or `off` to send them all.",
+    )
+    max_symbols: int = Field(
+        default=100_000, ge=1, description="Bars of further symbols are refused, in each process."
+    )
+    stuck_seconds: float = Field(
+        default=300,
+        gt=0,
+        description="`/healthz` fails when the run loop has not turned for so long.",
+    )
+    log_format: Literal["text", "json"] = Field(
+        default="text", description="The form of the log on standard error: `text` or `json`."
+    )
+    log_level: Literal["debug", "info", "warning", "error"] = Field(
+        default="info", description="The least level logged: `debug`, `info`, `warning` or `error`."
+    )
+
+    @field_validator("alert_max_age", mode="before")
+    @classmethod
+    def _duration(cls, value: object) -> object:
+        if str(value).strip().lower() == OFF:
+            return None
+        if isinstance(value, datetime.timedelta):
+            return value
+        if spelled := re.fullmatch(r"(\d+(?:\.\d+)?) ?([smhdw])", str(value).strip()):
+            return float(spelled[1]) * _SECONDS[spelled[2]]
+        if isinstance(value, str) and re.match(r"P|\d+ days?$", value):
+            return value
+        raise ValueError("must be a number with a unit, such as 36h or 7d, or off")
+
+    @field_validator("metrics")
+    @classmethod
+    def _address(cls, value: str) -> str:
+        if value.lower() == OFF:
+            return OFF
+        host, _, port = value.rpartition(":")
+        if not (host and port.isdecimal() and int(port) < 1 << 16):
+            raise ValueError("must be HOST:PORT, such as 127.0.0.1:9810, or off")
+        return value
+
+    @property
+    def metrics_address(self) -> tuple[str, int] | None:
+        host, _, port = self.metrics.rpartition(":")
+        return None if self.metrics == OFF else (host.strip("[]"), int(port))

@@ -1,0 +1,73 @@
+"""The records that the service keeps for each symbol. docs/architecture.md gives their formats."""
+
+import numpy as np
+
+from barwatch_connectors.bar import COLUMNS, DAY, BarArray, in_date_order
+from barwatch_connectors.errors import BarwatchError
+from barwatch_connectors.store import Change, Store
+
+SNAPSHOT = "snapshot"
+SUMMARY = "summary"
+REVISIONS = "revisions"
+PRICE_BOOK = "prices/book"
+PRICE_MODELS = "prices/models"
+
+FIRST_DAY, LAST_DAY = -719_162, 2_932_896  # of the years 1 and 9999
+
+_CHUNK_DAYS = 64
+_FIGURE = np.dtype("<f8")
+
+
+def _chunk_name(day: float) -> str:
+    return f"bars/{int(day) // _CHUNK_DAYS - FIRST_DAY // _CHUNK_DAYS:05d}"
+
+
+class Archive:
+    """One symbol's stored bars, as they will be once the change is committed.
+
+    Bars are kept in chunks of 64 calendar days: a new bar rewrites little, and a rebuild or a
+    restore reads few records.
+    """
+
+    def __init__(self, symbol: str, store: Store, change: Change | None = None) -> None:
+        self.symbol = symbol
+        self.change = change or Change()
+        self._store = store
+        self._written: dict[str, bytes] = {}
+
+    def read(self, first_day: float = FIRST_DAY, last_day: float = LAST_DAY) -> BarArray:
+        """Return the bars of every chunk that the range touches, oldest first."""
+        first, last = _chunk_name(max(first_day, FIRST_DAY)), _chunk_name(last_day)
+        chunks = self._store.between(self.symbol, first, last)
+        chunks |= {name: data for name, data in self._written.items() if first <= name <= last}
+        joined = bytearray().join(chunks[name] for name in sorted(chunks))
+        if len(joined) % (COLUMNS * _FIGURE.itemsize):
+            raise BarwatchError(
+                f"the stored bars of {self.symbol} in {self._store.folder} are damaged; "
+                "restore a backup, or forget the symbol and load it again"
+            )
+        return np.frombuffer(joined, _FIGURE).reshape(-1, COLUMNS)
+
+    def write(self, bars: BarArray) -> None:
+        """Store bars that are in date order, in place of any for the same days."""
+        stored = self.read(bars.item(0, DAY), bars.item(-1, DAY))
+        merged = in_date_order(np.concatenate((stored, bars))).astype(_FIGURE, copy=False)
+        chunks = merged[:, DAY] // _CHUNK_DAYS
+        starts = [0]
+        if chunks[0] != chunks[-1]:
+            starts += (np.flatnonzero(np.diff(chunks)) + 1).tolist()
+        for start, stop in zip(starts, [*starts[1:], len(merged)], strict=True):
+            name, data = _chunk_name(merged.item(start, DAY)), merged[start:stop].tobytes()
+            self._written[name] = self.change.records[self.symbol, name] = data
+
+    @property
+    def revisions(self) -> int:
+        """How many times the symbol's stored history has been changed."""
+        return int(self.get(REVISIONS) or 0)
+
+    def get(self, name: str) -> bytes | None:
+        key = self.symbol, name
+        return self.change.records[key] if key in self.change.records else self._store.get(*key)
+
+    def put(self, name: str, value: bytes | None) -> None:
+        self.change.records[self.symbol, name] = value

@@ -1,0 +1,106 @@
+"""All settings, from flags, then BARWATCH_* variables, then a TOML file."""
+
+import difflib
+import os
+import tomllib
+from pathlib import Path
+
+from pydantic import ValidationError
+from pydantic_core import ErrorDetails
+from pydantic_settings import (
+    BaseSettings,
+    EnvSettingsSource,
+    PydanticBaseSettingsSource,
+    SettingsConfigDict,
+    SettingsError,
+)
+
+from barwatch.forecasters.options import PriceOptions
+from barwatch.models.options import ModelOptions
+from barwatch.service.options import ServiceOptions
+from barwatch_connectors.errors import UsageError
+from barwatch_connectors.formats.options import ReadOptions
+from barwatch_connectors.kafka.options import KafkaOptions
+
+PREFIX = "BARWATCH_"
+
+
+class Settings(ServiceOptions, ReadOptions, ModelOptions, PriceOptions, KafkaOptions, BaseSettings):
+    model_config = SettingsConfigDict(
+        env_prefix=PREFIX,
+        env_ignore_empty=True,
+        extra="forbid",
+        allow_inf_nan=False,
+        hide_input_in_errors=True,
+    )
+
+    @classmethod
+    def settings_customise_sources(
+        cls,
+        settings_cls: type[BaseSettings],
+        init_settings: PydanticBaseSettingsSource,
+        env_settings: PydanticBaseSettingsSource,
+        dotenv_settings: PydanticBaseSettingsSource,
+        file_secret_settings: PydanticBaseSettingsSource,
+    ) -> tuple[PydanticBaseSettingsSource, ...]:
+        # `load_settings` merges the sources itself, to say where a bad value came from.
+        return (init_settings,)
+
+
+def load_settings(config: Path | None = None, **flags: object) -> Settings:
+    """Flags that are None were not given. Raises UsageError, naming each bad setting."""
+    given = {name: value for name, value in flags.items() if value is not None}
+    in_file, in_environment = _read_file(config), _read_environment()
+    places = (
+        {name: f"{name} in {config}" for name in in_file}
+        | {name: PREFIX + name.upper() for name in in_environment}
+        | {name: f"--{name.replace('_', '-')}" for name in given}
+    )
+    try:
+        return Settings(**(in_file | in_environment | given))  # type: ignore[arg-type]
+    except ValidationError as error:
+        raise UsageError("; ".join(_explain(fault, places) for fault in error.errors())) from None
+
+
+def _read_file(config: Path | None) -> dict[str, object]:
+    if config is None:
+        return {}
+    try:
+        values = tomllib.loads(config.read_text(encoding="utf-8-sig"))
+    except OSError as error:
+        raise UsageError(f"cannot read the settings file {config}: {error.strerror}") from None
+    except ValueError as error:
+        raise UsageError(f"the settings file {config} is not valid TOML: {error}") from None
+    for name in values:
+        _require_known(name, f"{name} in {config}")
+    return values
+
+
+def _read_environment() -> dict[str, object]:
+    for variable in os.environ:
+        name = variable.upper().removeprefix(PREFIX).lower()
+        ours = variable.upper().startswith(PREFIX)
+        if ours and name != "config" and not name.startswith("test_"):
+            _require_known(name, variable)
+    try:
+        return EnvSettingsSource(Settings)()
+    except SettingsError as error:
+        name = str(error).split('"')[1]
+        raise UsageError(f"invalid setting {PREFIX}{name.upper()}: must be JSON") from None
+
+
+def _require_known(name: str, place: str) -> None:
+    if name not in Settings.model_fields:
+        alike = difflib.get_close_matches(name, Settings.model_fields, n=1)
+        hint = f"; did you mean {alike[0]}?" if alike else ""
+        raise UsageError(f"unknown setting {place}{hint}")
+
+
+def _explain(fault: ErrorDetails, places: dict[str, str]) -> str:
+    """The value is left out, since it may be a secret."""
+    reason = fault["msg"].removeprefix("Value error, ")
+    if not fault["loc"]:
+        return f"invalid settings: {reason}"
+    name = str(fault["loc"][0])
+    place = places.get(name, name)
+    return f"invalid setting {place if name in place else f'{place} ({name})'}: {reason}"

@@ -1,0 +1,61 @@
+"""Read where each symbol stands from a state folder, whether or not a daemon is running on it."""
+
+import msgspec
+
+from barwatch.engine.price_book import PriceBook
+from barwatch.engine.summary import Summary
+from barwatch.forecasters.ledger import Score
+from barwatch.service.records import PRICE_BOOK, SUMMARY
+from barwatch_connectors.bar import iso_date
+from barwatch_connectors.errors import BarwatchError
+from barwatch_connectors.store import Store
+
+
+class PriceStatus(msgspec.Struct, frozen=True):
+    date: str
+    close: float
+    trained_through: str
+    score: Score
+
+
+class Status(Summary, frozen=True):
+    warming_up: list[str]
+    """The online models that have no forecast yet."""
+    price_models: dict[str, PriceStatus]
+
+
+def read_status(store: Store, symbols: list[str] | None) -> list[Status]:
+    summaries, books = store.named(SUMMARY), store.named(PRICE_BOOK)
+    if unknown := [symbol for symbol in symbols or () if symbol not in summaries]:
+        raise BarwatchError(f"{store.folder} holds no bars of {', '.join(unknown)}")
+    return [
+        _status(symbol, summaries[symbol], books.get(symbol)) for symbol in symbols or summaries
+    ]
+
+
+def _status(symbol: str, encoded: bytes, encoded_book: bytes | None) -> Status:
+    try:
+        summary = msgspec.msgpack.decode(encoded, type=Summary)
+    except msgspec.DecodeError:
+        raise BarwatchError(
+            f"the summary of {symbol} is damaged or from another version; `barwatch run` renews it"
+        ) from None
+    book = PriceBook.decode(encoded_book)
+    price_models = {
+        model: PriceStatus(iso_date(s.day), s.close, iso_date(s.trained_through), s.score)
+        for model, s in (book.standings() if book else {}).items()
+    }
+    return Status(
+        **msgspec.structs.asdict(summary), warming_up=_cold(summary), price_models=price_models
+    )
+
+
+def _cold(summary: Summary) -> list[str]:
+    forecast = summary.forecast
+    warm = {
+        # The expected close is also withheld on the day of a suspect price.
+        "ar": forecast and (forecast.expected_close is not None or summary.scores.close.scored),
+        "elm": forecast and forecast.p_wavelet_outlier is not None,
+        "large_move": forecast and forecast.p_large_move is not None,
+    }
+    return [model for model, is_warm in warm.items() if not is_warm]

@@ -1,0 +1,80 @@
+"""Each event reaches the file once, wherever a delivery is interrupted."""
+
+from contextlib import closing
+
+import pytest
+
+from barwatch_connectors.errors import BarwatchError
+from barwatch_connectors.event_file import QUEUE, open_event_writer
+from barwatch_connectors.store import Change, Store
+
+FIRST, SECOND = b'{"id":1}\n{"id":2}\n', b'{"id":3}\n{"id":4}\n'
+
+
+@pytest.fixture
+def store(tmp_path):
+    with closing(Store(tmp_path / "state")) as opened:
+        yield opened
+
+
+@pytest.fixture
+def path(tmp_path):
+    return tmp_path / "out" / "events.jsonl"
+
+
+def deliver(store, path, *payloads):
+    """Queue payloads and deliver them as a newly started process would."""
+    store.commit(Change(queued={QUEUE: list(payloads)}))
+    with closing(open_event_writer(str(path), store)) as writer:
+        writer.deliver()
+
+
+@pytest.mark.parametrize("written", range(len(SECOND) + 1))
+def test_a_delivery_cut_at_any_byte_is_completed(store, path, written):
+    deliver(store, path, FIRST)
+    path.write_bytes(FIRST + SECOND[:written])
+
+    deliver(store, path, SECOND)
+
+    assert path.read_bytes() == FIRST + SECOND
+    assert not store.queue_length(QUEUE)
+
+
+@pytest.mark.parametrize("earlier", [b"", b"older\n"])
+def test_a_first_delivery_that_was_never_acknowledged_is_not_repeated(
+    store, path, monkeypatch, earlier
+):
+    path.parent.mkdir()
+    path.write_bytes(earlier)
+    with monkeypatch.context() as patch, pytest.raises(ZeroDivisionError):
+        patch.setattr(store, "acknowledge", lambda *_: 1 / 0)
+        deliver(store, path, FIRST)
+
+    deliver(store, path, SECOND)
+
+    assert path.read_bytes() == earlier + FIRST + SECOND
+
+
+@pytest.mark.parametrize("rotate", [lambda p: p.rename(f"{p}.1"), lambda p: p.write_bytes(b"")])
+def test_the_file_can_be_rotated_under_a_running_writer(store, path, rotate):
+    with closing(open_event_writer(str(path), store)) as writer:
+        for payload in (FIRST, SECOND):
+            rotate(path)
+            store.commit(Change(queued={QUEUE: [payload]}))
+            writer.deliver()
+
+    assert path.read_bytes() == SECOND
+
+
+def test_what_others_wrote_is_kept_on_lines_of_its_own(store, path):
+    deliver(store, path, FIRST)
+    path.write_bytes(FIRST + b"a note")
+
+    deliver(store, path, SECOND)
+
+    assert path.read_bytes() == FIRST + b"a note\n" + SECOND
+
+
+def test_a_path_that_cannot_be_written_is_named(store, tmp_path):
+    with pytest.raises(BarwatchError, match=f"cannot write events to {tmp_path}: Is a directory"):
+        open_event_writer(str(tmp_path), store)

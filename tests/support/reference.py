@@ -1,0 +1,77 @@
+"""Generate the reference pages from the source. A test holds the committed ones to this."""
+
+import json
+from pathlib import Path
+
+import msgspec
+
+from barwatch.engine.events import Event
+from barwatch.service.settings import Settings
+
+DOCS = Path(__file__).resolve().parents[2] / "docs"
+
+TITLES = {
+    "ServiceOptions": "The daemon",
+    "ReadOptions": "Reading bars",
+    "ModelOptions": "Online models",
+    "PriceOptions": "Price models",
+    "KafkaOptions": "Kafka",
+    "WebhookOptions": "Webhook",
+    "MarketOptions": "Market metrics and trading days",
+}
+
+INTRODUCTION = """\
+# Settings
+
+A setting comes from a flag if it has one, then from the environment, then from the TOML file named
+by `--config` or `BARWATCH_CONFIG`. An unknown or invalid one stops start-up with its name and exit
+status 2. In the environment, `retrain_every` is `BARWATCH_RETRAIN_EVERY`, a list or table is JSON,
+and an empty variable counts as unset.
+
+```toml
+paths = ["/var/lib/bars"]
+alert_max_age = "3d"
+wavelet = "db3"
+```
+
+Changing a setting of the online models rebuilds every symbol from its stored bars at the next
+start, without sending old events again. `make reference` generates this page.
+"""
+
+
+def _default(field):
+    value = field.get_default(call_default_factory=True)
+    if value is None or value in ([], (), {}):
+        return ""
+    if hasattr(value, "days"):
+        return f"`{value.days}d`"
+    return f"`{value}`" if isinstance(value, str | Path) else f"`{json.dumps(value)}`"
+
+
+def settings_page():
+    sections = [INTRODUCTION]
+    for group in Settings.__bases__[:-1]:
+        rows = "".join(
+            f"| `{name}` | {_default(field)} | {field.description.replace('|', '&#124;')} |\n"
+            for name, field in group.model_fields.items()
+        )
+        heading = f"## {TITLES[group.__name__]}\n\n| Setting | Default | Meaning |\n|---|---|---|\n"
+        sections.append(heading + rows)
+    return "\n".join(sections)
+
+
+def event_schema():
+    schema = msgspec.json.schema(Event)
+    for definition in schema["$defs"].values():
+        # The encoder always writes a field that has a default.
+        always = [name for name, field in definition["properties"].items() if "default" in field]
+        definition["required"] += always
+    head = {"$schema": "https://json-schema.org/draft/2020-12/schema", "title": "barwatch event"}
+    return json.dumps(head | schema, indent=2) + "\n"
+
+
+PAGES = {"settings.md": settings_page, "events.schema.json": event_schema}
+
+if __name__ == "__main__":
+    for name, generate in PAGES.items():
+        (DOCS / name).write_text(generate())

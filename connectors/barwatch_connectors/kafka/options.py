@@ -7,7 +7,7 @@ from pydantic import BaseModel, Field, FilePath, SecretStr, field_validator, mod
 
 from barwatch_connectors.sink import Channel
 
-Topic: TypeAlias = Annotated[str, Field(pattern=r"^[A-Za-z0-9._-]{1,249}$")]
+Topic: TypeAlias = Annotated[str, Field(pattern=r"^[A-Za-z0-9._-]{1,240}$")]
 
 _SERVER = re.compile(r"(\[[0-9A-Fa-f:.]+\]|[\w.-]+):(?P<port>[0-9]{1,5})")
 
@@ -37,7 +37,8 @@ class KafkaOptions(BaseModel):
     )
     kafka_state_topic: Topic = Field(
         default="barwatch.state",
-        description="The compacted topic that holds every symbol's bars and models.",
+        description="The compacted topic that holds every symbol's bars and models. A small "
+        "topic of the same name plus `.symbols` goes with it.",
     )
     kafka_create_topics: bool = Field(
         default=True, description="Create topics that are missing. Off, a missing one is an error."
@@ -134,6 +135,10 @@ class KafkaOptions(BaseModel):
                 "kafka_bars_topic and kafka_state_topic each need a topic of their own"
             )
         return self
+
+    @property
+    def symbols_topic(self) -> str:
+        return f"{self.kafka_state_topic}.symbols"
 
     @property
     def event_topics(self) -> dict[Channel, str]:

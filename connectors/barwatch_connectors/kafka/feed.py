@@ -1,0 +1,186 @@
+"""Bars from a topic, shared with other workers through a consumer group.
+
+The feed is always in one of four phases: connecting, joining the group, taking over its
+partitions, or reading. There is one way to recover from any failure: release every symbol, close
+every client, and start again from what Kafka has committed.
+"""
+
+import logging
+import time
+from functools import partial
+from math import inf
+
+from kafka.errors import KafkaError, KafkaTimeoutError
+
+from barwatch_connectors.feed import Batch, CommitFailedError
+from barwatch_connectors.formats.options import ReadOptions
+from barwatch_connectors.kafka.clients import Dialer
+from barwatch_connectors.kafka.config import check_options
+from barwatch_connectors.kafka.failures import describe, raise_if_lasting
+from barwatch_connectors.kafka.holdings import Holdings
+from barwatch_connectors.kafka.intake import POSITION, Intake
+from barwatch_connectors.kafka.membership import Grant
+from barwatch_connectors.kafka.options import KafkaOptions
+from barwatch_connectors.kafka.restore import Steps
+from barwatch_connectors.kafka.session import Session, worker_id
+from barwatch_connectors.kafka.stats import FeedStats
+from barwatch_connectors.store import Change, Store
+
+log = logging.getLogger(__name__)
+
+_BUSY_SECONDS = 1.5
+"""How long one poll may spend on joining or restoring."""
+_PROBE_SECONDS = 2
+"""Between questions to the broker about where the topic ends, and for each answer."""
+_SLOW_COMMIT_SECONDS = 15
+
+
+class KafkaFeed:
+    def __init__(self, options: KafkaOptions, read_options: ReadOptions, store: Store) -> None:
+        check_options(options)
+        self.stats = FeedStats()
+        self._options, self._read_options = options, read_options
+        self._dialer = Dialer(partial(Session, options, store, worker_id(store)), options.kafka)
+        self._holdings = Holdings(self.stats)
+        self._session: Session | None = None
+        self._grant: Grant | None = None
+        self._take_over: Steps[None] | None = None
+        self._ends: dict[int, int] = {}
+        self._probed = self._answered = -inf
+        self._committing_since = inf
+
+    @property
+    def waiting_for(self) -> str | None:
+        stalled = time.monotonic() - self._committing_since > _SLOW_COMMIT_SECONDS
+        if stalled or not self.stats.connected:
+            return f"Kafka at {self._options.kafka}"
+        if self._grant is None:
+            return "the consumer group"
+        return "the restore from the state topic" if self._take_over else None
+
+    @property
+    def backlog(self) -> int:
+        return max(sum(self.stats.lag.values()), int(self.waiting_for is not None))
+
+    def poll(self, timeout: float) -> Batch:
+        batch = Batch()
+        if self._session is None and (session := self._dialer.dial(timeout)):
+            self._session, self.stats.connected = session, True
+            self._answered = time.monotonic()
+            log.info("connected to Kafka at %s", self._options.kafka)
+        if self._session:
+            try:
+                batch = self._advance(self._session, timeout)
+            except KafkaError as error:
+                self._start_again(error)
+        holdings = self._holdings
+        batch.lost, batch.gained = holdings.lost, holdings.gained
+        holdings.lost, holdings.gained = [], []
+        self._measure_lag(_moved(batch.positions))
+        return batch
+
+    def commit(self, change: Change) -> None:
+        moved = _moved(change.positions)
+        if not (moved or change.records or change.messages or change.queued):
+            return
+        self._committing_since = started = time.monotonic()
+        try:
+            if self._session is None:
+                raise KafkaError("not connected")
+            self._holdings.commit(self._session, change, moved)
+        except KafkaError as error:
+            self.stats.commit_failures += 1
+            self._start_again(error)
+            raise CommitFailedError(describe(error)) from error
+        finally:
+            self._committing_since = inf
+        self._dialer.proved_good()
+        self.stats.commits += 1
+        self.stats.commit_seconds += time.monotonic() - started
+
+    def close(self) -> None:
+        session, self._session = self._session, None
+        self.stats.connected = False
+        self._follow(None, None)
+        if session:
+            session.close()
+
+    def _advance(self, session: Session, timeout: float) -> Batch:
+        member, holdings = session.membership, self._holdings
+        self._probe(session)
+        if self._grant and not self._take_over:
+            batch = Intake(session, self._read_options, holdings.offsets).read(timeout)
+            holdings.symbols |= {symbol: session.homes.partitions[symbol] for symbol in batch.bars}
+            if member.grant is self._grant:
+                return batch
+        deadline = time.monotonic() + _BUSY_SECONDS
+        while time.monotonic() < deadline:
+            member.join(deadline - time.monotonic())
+            if member.grant is not self._grant:
+                self._follow(session, member.grant)
+            if self._take_over and self._step(session, self._take_over):
+                break
+        if member.grant is not self._grant:
+            self._follow(session, member.grant)
+        return Batch()
+
+    def _follow(self, session: Session | None, grant: Grant | None) -> None:
+        self._grant, self._take_over, self.stats.restoring = grant, None, 0
+        self.stats.assigned = len(grant.partitions) if grant else 0
+        if session and grant:
+            self._take_over = self._holdings.take_over(session, grant)
+            self.stats.rebalances += 1
+
+    def _step(self, session: Session, take_over: Steps[None]) -> bool:
+        """Do a little of the take-over, and return whether it is finished."""
+        try:
+            next(take_over)
+        except StopIteration:
+            session.membership.read_from(self._holdings.offsets)
+            self._probed = -inf
+            self._probe(session)
+            self._take_over = None
+            return True
+        # All partitions are paused. This only shows the group that the worker is alive.
+        session.membership.consumer.poll(0)
+        return False
+
+    def _probe(self, session: Session) -> None:
+        """The client reconnects in silence, so only a question shows that the broker is gone."""
+        if time.monotonic() - self._probed < _PROBE_SECONDS:
+            return
+        places = [
+            session.membership.place(partition) for partition in self._holdings.offsets or [0]
+        ]
+        try:
+            ends = session.reader.end_offsets(places, _PROBE_SECONDS * 1000)
+        except KafkaTimeoutError:
+            if self.stats.connected:
+                log.warning("Kafka at %s does not answer; waiting for it", self._options.kafka)
+            self.stats.connected = False
+            if time.monotonic() - self._answered > self._options.kafka_commit_timeout:
+                raise
+        else:
+            if not self.stats.connected:
+                log.info("Kafka at %s answers again", self._options.kafka)
+            self._ends = {place.partition: end for place, end in ends.items()}
+            self.stats.connected, self._answered = True, time.monotonic()
+        self._probed = time.monotonic()
+
+    def _measure_lag(self, moved: dict[int, int]) -> None:
+        offsets = self._holdings.offsets | moved
+        self.stats.lag = {p: max(self._ends.get(p, 0) - at, 0) for p, at in offsets.items()}
+
+    def _start_again(self, error: Exception) -> None:
+        raise_if_lasting(error)
+        log.warning("starting again from what Kafka has committed, after: %s", describe(error))
+        self._holdings.release(self._holdings.offsets)
+        self.close()
+
+
+def _moved(positions: dict[str, bytes | None]) -> dict[int, int]:
+    return {
+        int(key.removeprefix(POSITION)): int(value)
+        for key, value in positions.items()
+        if value and key.startswith(POSITION)
+    }

@@ -1,0 +1,66 @@
+"""The clients of one worker. After any failure they are all closed, and new ones are opened."""
+
+import uuid
+from contextlib import ExitStack
+from typing import Any
+
+from kafka import KafkaConsumer, KafkaProducer
+
+from barwatch_connectors.kafka.cache import Cache
+from barwatch_connectors.kafka.clients import close_clients, open_client
+from barwatch_connectors.kafka.homes import Homes
+from barwatch_connectors.kafka.membership import ASSIGNORS, Membership
+from barwatch_connectors.kafka.options import KafkaOptions
+from barwatch_connectors.kafka.topics import ensure_topics
+from barwatch_connectors.store import Change, Store
+
+_WORKER = "kafka/worker"
+
+
+def worker_id(store: Store) -> str:
+    """Return a name that lasts across restarts, and that a copy of the folder does not share."""
+    name = store.positions(_WORKER).get(_WORKER)
+    if name is None:
+        name = uuid.uuid4().hex[:16].encode()
+        store.commit(Change(positions={_WORKER: name}))
+    return f"{name.decode()}-{store.folder.stat().st_ino}"
+
+
+class Session:
+    def __init__(self, options: KafkaOptions, store: Store, worker: str) -> None:
+        """Blocks for seconds when the broker is down, then raises KafkaError."""
+        self.options, self.worker = options, worker
+        bars, state = options.kafka_bars_topic, options.kafka_state_topic
+        names = bars, state, options.symbols_topic, *options.event_topics.values()
+        topics = ensure_topics(options, names)
+        self.bars_topic = topics[bars]
+        self.cache = Cache(store, f"{topics[state].id}/{topics[options.symbols_topic].id}")
+        self._clients: list[Any] = []
+        with ExitStack() as on_failure:
+            on_failure.callback(self.close)
+            self.producer = self._open(
+                KafkaProducer,
+                transactional_id=f"{options.kafka_group}-{worker}",
+                transaction_timeout_ms=int(options.kafka_commit_timeout * 1000),
+            )
+            # Settles whatever transaction this worker last left open.
+            self.producer.init_transactions()
+            self.plain_producer = self._open(KafkaProducer)
+            # Brief fetches, because a request for offsets waits behind them.
+            self.reader = self._open(KafkaConsumer, fetch_max_wait_ms=50)
+            self.raw_reader = self._open(
+                KafkaConsumer, fetch_max_wait_ms=50, isolation_level="read_uncommitted"
+            )
+            self.homes = Homes(self.raw_reader, options.symbols_topic)
+            member = self._open(
+                KafkaConsumer, group_id=options.kafka_group, partition_assignment_strategy=ASSIGNORS
+            )
+            self.membership = Membership(member, bars)
+            on_failure.pop_all()
+
+    def _open(self, kind: Any, **overrides: Any) -> Any:
+        self._clients.append(open_client(kind, self.options, **overrides))
+        return self._clients[-1]
+
+    def close(self) -> None:
+        close_clients(*self._clients)

@@ -1,0 +1,53 @@
+"""The records of the state topic.
+
+A key is the JSON pair of a symbol and a name. A value is one byte of format version, then the
+record. A deletion is an empty value rather than a tombstone: Kafka discards tombstones after a
+while, and a cache that was older than that would keep the record for ever.
+
+Records with an empty symbol are the feed's own.
+"""
+
+from typing import Any
+
+import msgspec
+
+from barwatch_connectors.errors import BarwatchError
+from barwatch_connectors.store import FORMAT_VERSION
+
+BOOKMARK = "", "bookmark"
+
+_VERSION = bytes([FORMAT_VERSION])
+_keys = msgspec.json.Decoder(tuple[str, str])
+
+
+class Bookmark(msgspec.Struct, frozen=True):
+    """How much input a state partition reflects. Outlives the group's offsets, which expire."""
+
+    group: str
+    bars_topic_id: str
+    offset: int
+
+
+def encode_record(key: tuple[str, str], value: bytes | None) -> tuple[bytes, bytes]:
+    return msgspec.json.encode(key), b"" if value is None else _VERSION + value
+
+
+def decode_record(record: Any) -> tuple[tuple[str, str], bytes | None]:
+    try:
+        key = _keys.decode(record.key or b"")
+    except (msgspec.DecodeError, UnicodeError):
+        raise BarwatchError(
+            f"{place_of(record)} is not a state record; is kafka_state_topic right?"
+        ) from None
+    if not record.value:
+        return key, None
+    if record.value[0] > FORMAT_VERSION:
+        raise BarwatchError(
+            f"{place_of(record)} has format {record.value[0]}, from a newer barwatch; "
+            f"this one reads up to format {FORMAT_VERSION}, and has left it untouched"
+        )
+    return key, record.value[1:]
+
+
+def place_of(record: Any) -> str:
+    return f"{record.topic}[{record.partition}]@{record.offset}"

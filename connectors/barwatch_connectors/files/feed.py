@@ -1,17 +1,42 @@
-"""Files as a feed."""
+"""Files, folders and globs as a feed.
 
+A file's position goes out in the batch that holds its last bars. A stop between two batches of one
+large file therefore reads it again, and what was already stored comes as duplicates.
+"""
+
+import logging
 import time
+from collections.abc import Generator
 from pathlib import Path
 
+import numpy as np
+
+from barwatch_connectors.bar import BarArray
 from barwatch_connectors.feed import Batch
-from barwatch_connectors.files.histories import find, read_histories
+from barwatch_connectors.files.discovery import Finder
+from barwatch_connectors.files.positions import (
+    Position,
+    encode_position,
+    load_positions,
+    position_key,
+)
+from barwatch_connectors.files.tracker import Task, Tracker
 from barwatch_connectors.formats.options import ReadOptions
 from barwatch_connectors.store import Change, Store
 
+log = logging.getLogger(__name__)
+
+BATCH_BARS = 50_000
+BATCH_ISSUES = 5_000
+BATCH_SECONDS = 2.0
+"""A poll returns after this long even with nothing, so that a huge file cannot block a stop."""
+
+SHORTEST_REST = 0.1
+IDLE_SHARE = 0.015
+"""Of one core. The more files there are to look at, the longer the rest between looks."""
+
 
 class FileFeed:
-    waiting_for = None
-
     def __init__(
         self,
         patterns: list[str],
@@ -21,27 +46,101 @@ class FileFeed:
         once: bool,
         ignore: list[Path],
     ) -> None:
-        self._patterns, self._options, self._store = patterns, options, store
-        self._seen = store.positions("file:")
-
-    def _changed(self) -> dict[Path, bytes]:
-        now = {p: f"{p.stat().st_mtime_ns}".encode() for p in find(self._patterns)}
-        return {p: mark for p, mark in now.items() if self._seen.get(f"file:{p}") != mark}
+        finder = Finder(patterns, ignore)
+        if once:
+            finder.require_all()
+        self._store, self._once = store, once
+        self._tracker = Tracker(finder, load_positions(store), options, once=once)
+        self._round: Generator[None, None, None] | None = self._read_round()
+        self._next_round = 0.0
+        self._unread = 0
+        self._passed_over: set[str] = set()
+        self._batch = Batch()
+        self._pieces: dict[str, list[BarArray]] = {}
+        self._count = 0
 
     def poll(self, timeout: float) -> Batch:
-        for path, mark in self._changed().items():
-            bars, issues = read_histories([str(path)], self._options)
-            self._seen[f"file:{path}"] = mark
-            return Batch(bars, dict.fromkeys(bars, str(path)), issues, {f"file:{path}": mark})
-        time.sleep(timeout)
-        return Batch()
+        deadline = time.monotonic() + timeout
+        while True:
+            if self._round is None:
+                if self._once:
+                    return Batch()
+                now = time.monotonic()
+                time.sleep(max(0.0, min(self._next_round, deadline) - now))
+                if self._next_round > max(deadline, now):
+                    return Batch()
+                self._round = self._read_round()
+            batch = self._fill(self._round)
+            if self._round or batch.positions or time.monotonic() >= deadline:
+                return batch
+
+    def _fill(self, steps: Generator[None, None, None]) -> Batch:
+        deadline = time.monotonic() + BATCH_SECONDS
+        for _ in steps:
+            is_full = self._count >= BATCH_BARS or len(self._batch.issues) >= BATCH_ISSUES
+            if is_full or time.monotonic() >= deadline:
+                break
+        else:
+            self._round = None
+        batch, pieces = self._batch, self._pieces
+        self._batch, self._pieces, self._count = Batch(), {}, 0
+        batch.bars = {
+            s: own[0] if len(own) == 1 else np.concatenate(own) for s, own in pieces.items()
+        }
+        return batch
+
+    def _read_round(self) -> Generator[None, None, None]:
+        """Add all that is new to the batch, pausing wherever the batch may be cut."""
+        started = time.thread_time()
+        due, gone = self._tracker.look()
+        rest = max(SHORTEST_REST, (time.thread_time() - started) / IDLE_SHARE)
+        self._unread = sum(task.signature.size for task in due.values())
+        yield from self._tracker.plan(due, gone)
+        self._unread = sum(task.unread for task in due.values())
+        for task in self._tracker.in_order(due):
+            yield from self._visit(task)
+        for path in gone:
+            self._note(path, self._tracker.forget(path))
+        # Writers come in bursts, so a round that found new rows is soon followed by another.
+        busy = any(task.unread and not task.source.passed_over for task in due.values())
+        self._next_round = time.monotonic() + (max(SHORTEST_REST, rest / 10) if busy else rest)
+
+    def _visit(self, task: Task) -> Generator[None, None, None]:
+        visit, later = self._tracker.begin(task), self._unread - task.unread
+        for history in visit.run():
+            self._unread = later + max(0, task.signature.size - visit.offset)
+            # Pausing before each symbol, not after, keeps a file's position with its last bars.
+            yield
+            if history:
+                symbol, bars = history
+                self._pieces.setdefault(symbol, []).append(bars)
+                self._batch.origins[symbol] = task.source.name
+                self._count += len(bars)
+        self._unread = later
+        for issue in visit.issues:
+            if issue.reason != "passed_over":
+                self._batch.issues.append(issue)
+            elif task.source.path not in self._passed_over:
+                self._passed_over.add(task.source.path)
+                log.info("passing over %s: %s", issue.where, issue.message)
+        if position := self._tracker.finish(task, visit):
+            self._note(task.source.path, position)
+
+    def _note(self, path: str, position: Position | None) -> None:
+        self._batch.positions[position_key(path)] = encode_position(position) if position else None
 
     def commit(self, change: Change) -> None:
         self._store.commit(change)
 
     @property
+    def waiting_for(self) -> str | None:
+        return None
+
+    @property
     def backlog(self) -> int:
-        return sum(path.stat().st_size for path in self._changed())
+        """Unread bytes. A last line that awaits its end does not count."""
+        return max(1, self._unread) if self._round else 0
 
     def close(self) -> None:
-        """No descriptor is held between polls."""
+        if self._round:
+            self._round.close()

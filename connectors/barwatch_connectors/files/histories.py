@@ -1,31 +1,47 @@
-"""Whole histories, read once."""
+"""Whole histories, read once, by the same code as the feed's."""
 
-import csv
-import glob
-from pathlib import Path
+# ruff: noqa: PTH
 
-import msgspec
+import os
+from collections.abc import Callable
+from contextlib import suppress
 
-from barwatch_connectors.bar import BarArray, group_by_symbol, in_date_order
+import numpy as np
+
+from barwatch_connectors.bar import BarArray, in_date_order
 from barwatch_connectors.feed import Issue
-from barwatch_connectors.formats.messages import parse_message
+from barwatch_connectors.files.discovery import Finder, Source, reading_order
+from barwatch_connectors.files.naming import symbol_in
+from barwatch_connectors.files.visit import Visit
 from barwatch_connectors.formats.options import ReadOptions
-
-
-def find(patterns: list[str]) -> list[Path]:
-    found = [Path(name) for pattern in patterns for name in sorted(glob.glob(pattern))]
-    return [p for path in found for p in (sorted(path.iterdir()) if path.is_dir() else [path])]
+from barwatch_connectors.formats.reading import Cursor
 
 
 def read_histories(
-    patterns: list[str], options: ReadOptions
+    patterns: list[str], options: ReadOptions, on_file: Callable[[Visit], None] | None = None
 ) -> tuple[dict[str, BarArray], list[Issue]]:
-    results = []
-    for path in find(patterns):
-        lines = path.read_text().splitlines()
-        rows = lines if "json" in path.suffix else map(msgspec.json.encode, csv.DictReader(lines))
-        for number, row in enumerate(rows, 1):
-            value = row.encode() if isinstance(row, str) else row
-            results.append(parse_message(value, path.stem.encode(), f"{path}:{number}", options))
-    bars = group_by_symbol(bar for bar, _ in results if bar)
-    return {s: in_date_order(b) for s, b in bars.items()}, [i for _, i in results if i]
+    """Return each symbol's bars in date order, and the issues. A date's last version wins.
+
+    Raises UsageError for a pattern that matches nothing.
+    """
+    finder = Finder(patterns)
+    finder.require_all()
+    pieces: dict[str, list[BarArray]] = {}
+    issues: list[Issue] = []
+    for source in sorted(finder.find().values(), key=_order):
+        if not source.named and not source.passed_over and not os.path.isfile(source.path):
+            source = source._replace(passed_over="it is not a regular file")
+        visit = Visit(source, symbol_in(os.path.basename(source.path)), Cursor(), options, True)
+        for symbol, bars in filter(None, visit.run()):
+            pieces.setdefault(symbol, []).append(bars)
+        issues += visit.issues
+        if on_file:
+            on_file(visit)
+    return {s: in_date_order(np.concatenate(pieces.pop(s))) for s in sorted(pieces)}, issues
+
+
+def _order(source: Source) -> tuple[object, ...]:
+    modified = 0
+    with suppress(OSError):
+        modified = os.stat(source.path).st_mtime_ns
+    return reading_order(source.path, modified)

@@ -1,28 +1,84 @@
-"""One bar in one message."""
+"""One bar in one message, with the same field names and spellings as in a file."""
+
+import datetime
+from math import nan
 
 import msgspec
 
-from barwatch_connectors.bar import Bar, BarArray, iso_date
+from barwatch_connectors.bar import Bar, BarArray, date_of, iso_date
 from barwatch_connectors.feed import Issue
+from barwatch_connectors.formats.columns import FIGURES, Row
+from barwatch_connectors.formats.limits import MAX_MESSAGE_BYTES
 from barwatch_connectors.formats.options import ReadOptions
+from barwatch_connectors.formats.reasons import InputError
+from barwatch_connectors.formats.records import document_block
+from barwatch_connectors.formats.report import issue_of
+from barwatch_connectors.formats.rows import RowReader
+from barwatch_connectors.formats.style import Style, Survey
+from barwatch_connectors.formats.text import decode, unicode_encoding
 
-_FIGURES = ("open", "high", "low", "close", "volume", "split", "previous_close")
+
+class _Plain(msgspec.Struct, forbid_unknown_fields=True, gc=False):
+    """The documented form, which needs no detection."""
+
+    date: datetime.date
+    close: float
+    symbol: str | None = None
+    open: float | None = nan
+    high: float | None = nan
+    low: float | None = nan
+    volume: float | None = nan
+    split: float | None = nan
+    previous_close: float | None = nan
+
+
+_decode_plain = msgspec.json.Decoder(_Plain).decode
+_UNDECIDED = Style()
 
 
 def parse_message(
     value: bytes | None, key: bytes | None, where: str, options: ReadOptions
 ) -> tuple[Bar | None, Issue | None]:
+    """Return the bar, the issue, or both for a bar that was mended. Never raises."""
+    unnamed = decode(key, "utf-8") if key else options.symbol
     try:
-        record = {"symbol": (key or b"").decode(), **msgspec.json.decode(value or b"")}
-        bar = msgspec.convert({k: v for k, v in record.items() if v is not None}, Bar, strict=False)
-    except (ValueError, TypeError, msgspec.MsgspecError) as error:
-        return None, Issue(where, "bad_record", where, str(error))
-    if not 0 < bar.close < float("inf"):
-        return None, Issue(where, "bad_close", where, "the close is not a positive number")
-    return bar, None
+        row, style = _row(value or b"", options)
+        symbol, figures, fault = RowReader(style, options).read(row, unnamed)
+    except InputError as error:
+        return None, issue_of(error, where, source=where, refused=1)
+    day, opening, high, low, close, volume, split, previous = figures
+    bar = Bar(symbol, date_of(day), close, opening, high, low, volume, split, previous)
+    return bar, issue_of(fault, where, source=where, refused=0) if fault else None
+
+
+def _row(value: bytes, options: ReadOptions) -> tuple[Row, Style]:
+    if len(value) > MAX_MESSAGE_BYTES:
+        raise InputError("too_large", f"the message is larger than {MAX_MESSAGE_BYTES:,} bytes")
+    if not options.columns:
+        try:
+            bar = _decode_plain(value)
+        except (ValueError, msgspec.MsgspecError):
+            pass
+        else:
+            figures = bar.open, bar.high, bar.low, bar.close, bar.volume, bar.split
+            return (bar.symbol, None, bar.date, None, *figures, bar.previous_close, nan), _UNDECIDED
+    if not value.strip():
+        raise InputError("bad_record", "the message is empty")
+    text = decode(value, unicode_encoding(value) or "utf-8").removeprefix("\ufeff")
+    block = document_block(text, options)
+    count = len(block.rows) + len(block.faults)
+    if count != 1:
+        raise InputError("bad_record", f"a message must hold one bar, and this holds {count}")
+    if block.faults:
+        raise block.faults[0]
+    survey = Survey(_UNDECIDED, options)
+    survey.add(block)
+    survey.conclude(_UNDECIDED)
+    return block.rows[0], survey.style
 
 
 def encode_bar(symbol: str, row: BarArray) -> bytes:
+    """Return one row of a BarArray as a message. A missing figure is left out."""
     day, *figures = row.tolist()
-    known = {name: value for name, value in zip(_FIGURES, figures, strict=True) if value == value}
+    known = {name: value for name, value in zip(FIGURES, figures, strict=False) if value == value}
     return msgspec.json.encode({"symbol": symbol, "date": iso_date(day), **known})

@@ -8,14 +8,14 @@ from typing import Literal, TypeAlias
 
 from pydantic import BaseModel, Field, field_validator
 
+from barwatch_connectors.formats.limits import MAX_SYMBOL_LENGTH
+
 Column: TypeAlias = Literal[
     "symbol", "date", "open", "high", "low", "close", "volume",
     "adjusted_close", "split", "previous_close", "series",
 ]  # fmt: skip
 DateOrder: TypeAlias = Literal["dmy", "mdy", "ymd"]
 DecimalMark: TypeAlias = Literal[".", ","]
-
-MAX_SYMBOL_LENGTH = 64
 
 
 class ReadOptions(BaseModel):
@@ -58,7 +58,7 @@ class ReadOptions(BaseModel):
         "close; `use` takes the adjusted one, and scales the open, high and low to match.",
     )
     settle_seconds: float = Field(
-        default=2.0,
+        default=5.0,
         ge=0,
         le=3600,
         description="How long a followed file must be still before a last row with no line end "

@@ -1,0 +1,20 @@
+"""Sizes past which input is refused, and how much of it is held at once."""
+
+MIB = 1 << 20
+
+MAX_LINE_BYTES = MIB
+MAX_MESSAGE_BYTES = MIB
+MAX_DOCUMENT_BYTES = 64 * MIB
+MAX_JSON_DEPTH = 64
+MAX_COLUMNS = 100_000
+MAX_SYMBOL_LENGTH = 64
+MAX_DAYS_AHEAD = 7
+
+MAX_INFLATED_BYTES = 2048 * MIB
+MAX_INFLATION = 100
+"""Times the compressed size. Real bars shrink about fourfold."""
+ALWAYS_INFLATED_BYTES = 32 * MIB
+
+CHUNK_BYTES = MIB // 4
+HEAD_LINES = 100
+"""The header, or the first row of a file without one, must lie within this many lines."""

@@ -1,0 +1,110 @@
+"""Lines of a table to rows."""
+
+import csv
+import re
+from collections.abc import Iterable
+
+from barwatch_connectors.formats.columns import CLOSE, Block, find_places, picker
+from barwatch_connectors.formats.headers import Layout, split_cells
+from barwatch_connectors.formats.names import folded, name_key
+from barwatch_connectors.formats.reasons import InputError, quoted
+
+_REMARK = re.compile(
+    r"""[\s"]*(#|//|```|-{3}|={3}|©|数据来源|资料来源|合计|总计|\(?\d+ rows"""
+    r"|(data )?source\b|(grand )?total\b"
+    r"|sum(me)?\b|average\b|highest\b|notes?\b|downloaded\b|generated\b|copyright\b|disclaimer\b)"
+)
+_DIGIT = re.compile(r"\d")
+_MAX_LINES_IN_A_ROW = 10
+_SAMPLE_ROWS = 50
+
+
+def table_block(lines: list[str], first_line: int, layout: Layout) -> Block:
+    quotes = any('"' in line for line in lines)
+    records: list[list[str]] = []
+    block = Block(
+        usual_mark="," if layout.separator == ";" else ".",
+        machine_written=layout.separator == "," and not quotes,
+    )
+    width, date = layout.max_width, dict(layout.groups[0].places)["date"]
+    for number, cells in enumerate(_split(lines, layout, quotes), first_line):
+        if len(cells) != width or not cells[date][:1].isdigit() or cells[0][:1] == "#":
+            line = lines[number - first_line]
+            if not _is_row(cells, line, number, date, layout, block):
+                continue
+        records.append(cells)
+        block.lines.append(number)
+    block.sample = records[:_SAMPLE_ROWS]
+    if len(layout.groups) == 1:
+        block.rows = list(map(picker(layout.groups[0]), records))
+        return block
+    numbers, block.lines = block.lines, []
+    for group in layout.groups:
+        for number, row in zip(numbers, map(picker(group), records), strict=True):
+            if row[CLOSE].strip():  # Tickers side by side need not have traded on the same days.
+                block.rows.append(row)
+                block.lines.append(number)
+    return block
+
+
+def _split(lines: list[str], layout: Layout, quotes: bool) -> Iterable[list[str]]:
+    """Return the cells of each line. A quote left open never swallows the rows after it."""
+    separator = layout.separator
+    if not quotes and separator != " ":
+        return [line.split(separator) for line in lines]
+    records = [split_cells(line, separator) for line in lines]
+    for start, line in enumerate(lines):
+        if line.count('"') % 2 and records[start]:
+            reader = csv.reader(
+                (text + "\n" for text in lines[start : start + _MAX_LINES_IN_A_ROW]),
+                delimiter=separator,
+                strict=True,
+            )
+            try:
+                cells = next(reader)
+            except csv.Error:
+                continue
+            swallowed = any(cell.count(separator) >= layout.max_width - 1 for cell in cells)
+            if len(cells) == layout.max_width and not swallowed:
+                records[start : start + reader.line_num] = [cells] + [[]] * (reader.line_num - 1)
+    return records
+
+
+def _is_row(
+    cells: list[str], line: str, number: int, date: int, layout: Layout, block: Block
+) -> bool:
+    """Judge a line that is not plainly a row, and note its fault if it has one."""
+    fits = len(cells) >= layout.min_width and not "".join(cells[layout.max_width :]).strip()
+    if fits and _DIGIT.search(cells[date]) and not line.startswith(("# ", "//")):
+        # A symbol may start with a hash; a row that starts with its date is commented out by one.
+        return not (date == 0 and line.startswith("#"))
+    if not "".join(cells).strip() or _REMARK.match(folded(line[:40])):
+        return False
+    if _is_header(cells, number, layout):
+        return False
+    if fits and _DIGIT.search(line):
+        return True
+    if fits:
+        message = f"{quoted(line)} is not a row of prices"
+    else:
+        message = f"expected {layout.max_width} fields but found {len(cells)} in {quoted(line)}"
+    block.faults.append(InputError("bad_record", message, line=number, evidence=line))
+    return False
+
+
+def _is_header(cells: list[str], number: int, layout: Layout) -> bool:
+    """Say whether a line repeats the header, as where files were joined end to end."""
+    if len(cells) < 2 or _DIGIT.match(cells[0]):
+        return False
+    if list(map(name_key, cells)) == list(map(name_key, layout.names)):
+        return True
+    places = find_places(cells[:100], {})
+    if "date" not in places or "close" not in places:
+        return False
+    if places != dict(layout.groups[0].places):
+        raise InputError(
+            "unknown_columns",
+            "a second header changes the columns; put the rows from here on in a file of their own",
+            line=number,
+        )
+    return True

@@ -1,0 +1,59 @@
+"""`barwatch read`: print bars as they are understood, and say how they were read."""
+
+import io
+import sys
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from barwatch.cli.common import ConfigOption, load_settings, printable
+from barwatch_connectors.errors import BarwatchError
+
+if TYPE_CHECKING:
+    from barwatch_connectors.files.visit import Visit
+
+_FORMULA_STARTS = ("=", "+", "-", "@")
+
+
+def read(
+    paths: Annotated[list[str], typer.Argument(metavar="PATH...", help="Files, folders or globs.")],
+    config: ConfigOption = None,
+) -> None:
+    """Print the bars as understood, as CSV. What was detected and each issue go to stderr."""
+    import csv
+
+    from barwatch_connectors.bar import VOLUME, iso_date
+    from barwatch_connectors.files.histories import read_histories
+
+    refused: list[str] = []
+
+    def on_file(visit: "Visit") -> None:
+        _describe(visit)
+        if visit.source.named and not visit.count:
+            refused.append(visit.source.name)
+
+    histories, _ = read_histories(paths, load_settings(config), on_file)
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(encoding="utf-8")
+    writer = csv.writer(sys.stdout, lineterminator="\n")
+    writer.writerow(["symbol", "date", "open", "high", "low", "close", "volume"])
+    for symbol, bars in histories.items():
+        # A spreadsheet takes what follows an apostrophe as text; so does barwatch.
+        text = f"'{symbol}" if symbol.startswith(_FORMULA_STARTS) else symbol
+        for day, *figures in bars[:, : VOLUME + 1].tolist():
+            writer.writerow([text, iso_date(day), *map(_figure, figures)])
+    if refused or not histories:
+        raise BarwatchError(f"no bars could be read from {', '.join(refused or paths)}")
+
+
+def _figure(value: float) -> str:
+    return repr(value).removesuffix(".0") if value == value else ""
+
+
+def _describe(visit: "Visit") -> None:
+    lines = [f"{issue.where}: {issue.reason}: {issue.message}" for issue in visit.issues]
+    if visit.cursor.dialect:
+        count = f"{visit.count:,} bar{'s' * (visit.count != 1)}"
+        lines.insert(0, f"{visit.source.name}: {count}; {visit.cursor.dialect}")
+    for line in lines or [f"{visit.source.name}: there are no rows"]:
+        print(printable(line), file=sys.stderr)

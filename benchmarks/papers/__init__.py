@@ -1,0 +1,1 @@
+"""Redo each paper's experiment in the paper's own set-up."""

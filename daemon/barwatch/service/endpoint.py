@@ -3,7 +3,7 @@
 import socket
 import threading
 import time
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from socketserver import ThreadingMixIn
 from wsgiref.simple_server import WSGIRequestHandler, WSGIServer
 from wsgiref.types import StartResponse, WSGIEnvironment
@@ -18,11 +18,11 @@ class Health:
 
     def __init__(self, stuck_after: float) -> None:
         self._stuck_after = stuck_after
-        self.beat("start-up")
+        self.waiting_for: Callable[[], str | None] = lambda: "start-up"
+        self.beat()
 
-    def beat(self, waiting_for: str | None) -> None:
+    def beat(self) -> None:
         self._last_beat = time.monotonic()
-        self._waiting_for = waiting_for
 
     def why_not_alive(self) -> str | None:
         silence = time.monotonic() - self._last_beat
@@ -31,7 +31,8 @@ class Health:
         )
 
     def why_not_ready(self) -> str | None:
-        return self.why_not_alive() or (self._waiting_for and f"waiting for {self._waiting_for}")
+        awaited = self.waiting_for()
+        return f"waiting for {awaited}" if awaited else self.why_not_alive()
 
 
 class _Server(ThreadingMixIn, WSGIServer):

@@ -37,6 +37,7 @@ class Loop:
     health: Health
     display: CatchUpDisplay
     _unlogged: Counter[str] = field(default_factory=Counter)
+    _loading: int = 0
 
     def run(self, *, once: bool, stopping: Callable[[], bool]) -> None:
         self.outlets.deliver([], [])  # what an earlier process left queued
@@ -61,8 +62,10 @@ class Loop:
             self.trainer.pause(True)
         self._let_go(batch.lost + batch.gained)
         self.market.expect(batch.gained)
+        self._loading = self.market.unloaded
         turn = self.market.take(batch)
-        if self.trainer:
+        # A commit in the middle of a rebalance would be fenced, and these results can wait.
+        if self.trainer and not self.feed.waiting_for:
             self.trainer.collect(turn)
         alerts = self.outlets.stage(turn.events, turn.change)
         if brought_work or turn.events or turn.change.records:
@@ -95,15 +98,19 @@ class Loop:
         self.metrics.rebuilds.inc(len(turn.rebuilt))
         self._unlogged += turn.bars + Counter(refused=turn.refusals.total())
 
+    def _waiting_for(self) -> str | None:
+        loading = f"{self._loading} symbols to load" if self._loading else None
+        return self.feed.waiting_for or loading or self.outlets.waiting_for
+
     def _report(self, caught_up: bool) -> None:
-        unloaded = self.market.unloaded
-        loading = f"{unloaded} symbols to load" if unloaded else None
-        self.health.beat(self.feed.waiting_for or loading or self.outlets.waiting_for)
+        self._loading = self.market.unloaded
+        self.health.waiting_for = self._waiting_for
+        self.health.beat()
         self.metrics.last_turn.set_to_current_time()
         self.outlets.check()
         self.display.show(
             {
-                "Loading symbols": unloaded,
+                "Loading symbols": self._loading,
                 "Reading bars": self.feed.backlog,
                 "Training price models": self.trainer.outstanding if self.trainer else 0,
             }

@@ -79,7 +79,7 @@ class MinMax(msgspec.Struct, tag=True):
         return np.asarray((prices - self.low) / self.span)
 
     def targets(self, prices: Array, origins: Days, outcomes: Days) -> Array:
-        return self.inputs(prices)[outcomes, CLOSE]
+        return np.asarray(self.inputs(prices)[outcomes, CLOSE])
 
     def closes(self, prices: Array, origins: Days, outputs: Array) -> Array:
         return np.asarray(self.low[CLOSE] + outputs * self.span[CLOSE])

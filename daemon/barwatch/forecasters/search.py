@@ -33,7 +33,7 @@ FEWEST_EGGS, MOST_EGGS = 2, 5
 STEP_RANGE = 0.5
 DISCOVERY = 0.1
 # It gives no value for φ in its equation 15, or for K in 16.
-_RADIUS_FACTOR = 1.0
+_RADIUS_FACTOR = 4.0
 _EGG_FACTOR = 10.0
 
 # Yang and Deb's share of nests abandoned, and the scale of a flight in the unit cube.

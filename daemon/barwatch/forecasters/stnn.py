@@ -18,7 +18,8 @@ _BETA = 1.25
 
 # Moves are nearly all noise. At the paper's rate the network chases its last few samples, and
 # without decay it learns the rest by heart.
-_RECIPES = {"minmax": network.Recipe(), "relative": network.Recipe(rate=0.001, decay=0.005)}
+_RELATIVE_RATE = 0.001
+_DECAY_PER_EPOCH = 10.0
 
 
 class Stnn(msgspec.Struct, tag=True):
@@ -56,7 +57,9 @@ def fit_stnn(prices: Array, job: Job) -> Stnn:
         sigma = float(MinMax.of(prices).targets(prices, origins, outcomes).std(ddof=1))
         strength = time_strength(len(origins), sigma, job.random)
     inputs, targets = scale.inputs(prices)[origins], scale.targets(prices, origins, outcomes)
-    recipe = _RECIPES[options.price_scaling]
+    recipe = network.Recipe()
+    if options.price_scaling == "relative":
+        recipe = network.Recipe(rate=_RELATIVE_RATE, decay=_DECAY_PER_EPOCH / len(origins))
     network.train(parameters, inputs, targets, strength, recipe, job.checkpoint)
     return Stnn(scale, parameters)
 

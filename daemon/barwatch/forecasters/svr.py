@@ -14,8 +14,10 @@ from barwatch.forecasters.training import Job
 
 # The corners of the search, as log2 of C and gamma. Inputs and targets are standardised.
 _LEAST, _MOST = np.array([-8.0, -8.0]), np.array([4.0, 0.0])
-EPSILON = 0.1
+_EPSILON = 0.1
 _TOLERANCE = 0.01
+_MARGIN = 0.1
+"""By how much the largest C must beat the smallest. On noise, some loose fit wins by luck."""
 
 
 class Samples(NamedTuple):
@@ -51,7 +53,7 @@ def fit_svr(samples: Samples, point: Array) -> Svr:
     inputs, targets = samples
     c, gamma = c_and_gamma(point)
     centre, spread, unit = inputs.mean(axis=0), _spread(inputs), float(_spread(targets))
-    machine = SVR(C=c, gamma=gamma, epsilon=EPSILON, tol=_TOLERANCE)
+    machine = SVR(C=c, gamma=gamma, epsilon=_EPSILON, tol=_TOLERANCE)
     with config_context(skip_parameter_validation=True):
         machine.fit((inputs - centre) / spread, targets / unit)
     # Single precision halves what is stored for each symbol.
@@ -61,8 +63,9 @@ def fit_svr(samples: Samples, point: Array) -> Svr:
 
 
 def validation_loss(point: Array, earlier: Samples, later: Samples) -> float:
-    """Return the mean squared error on later samples of a machine fitted to earlier ones."""
-    return float(np.mean((later.targets - fit_svr(earlier, point).predict(later.inputs)) ** 2))
+    """Fit to earlier samples. Return the mean squared error on later ones, plus the margin."""
+    errors = later.targets - fit_svr(earlier, point).predict(later.inputs)
+    return float(np.mean(errors**2) * (1 + _MARGIN * point[0]))
 
 
 def tune(earlier: Samples, later: Samples, job: Job) -> Array:

@@ -1,6 +1,6 @@
 """From the paths, folders and globs that were given to the files that they stand for today."""
 
-# ruff: noqa: PTH
+# ruff: noqa: PTH100, PTH110, PTH111, PTH112, PTH118, PTH119, PTH120, PTH207
 
 import glob
 import os

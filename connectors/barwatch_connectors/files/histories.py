@@ -1,6 +1,6 @@
 """Whole histories, read once, by the same code as the feed's."""
 
-# ruff: noqa: PTH
+# ruff: noqa: PTH113, PTH116, PTH119
 
 import os
 from collections.abc import Callable

@@ -1,6 +1,6 @@
 """Open a file as plain, seekable bytes, unpacking it within limits if it is compressed."""
 
-# ruff: noqa: PTH
+# ruff: noqa: PTH123
 
 import gzip
 import io

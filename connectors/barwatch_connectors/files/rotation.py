@@ -4,8 +4,6 @@ Contents are recognised by a checksum of every byte read so far. An inode alone 
 inodes are reused; nor would the first line, since every file of bars starts alike.
 """
 
-# ruff: noqa: PTH
-
 import os
 import re
 from collections import defaultdict

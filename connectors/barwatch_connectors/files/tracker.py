@@ -1,6 +1,6 @@
 """Decide which files to visit, from where and in what order, and keep their positions."""
 
-# ruff: noqa: PTH
+# ruff: noqa: PTH110, PTH116, PTH119, PTH120
 
 import logging
 import os

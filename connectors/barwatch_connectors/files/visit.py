@@ -1,6 +1,6 @@
 """One visit to one file: open it, read what is new, and say what came of it."""
 
-# ruff: noqa: PTH
+# ruff: noqa: PTH116
 
 import os
 from collections.abc import Generator, Iterator
@@ -56,9 +56,9 @@ class Visit:
         if reading is None:
             return
         yield from reading.histories()
-        nothing_read = not reading.count and not self.cursor.place.offset
+        nothing_read = not reading.spool.count and not self.cursor.place.offset
         self.issues = reading.report.issues(nothing_read=nothing_read)
-        self.cursor, self.count = reading.cursor, reading.count
+        self.cursor, self.count = reading.cursor, reading.spool.count
         self.refused = nothing_read and bool(self.issues)
 
     def _read_or_restart(self) -> Generator[None, None, Reading | None]:
@@ -83,7 +83,7 @@ class Visit:
                 stream, size, self.cursor, self.options, self._report(), self.symbol, final
             )
             for _ in reading.run():
-                self.offset = reading.offset
+                self.offset = reading.cursor.place.offset
                 yield
             # Pieces of two versions of a file must not be taken for one.
             written_to = not whole and os.fstat(stream.fileno()).st_ctime_ns != changed
@@ -92,7 +92,7 @@ class Visit:
                     return None
                 raise OSError("it was rewritten while it was being read")
         # The rest of a newest-first file is its oldest history, which the models need first.
-        return None if reading.unfinished and reading.newest_first else reading
+        return None if reading.unfinished and reading.spool.newest_first else reading
 
     def _report(self) -> Report:
         return Report(self.source.name, self.symbol)

@@ -2,18 +2,20 @@
 
 import datetime
 import re
+import time
 import zoneinfo
 from contextlib import suppress
 from functools import lru_cache
 from typing import NamedTuple
 
 from barwatch_connectors.bar import day_of
+from barwatch_connectors.formats.limits import MAX_DAYS_AHEAD
 from barwatch_connectors.formats.names import folded, month_named
 from barwatch_connectors.formats.options import DateOrder
 
 ORDERS: tuple[DateOrder, ...] = ("dmy", "mdy", "ymd")
+FIRST_DAY = day_of(datetime.date(1800, 1, 1))
 
-_FIRST_YEAR = 1800
 _UNIX_EPOCH = datetime.datetime(1970, 1, 1, tzinfo=datetime.UTC)
 _SPREADSHEET_EPOCH = datetime.datetime(1899, 12, 30)
 _LONGEST = 80
@@ -65,6 +67,11 @@ class Stamps(dict[object, Stamp]):
 stamps_under = lru_cache(maxsize=16)(Stamps)
 
 
+def last_day() -> float:
+    """Return the latest day that a bar may have."""
+    return time.time() // 86_400 + MAX_DAYS_AHEAD
+
+
 def day_under(cell: object, rules: DateRules) -> int | None:
     try:
         return stamps_under(rules)[cell].day
@@ -86,7 +93,7 @@ def unordered_fields(cell: object) -> tuple[str, ...] | None:
 
 
 def _stamp(moment: datetime.datetime, zone: str | None) -> Stamp:
-    if moment.year < _FIRST_YEAR:
+    if day_of(moment) < FIRST_DAY:
         raise ValueError(moment)
     # Midnight, in whatever zone it is written, labels a day rather than an instant.
     if not (moment.hour or moment.minute or moment.second):

@@ -27,7 +27,7 @@ from barwatch_connectors.formats.text import (
     unicode_encoding,
 )
 
-_HEAD_BYTES = 1 << 16
+_HEAD_BYTES = 1 << 14
 _OTHER_FORMATS = {
     b"\xd0\xcf\x11\xe0": "an Excel workbook",
     b"PAR1": "a Parquet file",
@@ -75,7 +75,7 @@ def detect(
         if head.startswith(start):
             raise InputError("not_bars", f"this is {kind}; save the bars as CSV or JSON")
     encoding = _encoding(head, options, earlier)
-    chunks = read_chunks(stream, size, Place(), encoding)
+    chunks = read_chunks(stream, size, Place(), encoding, _HEAD_BYTES)
     lines = list(islice(chain.from_iterable(chunk.lines for chunk in chunks), HEAD_LINES))
     filled = [line for line in lines if not is_remark(line)]
     if filled and are_json_lines(filled, options):
@@ -111,7 +111,7 @@ def _encoding(head: bytes, options: ReadOptions, earlier: Dialect | None) -> str
 
 
 def _known_names(head: bytes, encoding: str) -> int:
-    lines = split_lines(decode(head[:4096], encoding))[:10]
+    lines = split_lines(decode(head, encoding))[:10]
     return max(
         sum(bool(columns_named(cell)) for cell in split_cells(line, separator))
         for line in lines

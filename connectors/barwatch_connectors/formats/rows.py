@@ -1,20 +1,17 @@
 """One row to one checked bar. Files and messages share this, so they are judged alike."""
 
 import re
-import time
-import unicodedata
-from functools import lru_cache
 from math import inf, nan
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 from barwatch_connectors.bar import iso_date
 from barwatch_connectors.formats.columns import CLOSE, FIGURES, OPEN, Row
-from barwatch_connectors.formats.dates import DateRules, stamps_under
-from barwatch_connectors.formats.limits import MAX_DAYS_AHEAD, MAX_SYMBOL_LENGTH
+from barwatch_connectors.formats.dates import DateRules, last_day, stamps_under
 from barwatch_connectors.formats.numbers import parse_number
 from barwatch_connectors.formats.options import DecimalMark, ReadOptions
 from barwatch_connectors.formats.reasons import InputError, quoted
 from barwatch_connectors.formats.style import Style
+from barwatch_connectors.formats.symbols import symbol_of
 
 Figures: TypeAlias = tuple[float, ...]
 """One row of a BarArray."""
@@ -22,10 +19,6 @@ Figures: TypeAlias = tuple[float, ...]
 _ROUNDING = 1.001
 """Vendors round and adjust each price apart, so a close may lie this far outside its range."""
 
-# India's exchanges list a company's bonds and warrants under the symbol of its shares, in another
-# series. The shares themselves move between these series, and stay one security.
-_SHARE_SERIES = {"EQ", "BE", "BZ", "SM", "ST", "SZ", "XT", "MT", "MS", "TS", "ZP"}
-_KEPT_AS_TEXT = re.compile(r"""="(.*)"|'(.+?)'?""")
 _RATIO = re.compile(r"\s*(\d{1,6}(?:\.\d+)?)\s*(?::|/|-?for-?)\s*([1-9]\d{0,5}(?:\.\d+)?)\s*")
 
 
@@ -39,7 +32,7 @@ class RowReader:
         self._volume_mark: DecimalMark = style.volume_mark or "."
         self._plain = self._price_mark == self._volume_mark == "."
         self._adjust = options.adjusted_close == "use"
-        self._last_day = time.time() // 86_400 + MAX_DAYS_AHEAD
+        self._last_day = last_day()
 
     def read(self, row: Row, unnamed: str | None) -> tuple[str, Figures, InputError | None]:
         """Return a row's symbol, its figures, and what was mended. Raises InputError to refuse it.
@@ -49,7 +42,7 @@ class RowReader:
         name, series, date, _, opening, high, low, close, volume, split, previous, _ = row
         symbol = day = None
         try:
-            symbol = _symbol(unnamed if name is None or name == "" else name, series)
+            symbol = symbol_of(unnamed if name is None or name == "" else name, series)
             try:
                 day, _, needs_zone = self.stamps[date]
             except ValueError:
@@ -92,7 +85,7 @@ class RowReader:
                 message = f"the {name} {quoted(cell)} is not a usable number, and is left out"
                 fault = InputError("bad_figure", message)
         opening, high, low, _, volume, split, previous, adjusted = values
-        if not _is_range(opening, high, low, close):
+        if is_out_of_range(opening, high, low, close):
             fault = InputError(
                 "bad_range",
                 f"open {opening:g}, high {high:g} and low {low:g} do not fit the close of "
@@ -144,12 +137,12 @@ def _number(cell: object, mark: DecimalMark) -> float:
     return parse_number(cell, mark)
 
 
-def _is_range(opening: float, high: float, low: float, close: float) -> bool:
-    """Comparisons with NaN are false, so a missing price is no fault."""
+def is_out_of_range(opening: Any, high: Any, low: Any, close: Any) -> Any:
+    """Judge numbers or arrays. Comparisons with NaN are false, so a missing price is no fault."""
     top, bottom = high * _ROUNDING, low / _ROUNDING
-    if opening <= 0 or high <= 0 or low <= 0 or high < low:
-        return False
-    return not (close > top or opening > top or close < bottom or opening < bottom)
+    not_positive = (opening <= 0) | (high <= 0) | (low <= 0)
+    outside = (close > top) | (opening > top) | (close < bottom) | (opening < bottom)
+    return not_positive | outside | (high < low)
 
 
 def _bad_date(cell: object) -> InputError:
@@ -163,29 +156,3 @@ def _zone_needed(cell: object) -> InputError:
         f"{quoted(cell)} is a Sunday in UTC, so these dates may be a day early; set `time_zone` "
         "(BARWATCH_TIME_ZONE) to the exchange's",
     )
-
-
-@lru_cache(maxsize=1 << 16, typed=True)
-def _symbol(cell: object, series: object) -> str:
-    """Return a symbol as text. Raising keeps an overlong one out of the cache."""
-    text = "" if cell is None else str(cell)
-    if len(text) <= 4 * MAX_SYMBOL_LENGTH:
-        text = unicodedata.normalize("NFKC", text).strip().strip("\0")
-        if guarded := _KEPT_AS_TEXT.fullmatch(text):
-            text = guarded[1] or guarded[2] or ""
-    code = str(series).strip()
-    if text and len(code) == 2 and code.isupper() and code not in _SHARE_SERIES:
-        text = f"{text}:{code}"
-    if not text:
-        problem = "is missing; name it in the record, or set `symbol`"
-    elif len(text) > MAX_SYMBOL_LENGTH:
-        problem = f"{quoted(text)} is longer than {MAX_SYMBOL_LENGTH} characters"
-    elif any(unicodedata.category(letter) == "Cs" or letter == "\ufffd" for letter in text):
-        problem = (
-            f"{quoted(text)} is not in the expected encoding; set `encoding` (BARWATCH_ENCODING)"
-        )
-    elif any(unicodedata.category(letter) in ("Cc", "Zl", "Zp") for letter in text):
-        problem = f"{quoted(text)} holds a control character"
-    else:
-        return text
-    raise InputError("bad_symbol", f"the symbol {problem}", evidence=text)

@@ -13,7 +13,7 @@ import numpy as np
 from barwatch_connectors.bar import COLUMNS, DAY, BarArray, in_date_order
 from barwatch_connectors.errors import BarwatchError
 
-pack = struct.Struct(f"{COLUMNS}d").pack
+_pack = struct.Struct(f"{COLUMNS}d").pack
 
 HELD_BARS = 250_000
 """More than this many go to a temporary file."""
@@ -21,14 +21,33 @@ HELD_BARS = 250_000
 
 class Spool:
     def __init__(self) -> None:
-        self.held: defaultdict[str, bytearray] = defaultdict(bytearray)
-        """Packed bars by symbol. Add to it, then call `added`."""
-        self._count = 0
+        self.count = 0
+        self.newest_first = False
+        self._first_day: float | None = None
+        self._held: defaultdict[str, bytearray] = defaultdict(bytearray)
+        self._spilled = 0
         self._db: sqlite3.Connection | None = None
 
-    def added(self, count: int) -> None:
-        self._count += count
-        if self._count > HELD_BARS:
+    def add(self, bars: list[tuple[str, tuple[float, ...]]]) -> None:
+        for symbol, figures in bars:
+            self._held[symbol] += _pack(*figures)
+        if bars:
+            self._added(len(bars), bars[0][1][DAY], bars[-1][1][DAY])
+
+    def extend(self, symbols: list[str], bars: BarArray) -> None:
+        """Add bars with a symbol for each, or with one for all."""
+        packed = memoryview(bars.tobytes())
+        step = len(packed) // len(symbols)
+        for start, symbol in zip(range(0, len(packed), step), symbols, strict=True):
+            self._held[symbol] += packed[start : start + step]
+        self._added(len(bars), bars[0, DAY], bars[-1, DAY])
+
+    def _added(self, count: int, first_day: float, last_day: float) -> None:
+        if self._first_day is None:
+            self._first_day = first_day
+        self.newest_first = last_day < self._first_day
+        self.count += count
+        if self.count - self._spilled > HELD_BARS:
             self._spill()
 
     def _spill(self) -> None:
@@ -39,15 +58,15 @@ class Spool:
                 self._db.execute("CREATE TABLE pieces (symbol TEXT, bars BLOB)")
                 self._db.execute("CREATE INDEX by_symbol ON pieces (symbol)")
             with self._db:
-                self._db.executemany("INSERT INTO pieces VALUES (?, ?)", self.held.items())
-        self.held.clear()
-        self._count = 0
+                self._db.executemany("INSERT INTO pieces VALUES (?, ?)", self._held.items())
+        self._held.clear()
+        self._spilled = self.count
 
     def drain(self) -> Iterator[tuple[str, BarArray]]:
         """Yield each symbol's bars in order of arrival, the symbols sorted."""
         if self._db is None:
-            for symbol in sorted(self.held):
-                yield symbol, _unpacked(self.held.pop(symbol))
+            for symbol in sorted(self._held):
+                yield symbol, _unpacked(self._held.pop(symbol))
             return
         self._spill()
         with _guarded(), closing(self._db) as db:

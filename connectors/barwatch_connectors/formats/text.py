@@ -93,17 +93,19 @@ def split_lines(text: str) -> list[str]:
     return lines
 
 
-def read_chunks(stream: IO[bytes], size: int, start: Place, encoding: str) -> Iterator[Chunk]:
+def read_chunks(
+    stream: IO[bytes], size: int, start: Place, encoding: str, step: int = CHUNK_BYTES
+) -> Iterator[Chunk]:
     """Yield the lines between a place and `size`. Others may move the stream between chunks."""
     feed, carriage = "\n".encode(encoding), "\r".encode(encoding)
     place = line_start = start
     pending, overlong = b"", False
     while (offset := place.offset + len(pending)) < size:
         stream.seek(offset)
-        data = stream.read(min(CHUNK_BYTES, size - offset))
+        data = stream.read(min(step, size - offset))
         if not data:
             break
-        pending += data
+        pending, step = pending + data, min(2 * step, CHUNK_BYTES)
         cut = max(_end_of_last(pending, feed), _end_of_last(pending, carriage))
         if cut:
             whole, pending = pending[:cut], pending[cut:]

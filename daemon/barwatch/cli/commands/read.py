@@ -30,7 +30,8 @@ def read(
     def on_file(visit: "Visit") -> None:
         _describe(visit)
         if visit.source.named and not visit.count:
-            refused.append(visit.source.name)
+            cause = visit.issues[0].message if visit.issues else "there are no rows"
+            refused.append(f"{visit.source.name}: {cause}")
 
     histories, _ = read_histories(paths, load_settings(config), on_file)
     if isinstance(sys.stdout, io.TextIOWrapper):
@@ -42,8 +43,12 @@ def read(
         text = f"'{symbol}" if symbol.startswith(_FORMULA_STARTS) else symbol
         for day, *figures in bars[:, : VOLUME + 1].tolist():
             writer.writerow([text, iso_date(day), *map(_figure, figures)])
-    if refused or not histories:
-        raise BarwatchError(f"no bars could be read from {', '.join(refused or paths)}")
+    if refused:
+        raise BarwatchError(
+            refused[0] + f" (and {len(refused) - 1} more files)" * (len(refused) > 1)
+        )
+    if not histories:
+        raise BarwatchError(f"no bars could be read from {', '.join(paths)}")
 
 
 def _figure(value: float) -> str:

@@ -1,0 +1,1 @@
+"""Alerts to an HTTP endpoint, as CloudEvents or as chat text."""

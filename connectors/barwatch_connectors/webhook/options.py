@@ -1,0 +1,62 @@
+"""Settings for the webhook."""
+
+from typing import Literal, Self, TypeAlias
+
+from pydantic import BaseModel, Field, FilePath, SecretStr, model_validator
+
+from barwatch_connectors.sink import Severity
+
+Format: TypeAlias = Literal["cloudevents", "slack"]
+
+
+class WebhookOptions(BaseModel):
+    webhook_url: SecretStr | None = Field(
+        default=None, description="Where to POST alerts. It is a secret, and is never logged."
+    )
+    webhook_url_file: FilePath | None = Field(
+        default=None, description="A file that holds the webhook's URL."
+    )
+    webhook_headers: dict[str, SecretStr] = Field(
+        default={},
+        description='More request headers, such as `{"Authorization": "Bearer ..."}`. Their '
+        "values are secrets.",
+    )
+    webhook_headers_file: FilePath | None = Field(
+        default=None, description="A file of more request headers, one `Name: value` on each line."
+    )
+    webhook_format: Format = Field(
+        default="cloudevents",
+        description="`cloudevents` posts each event as it is; `slack` posts its sentence as text.",
+    )
+    webhook_min_severity: Severity = Field(
+        default="warning",
+        description="The least severity that is posted: `info`, `warning` or `critical`.",
+    )
+    webhook_timeout: float = Field(
+        default=10, gt=0, le=60, description="Seconds that one whole request may take."
+    )
+    webhook_digest_size: int = Field(
+        default=10,
+        ge=0,
+        le=50,
+        description="The most alerts that are posted singly in `webhook_digest_seconds`. More go "
+        "as one digest, which quotes so many of the worst. 0 posts every alert singly, at once.",
+    )
+    webhook_digest_seconds: float = Field(
+        default=60,
+        gt=0,
+        le=3600,
+        description="The longest that an alert waits for others, and the pause after a digest.",
+    )
+    webhook_gather_seconds: float = Field(
+        default=5,
+        ge=0,
+        le=3600,
+        description="Alerts are posted once no new one has come for so long.",
+    )
+
+    @model_validator(mode="after")
+    def _one_webhook_url(self) -> Self:
+        if self.webhook_url and self.webhook_url_file:
+            raise ValueError("give webhook_url or webhook_url_file, not both")
+        return self

@@ -1,0 +1,246 @@
+"""The market's metrics, built from the board at each scrape.
+
+Only the watch list and the top of three rankings get series of their own. Whole-market figures are
+counts and weighted sums, never shares or means, so that several workers' figures add up.
+"""
+
+import heapq
+import time
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Iterator, Mapping
+from operator import attrgetter
+from typing import TypeAlias
+
+import numpy as np
+from prometheus_client.core import GaugeMetricFamily, Metric
+from prometheus_client.registry import Collector
+
+from barwatch.engine.events import Outlier
+from barwatch.engine.summary import Summary
+from barwatch.forecasters.ledger import Standing
+from barwatch.models.moves import Floats
+from barwatch.service.board import Board
+from barwatch.service.market_options import MarketOptions
+from barwatch.service.trading_days import NO_CALENDAR, Sessions, TradingDays
+from barwatch_connectors.bar import iso_date
+
+Standings: TypeAlias = Mapping[str, Mapping[str, Standing]]
+Measures: TypeAlias = dict[str, tuple[Floats, Floats]]
+"""By name, each symbol's figure (NaN while undefined) and the number of days behind it."""
+
+GAUGES = {
+    "day_timestamp_seconds": ("Midnight UTC of the market's newest bar.", "calendar"),
+    "day_symbols": ("Symbols with a bar on that day.", "calendar"),
+    "day_flagged_symbols": ("Those that either detector flagged, without echoes.", "calendar"),
+    "day_outliers": ("Those that one detector flagged, without echoes.", "calendar detector"),
+    "missed_sessions": ("Sessions closed since the newest bar, and overdue.", "calendar"),
+    "stale_symbols": ("Symbols that have missed a session.", "calendar"),
+    "scorecard_weighted": ("Sum over symbols of a measure times its weight.", "model measure"),
+    "scorecard_weight": ("Sum over symbols of the days behind a measure.", "model measure"),
+    "price_model_symbols": ("Symbols that a price model has forecast.", "model"),
+    "price_model_age_seconds": ("Longest span from a fit's last bar to the newest bar.", "model"),
+    "symbol_bar_timestamp_seconds": ("Midnight UTC of the newest bar.", "symbol calendar"),
+    "symbol_close": ("The newest close.", "symbol"),
+    "symbol_probability": ("The chance of an event on the next bar.", "symbol model"),
+    "symbol_large_move_ratio": ("The absolute log return that makes a large move.", "symbol"),
+    "symbol_band": ("The Score test will flag a next close outside these.", "symbol edge"),
+    "symbol_forecast_close": ("A forecast of the next close.", "symbol model"),
+    "symbol_outlier_change_ratio": ("The move of a flagged bar.", "symbol detector severity"),
+    "symbol_trained_timestamp_seconds": ("Midnight UTC of a fit's last bar.", "symbol model"),
+    "symbol_scored_forecasts": ("Forecasts scored so far.", "symbol model"),
+    "symbol_score": ("A measure of the scorecard.", "symbol model measure"),
+}
+
+_DAY_SECONDS = 86_400
+_PROBABILITY_MODELS = "large_move", "elm", "elm_after_calm"
+
+
+class _Scrape:
+    def __init__(self) -> None:
+        self.families = {
+            name: GaugeMetricFamily(f"barwatch_{name}", description, labels=labels.split())
+            for name, (description, labels) in GAUGES.items()
+        }
+
+    def add(self, name: str, value: float | None, *labels: str) -> None:
+        """A figure that is not yet defined has no series."""
+        if value is not None and np.isfinite(value):
+            self.families[name].add_metric(labels, float(value))
+
+
+class MarketCollector(Collector):
+    def __init__(self, board: Board, options: MarketOptions, calendar: TradingDays | None) -> None:
+        self._board, self._options, self._calendar = board, options, calendar
+
+    def collect(self) -> Iterable[Metric]:
+        summaries, standings = self._board.summaries.copy(), self._board.standings.copy()
+        scrape = _Scrape()
+        markets = defaultdict(list)
+        for summary in summaries.values():
+            markets[self._sessions(summary)].append(summary)
+        current = []
+        for sessions, members in markets.items():
+            current += _add_day(scrape, _name(sessions), members)
+            if sessions:
+                self._add_staleness(scrape, sessions, members)
+        _add_overall_scores(scrape, list(summaries.values()), standings)
+        _add_model_ages(scrape, summaries.values(), standings)
+
+        chosen = {*self._options.watch_list, *_leaders(current, self._options.top_symbols)}
+        exported = [summaries[symbol] for symbol in sorted(chosen & summaries.keys())]
+        for summary in exported:
+            _add_symbol(scrape, summary, _name(self._sessions(summary)))
+            _add_prices(scrape, summary, standings.get(summary.symbol, {}))
+        _add_symbol_scores(scrape, exported, standings)
+        return scrape.families.values()
+
+    def _sessions(self, summary: Summary) -> Sessions | None:
+        return self._calendar.sessions_of(summary.symbol) if self._calendar else None
+
+    def _add_staleness(self, scrape: _Scrape, sessions: Sessions, members: list[Summary]) -> None:
+        overdue = time.time() - 3600 * self._options.calendar_grace_hours
+        dates = Counter(summary.last_date for summary in members)
+        if (missed := sessions.missed(max(dates), overdue)) is not None:
+            stale = sum(count for date, count in dates.items() if sessions.missed(date, overdue))
+            scrape.add("missed_sessions", missed, sessions.name)
+            scrape.add("stale_symbols", stale, sessions.name)
+
+
+def _name(sessions: Sessions | None) -> str:
+    return sessions.name if sessions else NO_CALENDAR
+
+
+def _day(date: str) -> int:
+    return int(np.datetime64(date, "D").astype(int))
+
+
+def _flags(summary: Summary) -> list[Outlier]:
+    return [o for o in summary.outliers if o.date == summary.last_date and not o.echo]
+
+
+def _add_day(scrape: _Scrape, calendar: str, members: list[Summary]) -> list[Summary]:
+    """Describe a market's newest day, and return the symbols that have a bar on it."""
+    newest = max(summary.last_date for summary in members)
+    current = [summary for summary in members if summary.last_date == newest]
+    flagged = [flags for summary in current if (flags := _flags(summary))]
+    scrape.add("day_timestamp_seconds", _day(newest) * _DAY_SECONDS, calendar)
+    scrape.add("day_symbols", len(current), calendar)
+    scrape.add("day_flagged_symbols", len(flagged), calendar)
+    counts = Counter(outlier.detector for flags in flagged for outlier in flags)
+    for detector in ("score_test", "wavelet"):
+        scrape.add("day_outliers", counts[detector], calendar, detector)
+    return current
+
+
+def _leaders(current: list[Summary], count: int) -> set[str]:
+    """A symbol that is still warming up ranks last, so that a small market is shown whole."""
+    forecasts = {summary.symbol: summary.forecast for summary in current}
+    rankings = (
+        [((f.p_large_move or 0) if f else 0, symbol) for symbol, f in forecasts.items()],
+        [((f.p_wavelet_outlier or 0) if f else 0, symbol) for symbol, f in forecasts.items()],
+        [(abs(flags[0].change_percent), s.symbol) for s in current if (flags := _flags(s))],
+    )
+    return {symbol for ranking in rankings for _, symbol in heapq.nlargest(count, ranking)}
+
+
+def _add_symbol(scrape: _Scrape, summary: Summary, calendar: str) -> None:
+    symbol, midnight = summary.symbol, _day(summary.last_date) * _DAY_SECONDS
+    scrape.add("symbol_bar_timestamp_seconds", midnight, symbol, calendar)
+    for outlier in _flags(summary):
+        labels = symbol, outlier.detector, outlier.severity
+        scrape.add("symbol_outlier_change_ratio", outlier.change_percent / 100, *labels)
+    if (forecast := summary.forecast) is None:
+        return
+    scrape.add("symbol_close", forecast.close, symbol)
+    scrape.add("symbol_probability", forecast.p_large_move, symbol, "large_move")
+    scrape.add("symbol_probability", forecast.p_wavelet_outlier, symbol, "elm")
+    scrape.add("symbol_forecast_close", forecast.expected_close, symbol, "ar")
+    if forecast.large_move_percent is not None:
+        scrape.add("symbol_large_move_ratio", forecast.large_move_percent / 100, symbol)
+    for edge, price in zip(("low", "high"), forecast.score_band or (), strict=False):
+        scrape.add("symbol_band", price, symbol, edge)
+
+
+def _add_prices(scrape: _Scrape, summary: Summary, standings: Mapping[str, Standing]) -> None:
+    made_on = summary.forecast.date if summary.forecast else summary.last_date
+    for model, standing in standings.items():
+        labels = summary.symbol, model
+        trained = standing.trained_through * _DAY_SECONDS
+        scrape.add("symbol_trained_timestamp_seconds", trained, *labels)
+        # Until the background thread catches up, its forecast is of a close already known.
+        if iso_date(standing.day) == made_on:
+            scrape.add("symbol_forecast_close", standing.close, *labels)
+
+
+def _add_model_ages(scrape: _Scrape, summaries: Iterable[Summary], standings: Standings) -> None:
+    spans: defaultdict[str, Counter[tuple[int, str]]] = defaultdict(Counter)
+    for summary in summaries:
+        for model, standing in standings.get(summary.symbol, {}).items():
+            spans[model][standing.trained_through, summary.last_date] += 1
+    for model, counts in spans.items():
+        days = max(_day(newest) - trained for trained, newest in counts)
+        scrape.add("price_model_symbols", counts.total(), model)
+        scrape.add("price_model_age_seconds", days * _DAY_SECONDS, model)
+
+
+def _add_overall_scores(scrape: _Scrape, summaries: list[Summary], standings: Standings) -> None:
+    for model, _, measures in _scorecards(summaries, standings):
+        for measure, (figures, weights) in measures.items():
+            defined = np.isfinite(figures)
+            if weight := weights[defined].sum():
+                total = float(figures[defined] @ weights[defined])
+                scrape.add("scorecard_weighted", total, model, measure)
+                scrape.add("scorecard_weight", weight, model, measure)
+
+
+def _add_symbol_scores(scrape: _Scrape, summaries: list[Summary], standings: Standings) -> None:
+    for model, symbols, measures in _scorecards(summaries, standings):
+        for symbol, scored in zip(symbols, measures["skill"][1], strict=True):
+            scrape.add("symbol_scored_forecasts", scored, symbol, model)
+        for measure, (figures, _) in measures.items():
+            for symbol, figure in zip(symbols, figures, strict=True):
+                scrape.add("symbol_score", figure, symbol, model, measure)
+
+
+def _scorecards(
+    summaries: list[Summary], standings: Standings
+) -> Iterator[tuple[str, list[str], Measures]]:
+    """Yield each model's name, the symbols that it has forecast, and their measures."""
+    symbols = [summary.symbol for summary in summaries]
+    for model in _PROBABILITY_MODELS:
+        yield model, symbols, _probability_measures(getattr(s.scores, model) for s in summaries)
+    closes = (summary.scores.close for summary in summaries)
+    scored, mape, naive, held = _columns(closes, "scored mape no_change_mape band_coverage")
+    yield "ar", symbols, _price_measures(scored, mape, naive) | {"band_coverage": (held, scored)}
+
+    by_model: defaultdict[str, dict[str, object]] = defaultdict(dict)
+    for symbol in symbols:
+        for model, standing in standings.get(symbol, {}).items():
+            by_model[model][symbol] = standing.score
+    for model, scores in by_model.items():
+        scored, mape, naive, right = _columns(scores.values(), "scored mape no_change_mape ds")
+        direction = {"direction_accuracy": (right / 100, scored)}
+        yield model, list(scores), _price_measures(scored, mape, naive) | direction
+
+
+def _columns(scores: Iterable[object], fields: str) -> Floats:
+    """Return one row for each field. None becomes NaN."""
+    names = fields.split()
+    return np.array(list(map(attrgetter(*names), scores)), float).reshape(-1, len(names)).T
+
+
+def _probability_measures(scores: Iterable[object]) -> Measures:
+    by_day = "base_rate skill recent_skill brier auc calibration_error"
+    *figures, scored, warnings, precision, recall = _columns(
+        scores, f"{by_day} scored warnings precision recall"
+    )
+    measures = {name: (row, scored) for name, row in zip(by_day.split(), figures, strict=True)}
+    events = measures["base_rate"][0] * scored
+    return measures | {"precision": (precision, warnings), "recall": (recall, events)}
+
+
+def _price_measures(scored: Floats, mape: Floats, no_change_mape: Floats) -> Measures:
+    with np.errstate(divide="ignore", invalid="ignore"):
+        skill = 1 - mape / no_change_mape
+    figures = {"skill": skill, "mape": mape / 100, "no_change_mape": no_change_mape / 100}
+    return {name: (row, scored) for name, row in figures.items()}

@@ -1,0 +1,48 @@
+"""Settings of the market metrics and of trading days."""
+
+from typing import Annotated
+
+from pydantic import BaseModel, Field, field_validator
+from pydantic_settings import NoDecode
+
+
+class MarketOptions(BaseModel):
+    watch_list: Annotated[tuple[str, ...], NoDecode] = Field(
+        default=(),
+        max_length=200,
+        description="Symbols that always have metrics of their own: a list in TOML, or names with "
+        "commas in the environment. 200 at most.",
+    )
+    top_symbols: int = Field(
+        default=10,
+        ge=0,
+        le=100,
+        description="So many symbols get metrics of their own from each of three rankings: chance "
+        "of a large move, chance of a wavelet outlier, and size of today's outlier.",
+    )
+    calendar: str | None = Field(
+        default=None,
+        min_length=1,
+        description="The exchange calendar of every symbol that `calendars` does not match, such "
+        "as `XNYS`. Needs the `calendar` extra.",
+    )
+    calendars: dict[str, str] = Field(
+        default={},
+        max_length=100,
+        description='Calendars by symbol pattern, such as `{"*.SH": "XSHG", "BTC-*": "24/7"}`. '
+        "The first match counts, and `none` is no calendar.",
+    )
+    calendar_grace_hours: float = Field(
+        default=6,
+        ge=0,
+        le=240,
+        description="A session counts as missed when its bar has not come so long after its close.",
+    )
+
+    @field_validator("watch_list", mode="before")
+    @classmethod
+    def _split_symbols(cls, symbols: object) -> object:
+        if not isinstance(symbols, str):
+            return symbols
+        # Brackets and quotes are shed, so that a JSON list works too.
+        return [name for part in symbols.strip("[] ").split(",") if (name := part.strip('" '))]

@@ -1,0 +1,96 @@
+"""Exchange calendars: the day that a forecast is for, and the sessions that a feed has missed."""
+
+import difflib
+from bisect import bisect_right
+from fnmatch import fnmatchcase
+from functools import lru_cache
+from typing import Any
+
+from msgspec.structs import replace
+
+from barwatch.engine.events import Event, ForecastEvent, PriceForecastEvent, WarningEvent
+from barwatch.service.market_options import MarketOptions
+from barwatch_connectors.errors import UsageError
+
+NO_CALENDAR = "none"
+
+# Fixed, so that an event never depends on the day on which it was worked out.
+_FIRST_DATE, _LAST_DATE = "1970-01-01", "2049-12-31"
+_FORECASTS = ForecastEvent, WarningEvent, PriceForecastEvent
+
+
+class Sessions:
+    """One exchange's trading days, as plain lists: asking pandas costs more than a bar does."""
+
+    def __init__(self, calendar: Any) -> None:
+        self.name: str = calendar.name
+        self._dates: list[str] = calendar.sessions.strftime("%Y-%m-%d").tolist()
+        self._closes: list[int] = calendar.closes.to_numpy("datetime64[s]").astype(int).tolist()
+
+    def after(self, date: str) -> str | None:
+        """Return the next trading day, or None outside the years that the calendar knows."""
+        index = bisect_right(self._dates, date)
+        return self._dates[index] if 0 < index < len(self._dates) else None
+
+    def missed(self, date: str, moment: float) -> int | None:
+        """Count the sessions after a date that had closed by a moment. None past the calendar."""
+        closed = bisect_right(self._closes, moment)
+        if closed == len(self._closes):
+            return None
+        return max(closed - bisect_right(self._dates, date), 0)
+
+
+class TradingDays:
+    def __init__(self, by_pattern: list[tuple[str, Sessions | None]]) -> None:
+        self._by_pattern = by_pattern
+        self.sessions_of = lru_cache(maxsize=1 << 17)(self._match)
+
+    def _match(self, symbol: str) -> Sessions | None:
+        matches = (found for pattern, found in self._by_pattern if fnmatchcase(symbol, pattern))
+        return next(matches, None)
+
+    def name_days(self, events: list[Event]) -> list[Event]:
+        """Return the events, with `for_date` on those that speak of a symbol's next bar."""
+        return [self._name_day(event) for event in events]
+
+    def _name_day(self, event: Event) -> Event:
+        if isinstance(event, _FORECASTS):
+            sessions = self.sessions_of(event.data.symbol)
+            if sessions and (day := sessions.after(event.data.date)):
+                return replace(event, data=replace(event.data, for_date=day))
+        return event
+
+
+def open_calendar(options: MarketOptions) -> TradingDays | None:
+    """Return None when no calendar is set."""
+    patterns = [*options.calendars.items(), ("*", options.calendar or NO_CALENDAR)]
+    loaded = {name: _load(name) for name in {name for _, name in patterns} - {NO_CALENDAR}}
+    if not loaded:
+        return None
+    # An exchange may go by several names, and must still be one market in the metrics.
+    exchanges = {sessions.name: sessions for sessions in loaded.values()}
+    loaded = {name: exchanges[sessions.name] for name, sessions in loaded.items()}
+    return TradingDays([(pattern, loaded.get(name)) for pattern, name in patterns])
+
+
+def _load(name: str) -> Sessions:
+    try:
+        import exchange_calendars
+    except ImportError:
+        raise UsageError(
+            "the calendar and calendars settings need the calendar extra: "
+            "in the clone, run pip install '.[calendar]'"
+        ) from None
+    known = exchange_calendars.get_calendar_names()
+    if name not in known:
+        alike = difflib.get_close_matches(name.upper(), known, n=1)
+        hint = f"did you mean {alike[0]}?" if alike else f"choose from {', '.join(known)}"
+        raise UsageError(f"unknown calendar {name}; {hint}")
+    try:
+        return Sessions(exchange_calendars.get_calendar(name, _FIRST_DATE, _LAST_DATE))
+    except ValueError:
+        # This exchange's holidays are recorded for fewer years.
+        recorded = exchange_calendars.get_calendar(name)
+        first = max(str(recorded.bound_min() or _FIRST_DATE)[:10], _FIRST_DATE)
+        last = min(str(recorded.bound_max() or _LAST_DATE)[:10], _LAST_DATE)
+        return Sessions(exchange_calendars.get_calendar(name, first, last))

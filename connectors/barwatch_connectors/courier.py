@@ -12,6 +12,7 @@ from barwatch_connectors.store import Change, Store
 log = logging.getLogger(__name__)
 
 FIRST_DELAY, LONGEST_DELAY = 0.5, 30.0
+_NOT_YET_DELAY = 0.25
 _MESSAGES_AT_ONCE = 20_000
 _decode = msgspec.msgpack.Decoder(Message).decode
 
@@ -80,7 +81,9 @@ class Courier:
     def _deliver_or_wait(self) -> None:
         self._woken.clear()
         if queued := self._store.pending(self.name, _MESSAGES_AT_ONCE):
-            sent = self._sink.send([_decode(payload) for _, payload in queued])
-            self._store.acknowledge(self.name, queued[sent - 1][0])
+            if sent := self._sink.send([_decode(payload) for _, payload in queued]):
+                self._store.acknowledge(self.name, queued[sent - 1][0])
+            else:
+                self._closing.wait(_NOT_YET_DELAY)
         elif not self._closing.is_set():
             self._woken.wait()

@@ -35,7 +35,7 @@ class Sink(Protocol):
     def wants(self, message: Message) -> bool: ...
 
     def send(self, messages: list[Message]) -> int:
-        """Deliver the first messages, at least one, within seconds; return how many.
+        """Deliver the first messages within seconds, and return how many. 0 means "not yet".
 
         Raises SinkUnavailableError to be tried again, and BarwatchError to stop the daemon.
         """

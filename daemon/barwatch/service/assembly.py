@@ -9,11 +9,13 @@ from barwatch.service.board import Board
 from barwatch.service.endpoint import Endpoint, Health
 from barwatch.service.loop import Loop
 from barwatch.service.market import Market
+from barwatch.service.market_metrics import MarketCollector
 from barwatch.service.metrics import Metrics
 from barwatch.service.options import OFF
 from barwatch.service.outlets import Outlets
 from barwatch.service.progress import CatchUpDisplay
 from barwatch.service.settings import Settings
+from barwatch.service.trading_days import open_calendar
 from barwatch_connectors.courier import Courier
 from barwatch_connectors.errors import BarwatchError, UsageError
 from barwatch_connectors.event_file import open_event_writer
@@ -22,6 +24,7 @@ from barwatch_connectors.files.feed import FileFeed
 from barwatch_connectors.formats.reasons import REASONS
 from barwatch_connectors.sink import Sink
 from barwatch_connectors.store import Change, Store
+from barwatch_connectors.webhook.sink import open_webhook
 
 log = logging.getLogger(__name__)
 
@@ -31,6 +34,7 @@ _THREAD_PATIENCE = 2.0
 def assemble(settings: Settings, cleanup: ExitStack, *, once: bool) -> Loop:
     if not (settings.paths or settings.kafka):
         raise UsageError("name the files, folders or globs to follow, or a broker with --kafka")
+    calendar = open_calendar(settings)
     store = Store(settings.state)
     cleanup.callback(store.close)
     _claim_mode(store, "files" if settings.paths else "Kafka")
@@ -40,6 +44,7 @@ def assemble(settings: Settings, cleanup: ExitStack, *, once: bool) -> Loop:
     metrics.symbols.set_function(lambda: len(board.summaries))
     metrics.newest_bar.set_function(lambda: _timestamp(board.newest_date()))
     metrics.ready.set_function(lambda: not health.why_not_ready())
+    metrics.registry.register(MarketCollector(board, settings, calendar))
     _serve(settings, metrics, health, cleanup, once)
 
     feed = _feed(settings, store, metrics, once)
@@ -57,7 +62,7 @@ def assemble(settings: Settings, cleanup: ExitStack, *, once: bool) -> Loop:
         cleanup.callback(trainer.close, _THREAD_PATIENCE)
     display = CatchUpDisplay(settings.log_format == "text" and settings.events != "-")
     cleanup.callback(display.close)
-    return Loop(feed, market, trainer, outlets, board, metrics, health, display)
+    return Loop(feed, market, trainer, calendar, outlets, board, metrics, health, display)
 
 
 def _claim_mode(store: Store, mode: str) -> None:
@@ -119,6 +124,8 @@ def _sinks(settings: Settings, metrics: Metrics) -> list[Sink]:
         from barwatch.service import kafka
 
         sinks.append(kafka.open_sink(settings, metrics.registry))
+    if webhook := open_webhook(settings, metrics.webhook_refusals.inc):
+        sinks.append(webhook)
     return sinks
 
 

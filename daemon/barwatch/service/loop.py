@@ -13,6 +13,7 @@ from barwatch.service.market import Market, Turn
 from barwatch.service.metrics import Metrics
 from barwatch.service.outlets import Outlets
 from barwatch.service.progress import CatchUpDisplay
+from barwatch.service.trading_days import TradingDays
 from barwatch_connectors.errors import BarwatchError
 from barwatch_connectors.feed import Batch, CommitFailedError, Feed
 
@@ -31,6 +32,7 @@ class Loop:
     feed: Feed
     market: Market
     trainer: "Trainer | None"
+    calendar: TradingDays | None
     outlets: Outlets
     board: Board
     metrics: Metrics
@@ -67,6 +69,8 @@ class Loop:
         # A commit in the middle of a rebalance would be fenced, and these results can wait.
         if self.trainer and not self.feed.waiting_for:
             self.trainer.collect(turn)
+        if self.calendar:
+            turn.events = self.calendar.name_days(turn.events)
         alerts = self.outlets.stage(turn.events, turn.change)
         if brought_work or turn.events or turn.change.records:
             try:

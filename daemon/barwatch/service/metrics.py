@@ -45,6 +45,9 @@ class Metrics:
             type=[kind.type() for kind in get_args(Alert)],
             severity=SEVERITIES,
         )
+        self.webhook_refusals = self._counter(
+            "webhook_refused_alerts", "Alerts given up because the webhook refused them."
+        )
         self.rebuilds = self._counter("rebuilds", "Replays caused by revised or late bars.")
         self.batch_seconds = Histogram(
             "barwatch_processing_duration_seconds",

@@ -17,15 +17,26 @@ from pydantic_settings import (
 
 from barwatch.forecasters.options import PriceOptions
 from barwatch.models.options import ModelOptions
+from barwatch.service.market_options import MarketOptions
 from barwatch.service.options import ServiceOptions
 from barwatch_connectors.errors import UsageError
 from barwatch_connectors.formats.options import ReadOptions
 from barwatch_connectors.kafka.options import KafkaOptions
+from barwatch_connectors.webhook.options import WebhookOptions
 
 PREFIX = "BARWATCH_"
 
 
-class Settings(ServiceOptions, ReadOptions, ModelOptions, PriceOptions, KafkaOptions, BaseSettings):
+class Settings(
+    ServiceOptions,
+    ReadOptions,
+    ModelOptions,
+    PriceOptions,
+    KafkaOptions,
+    WebhookOptions,
+    MarketOptions,
+    BaseSettings,
+):
     model_config = SettingsConfigDict(
         env_prefix=PREFIX,
         env_ignore_empty=True,

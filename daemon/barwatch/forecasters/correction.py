@@ -1,15 +1,12 @@
 """EPC's forecast of the next error: ensemble EMD, then a regression for each component.
 
-A decomposition knows both sides of every point but the last, so components are far easier to
-forecast in its middle than at its end, where the real forecast is made. Validation therefore
-decomposes afresh on each of its days, from the errors known by then.
+A decomposition knows both sides of every point but the last, so its middle looks nothing like its
+end, where the real forecast is made. Every training day therefore gets a decomposition of its own,
+of the errors known by then, and a regression's inputs are always the end of one.
 """
-
-from typing import NamedTuple
 
 import msgspec
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 from barwatch.forecasters.emd import ensemble_emd, imf_count
 from barwatch.forecasters.storage import Array
@@ -17,7 +14,8 @@ from barwatch.forecasters.svr import Samples, Svr, fit_svr, tune
 from barwatch.forecasters.training import Job
 
 LAGS = 4
-_VALIDATION_DAYS = 40
+_FEWEST_ERRORS = 16
+VALIDATION_SHARE = 1 / 3
 _SCEPTICISM = 10.0
 
 
@@ -32,34 +30,25 @@ class Corrector(msgspec.Struct):
         return self.trust * float(sum(parts))
 
 
-class ComponentTask(NamedTuple):
-    """One component's samples: those to tune on, those to validate on, and all for the last fit."""
+def component_samples(errors: Array, job: Job) -> list[Samples]:
+    """For each component, pair its last values as known on each day with its value the next day.
 
-    earlier: Samples
-    later: Samples
-    whole: Samples
-
-
-def component_tasks(errors: Array, job: Job) -> list[ComponentTask]:
+    Those next values all come from one decomposition, so over the components they sum to the error.
+    """
     imfs = imf_count(len(errors))
-    split = len(errors) - min(_VALIDATION_DAYS, len(errors) // 3)
-    as_known = [_decompose(errors[:day], imfs, job) for day in range(split, len(errors))]
-    return [
-        ComponentTask(
-            earlier=_lagged(as_known[0][k]),
-            later=Samples(np.array([known[k, -LAGS:] for known in as_known]), component[split:]),
-            whole=_lagged(component),
-        )
-        for k, component in enumerate(_decompose(errors, imfs, job))
-    ]
+    days = range(_FEWEST_ERRORS, len(errors))
+    ends = np.array([_decompose(errors[:day], imfs, job)[:, -LAGS:] for day in days])
+    components = _decompose(errors, imfs, job)[:, _FEWEST_ERRORS:]
+    return [Samples(ends[:, k], component) for k, component in enumerate(components)]
 
 
 def fit_corrector(errors: Array, job: Job) -> Corrector:
     machines, validated = [], []
-    for earlier, later, whole in component_tasks(errors, job):
+    for samples in component_samples(errors, job):
+        earlier, later = samples.hold_out(VALIDATION_SHARE)
         point = tune(earlier, later, job)
         validated.append(fit_svr(earlier, point).predict(later.inputs))
-        machines.append(fit_svr(whole, point))
+        machines.append(fit_svr(samples, point))
     forecasts = np.sum(validated, axis=0)
     return Corrector(machines, trust(forecasts, errors[-len(forecasts) :]))
 
@@ -78,7 +67,3 @@ def trust(forecasts: Array, outcomes: Array) -> float:
 
 def _decompose(errors: Array, imfs: int, job: Job) -> Array:
     return ensemble_emd(errors, imfs, job.options.epc_trials, job.random, job.checkpoint)
-
-
-def _lagged(component: Array) -> Samples:
-    return Samples(sliding_window_view(component[:-1], LAGS), component[LAGS:])

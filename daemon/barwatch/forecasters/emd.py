@@ -16,7 +16,6 @@ NOISE = 0.2
 
 _SETTLED = 0.2
 _MOST_SIFTS = 50
-_END_EXTREMA = 3
 
 
 def imf_count(length: int) -> int:
@@ -73,7 +72,7 @@ def _sift(mode: Array) -> bool:
     for sifts in range(_MOST_SIFTS):
         peak_count, trough_count, crossings = _find_extrema(mode, peaks, troughs)
         extrema = peak_count + trough_count
-        if extrema < 3:
+        if extrema < 3 or not (peak_count and trough_count):
             return sifts > 0
         if settled and abs(extrema - crossings) <= 1:
             break
@@ -107,32 +106,21 @@ def _find_extrema(mode: Array, peaks: Array, troughs: Array) -> tuple[int, int, 
 def _envelope(mode: Array, knots: Array, side: float, envelope: Array, scratch: Array) -> None:
     """Draw a spline through the extrema at knots[1:-1], and on to both ends of the series.
 
-    An end has no extremum beyond it. Its height comes from a line fitted to the nearest extrema,
-    or from the series itself where that lies outside the line.
+    An end has no extremum beyond it. Its height comes from the line through the two nearest
+    extrema, or from the series itself where that lies outside the line. A parabola swings wildly.
     """
     last = len(knots) - 1
     knots[0], knots[last] = 0, len(mode) - 1
     heights = scratch[0]
     for k in range(last + 1):
         heights[k] = mode[int(knots[k])]
-    near = min(_END_EXTREMA, last - 1)
-    for end, first in ((0, 1), (last, last - near)):
-        fitted = _line_at(knots[first : first + near], heights[first : first + near], knots[end])
-        heights[end] = side * max(side * fitted, side * heights[end])
+    for end, nearest, second in ((0, 1, min(2, last - 1)), (last, last - 1, max(last - 2, 1))):
+        height = heights[nearest]
+        if nearest != second:
+            slope = (height - heights[second]) / (knots[nearest] - knots[second])
+            height += slope * (knots[end] - knots[nearest])
+        heights[end] = side * max(side * height, side * heights[end])
     _natural_spline(knots, heights, envelope, scratch[1], scratch[2])
-
-
-@njit(cache=True, nogil=True)
-def _line_at(x: Array, y: Array, at: float) -> float:
-    """Return the height of the least-squares line: level for one point, zero for none."""
-    mean_x = mean_y = covariance = variance = 0.0
-    for k in range(len(x)):
-        mean_x += x[k] / len(x)
-        mean_y += y[k] / len(x)
-    for k in range(len(x)):
-        covariance += (x[k] - mean_x) * (y[k] - mean_y)
-        variance += (x[k] - mean_x) ** 2
-    return mean_y + (covariance / variance * (at - mean_x) if variance else 0.0)
 
 
 @njit(cache=True, nogil=True)

@@ -65,7 +65,7 @@ def fit_preliminary(
         raise TooFewSamplesError
     scale = fit_scale(job.options.price_scaling, prices)
     samples = _samples(scale, prices)
-    earlier, later = samples.split(-round(_HELD_OUT * len(samples.targets)))
+    earlier, later = samples.hold_out(_HELD_OUT)
     point = tune(earlier, later, job)
     preliminary = Preliminary(scale, fit_svr(samples, point))
     if method == "tepc":

@@ -56,7 +56,7 @@ class PriceOptions(BaseModel):
         description="The most days that TEPC and FEPC train on.",
     )
     epc_trials: int = Field(
-        default=50,
+        default=20,
         ge=1,
         le=1000,
         description="Noisy copies that the ensemble EMD of TEPC's and FEPC's errors averages.",

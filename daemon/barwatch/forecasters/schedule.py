@@ -55,7 +55,7 @@ class _Trained(msgspec.Struct):
     model: Stnn | Epc
 
 
-_MODELS = Codec(dict[str, _Trained], version=1)
+_MODELS = Codec(dict[str, _Trained], version=2)
 _OWN_SETTINGS = set(PriceOptions.model_fields) - {"price_models", "retrain_every"}
 
 

@@ -24,8 +24,10 @@ class Samples(NamedTuple):
     inputs: Array
     targets: Array
 
-    def split(self, at: int) -> tuple["Samples", "Samples"]:
+    def hold_out(self, share: float) -> tuple["Samples", "Samples"]:
+        """Split in time order, with the given share in the later part."""
         inputs, targets = self
+        at = round((1 - share) * len(targets))
         return Samples(inputs[:at], targets[:at]), Samples(inputs[at:], targets[at:])
 
 

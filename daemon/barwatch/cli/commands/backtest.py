@@ -1,0 +1,84 @@
+"""`barwatch backtest`."""
+
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import msgspec
+import typer
+
+from barwatch.cli.common import ConfigOption, load_settings, printable
+from barwatch_connectors.errors import UsageError
+
+if TYPE_CHECKING:
+    from rich.progress import Progress
+
+
+def backtest(
+    paths: Annotated[list[str], typer.Argument(metavar="PATH...", help="Files, folders or globs.")],
+    as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False,
+    report: Annotated[
+        Path | None, typer.Option(metavar="FILE.html", help="Write a page with charts too.")
+    ] = None,
+    no_retrain: Annotated[bool, typer.Option("--no-retrain", help="Online models only.")] = False,
+    retrain_days: Annotated[
+        int | None,
+        typer.Option(
+            metavar="N",
+            min=1,
+            help="Run the retrained price models over each symbol's last N days.",
+            show_default="250, or fewer for many symbols",
+        ),
+    ] = None,
+    no_garch: Annotated[
+        bool, typer.Option("--no-garch", help="Leave out the GARCH baseline, which is slow.")
+    ] = False,
+    config: ConfigOption = None,
+) -> None:
+    """Replay history through the live engine, and score each forecast against naive ones."""
+    from barwatch.evaluation.files import check_destination, read_input, write_file
+
+    if no_retrain and retrain_days:
+        raise UsageError("--retrain-days cannot go with --no-retrain")
+    settings = load_settings(config, retrain=False if no_retrain else retrain_days and True)
+    if report:
+        check_destination(report, "--report", (".html", ".htm"))
+    histories = read_input(paths, settings, lambda line: print(printable(line), file=sys.stderr))
+
+    from barwatch.evaluation.backtest.run import Plan, run_backtest
+    from barwatch.evaluation.backtest.text import backtest_lines
+
+    plan = Plan(settings, settings if settings.retrain else None, retrain_days, not no_garch)
+    with _progress() as bar:
+        task = bar.add_task("", total=len(histories))
+        results, walks = run_backtest(
+            histories,
+            plan,
+            lambda symbol, done: bar.update(task, description=printable(symbol), advance=done),
+        )
+    if as_json:
+        print(msgspec.json.format(msgspec.json.encode(results)).decode())
+    else:
+        print(*map(printable, backtest_lines(results)), sep="\n")
+    if report:
+        from barwatch.evaluation.backtest.report import render_report
+
+        with _progress() as bar:
+            task = bar.add_task("Drawing", total=len(walks))
+            page = render_report(results, walks, lambda: bar.advance(task))
+        write_file(report, page.encode(errors="replace"))
+        print(f"Wrote {printable(str(report))}", file=sys.stderr)
+
+
+def _progress() -> "Progress":
+    from rich import console, progress
+
+    return progress.Progress(
+        progress.BarColumn(),
+        progress.TaskProgressColumn(),
+        progress.TimeElapsedColumn(),
+        progress.TextColumn("{task.description}", markup=False),
+        console=console.Console(stderr=True),
+        transient=True,
+        disable=not sys.stderr.isatty(),
+    )

@@ -1,0 +1,1 @@
+"""Walk histories through the live engine, and score what it said."""

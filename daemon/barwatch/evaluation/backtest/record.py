@@ -1,0 +1,109 @@
+"""Drive the live engine over one history, and keep what its events said, day by day."""
+
+import math
+from collections import Counter
+from collections.abc import Callable
+from time import process_time
+
+import numpy as np
+from numpy.typing import NDArray
+
+from barwatch.engine.events import (
+    DataIssue,
+    Event,
+    Forecast,
+    Outlier,
+    PriceForecast,
+    RiskWarning,
+    Verdict,
+)
+from barwatch.engine.tape import Tape
+from barwatch.engine.watch import Watch
+from barwatch.forecasters.options import PriceOptions
+from barwatch.models.moves import DAY, RETURN, VOLUME, Floats
+from barwatch.models.options import ModelOptions
+from barwatch_connectors import bar
+from barwatch_connectors.bar import BarArray, iso_date
+
+Flags = NDArray[np.bool_]
+
+ALERTS = ("large_move", "elm", "wavelet", "echo", "score_test", "AO", "IO", "cleared")
+"""Warnings by model, outliers by detector, and verdicts by kind."""
+
+
+def next_day(forecasts: Floats) -> Floats:
+    """Move forecasts from the day that they were made to the day that they speak of."""
+    return np.insert(forecasts, 0, np.nan)[:-1]
+
+
+class Record:
+    """Each array has one entry for each day that the models learn from.
+
+    A forecast stands on the day that it was made, as a probability or a log return, or is NaN.
+    """
+
+    def __init__(self, symbol: str, bars: BarArray, options: ModelOptions) -> None:
+        self.symbol, self.bars = symbol, bars
+        tape = Tape().read(bars)
+        moves = np.delete(tape.moves, tape.unbelievable, axis=0)
+        self.days, self.returns, self.volumes = (moves[:, c].copy() for c in (DAY, RETURN, VOLUME))
+        growth = np.cumsum(self.returns)
+        last_close = np.delete(tape.closes, tape.unbelievable)[-1:]
+        self.closes: Floats = last_close * np.exp(growth - growth[-1:])
+        """In today's shares."""
+        self.p_large_move, self.p_wavelet_outlier = self._blank(), self._blank()
+        self.band_low, self.band_high = self._blank(), self._blank()
+        self.expected = {"ar": self._blank()}
+        self.alerts: dict[str, Flags] = {name: np.zeros(len(moves), bool) for name in ALERTS}
+        self.issues: list[DataIssue] = []
+        self.failed_fits: Counter[str] = Counter()
+        self._take(Watch(symbol, options).advance(bars))
+
+    def walk_prices(self, span: int, options: PriceOptions, on_day: Callable[[], None]) -> None:
+        """Forecast the last `span` closes as a daemon would that was started just before them."""
+        from barwatch.engine.prices import step_prices
+
+        self.expected |= {model: self._blank() for model in options.price_models}
+        book, models, events = None, None, []
+        for day in self.days[-span - 1 : -1]:
+            known = self.bars[: np.searchsorted(self.bars[:, bar.DAY], day, side="right")]
+            if step := step_prices(
+                self.symbol, known, 0, book, models, options, lambda: None, process_time
+            ):
+                book, models = step.book, step.models or models
+                events += step.events
+                self.failed_fits.update(fit.model for fit in step.fits if fit.error)
+            on_day()
+        self._take(events)
+
+    def _blank(self) -> Floats:
+        return np.full(len(self.days), np.nan)
+
+    def _take(self, events: list[Event]) -> None:
+        rows = {iso_date(day): row for row, day in enumerate(self.days.tolist())}
+        for data in (event.data for event in events):
+            if isinstance(data, DataIssue):
+                self.issues.append(data)
+            elif (row := rows.get(data.date)) is not None:
+                self._enter(row, data)
+
+    def _enter(
+        self, row: int, data: Forecast | PriceForecast | RiskWarning | Outlier | Verdict
+    ) -> None:
+        match data:
+            case Forecast():
+                # numpy stores None as NaN.
+                self.p_large_move[row] = data.p_large_move
+                self.p_wavelet_outlier[row] = data.p_wavelet_outlier
+                if data.expected_close and data.score_band:
+                    self.expected["ar"][row] = math.log(data.expected_close / data.close)
+                    low, high = (math.log(edge / data.close) for edge in data.score_band)
+                    self.band_low[row], self.band_high[row] = low, high
+            case PriceForecast():
+                self.expected[data.model][row] = math.log(data.close / data.last_close)
+            case RiskWarning():
+                self.alerts[data.model][row] = True
+            case Outlier():
+                self.alerts["echo" if data.echo else data.detector][row] = True
+            case Verdict():
+                self.alerts[data.kind][row] = True

@@ -1,0 +1,96 @@
+"""A whole backtest: every symbol walked, scored and judged."""
+
+from collections import Counter
+from collections.abc import Callable, Iterator
+from functools import partial
+from typing import NamedTuple
+
+from msgspec import Struct
+
+from barwatch.evaluation.backtest.baselines import has_garch
+from barwatch.evaluation.backtest.measures import FEWEST_TEST_DAYS
+from barwatch.evaluation.backtest.record import Record
+from barwatch.evaluation.backtest.results import Results, Walk, results_of
+from barwatch.evaluation.backtest.trials import trials_of
+from barwatch.evaluation.backtest.verdict import Finding, verdict
+from barwatch.evaluation.tables import counted
+from barwatch.forecasters.options import PriceOptions
+from barwatch.models.options import ModelOptions
+from barwatch_connectors.bar import BarArray
+
+_YEAR = 250
+_PRICE_DAYS_IN_ALL = 500  # about a minute of retraining
+
+
+class Plan(NamedTuple):
+    models: ModelOptions
+    prices: PriceOptions | None
+    """None leaves the price models out."""
+    price_days: int | None = None
+    """How many of each symbol's newest closes they forecast. None suits the number of symbols."""
+    garch: bool = True
+
+
+class Backtest(Struct, frozen=True):
+    """All that `--json` prints."""
+
+    verdict: list[Finding]
+    notes: list[str]
+    warn_large_move: float
+    warn_wavelet_outlier: float
+    overall: Results
+    symbols: dict[str, Results]
+
+
+def run_backtest(
+    histories: dict[str, BarArray],
+    plan: Plan,
+    on_progress: Callable[[str, float], None] = lambda symbol, done: None,
+) -> tuple[Backtest, list[Walk]]:
+    """`on_progress` is given the symbol in hand, and how much of a symbol has just been done."""
+    shared_out = min(max(_PRICE_DAYS_IN_ALL // len(histories), FEWEST_TEST_DAYS), _YEAR)
+    span = (plan.price_days or shared_out) if plan.prices else 0
+    walks, by_symbol = [], {}
+    for symbol, bars in histories.items():
+        on_progress(symbol, 0)
+        record = Record(symbol, bars, plan.models)
+        step_done = partial(on_progress, symbol, 1 / (len(record.days[-span - 1 : -1]) + 1))
+        if plan.prices:
+            record.walk_prices(span, plan.prices, step_done)
+        walks.append(Walk(record, trials_of(record, plan.models, plan.garch and has_garch())))
+        by_symbol[symbol] = results_of(walks[-1:], plan.models)
+        step_done()
+    overall = results_of(walks, plan.models)
+    backtest = Backtest(
+        verdict(overall, list(walks[0].trials.prices)),
+        [*_plan_notes(plan, span), *_record_notes([walk.record for walk in walks])],
+        plan.models.warn_large_move,
+        plan.models.warn_wavelet_outlier,
+        overall,
+        by_symbol,
+    )
+    return backtest, walks
+
+
+def _plan_notes(plan: Plan, span: int) -> Iterator[str]:
+    if plan.garch and not has_garch():
+        yield "For the GJR-GARCH-t baseline, install its extra: pip install 'barwatch[garch]'."
+    if not plan.prices:
+        yield "The price models that need retraining were left out."
+        return
+    yield (
+        f"The retrained price models were run over each symbol's last {counted(span, 'day')} "
+        "at most; --retrain-days sets that."
+    )
+    if plan.prices.stnn_q and "stnn" in plan.prices.price_models:
+        yield (
+            f"STNN forecasts the close given a move of at least {plan.prices.stnn_q:.2%}, "
+            "but is scored on all days."
+        )
+
+
+def _record_notes(records: list[Record]) -> Iterator[str]:
+    if issues := [issue for record in records for issue in record.issues]:
+        yield f"Suspect moves: {len(issues):,}. The first is this. {issues[0].message}."
+    for model, count in sum((record.failed_fits for record in records), Counter[str]()).items():
+        yield f"{counted(count, 'retraining')} of {model.upper()} failed."

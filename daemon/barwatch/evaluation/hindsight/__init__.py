@@ -1,0 +1,1 @@
+"""The papers' retrospective procedures. Each result here depends on later bars."""

@@ -1,0 +1,58 @@
+"""A table of figures that are already worded, for a terminal or a page."""
+
+import textwrap
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+
+from rich.cells import cell_len
+
+UNDEFINED = "-"
+_TEXT_WIDTH = 100
+
+
+@dataclass(frozen=True)
+class Table:
+    title: str
+    columns: Sequence[str]
+    rows: Sequence[Sequence[str]]
+    note: str = ""
+    labels: int = 1
+    """How many of the first columns hold words. The others are figures, and align right."""
+
+    def lines(self) -> Iterator[str]:
+        """Lay it out as plain text. No figure is cut to fit a window."""
+        yield self.title
+        grid = [self.columns, *self.rows] if self.rows else []
+        widths = [max(map(cell_len, column)) for column in zip(*grid, strict=True)]
+        for row in grid:
+            cells = []
+            for index, (cell, width) in enumerate(zip(row, widths, strict=True)):
+                gap = " " * (width - cell_len(cell))
+                cells.append(cell + gap if index < self.labels else gap + cell)
+            yield ("  " + "  ".join(cells)).rstrip()
+        yield from wrapped(self.note, "  ")
+
+
+def text_of(tables: Iterable[Table]) -> Iterator[str]:
+    for table in tables:
+        yield ""
+        yield from table.lines()
+
+
+def wrapped(text: str, indent: str = "") -> list[str]:
+    hanging = " " * len(indent)
+    return textwrap.wrap(
+        text, _TEXT_WIDTH, initial_indent=indent, subsequent_indent=hanging, break_on_hyphens=False
+    )
+
+
+def shown(figure: float | None, form: str, unit: str = "") -> str:
+    return UNDEFINED if figure is None else f"{figure:{form}}{unit}"
+
+
+def shown_p(p_value: float | None) -> str:
+    return "<0.001" if p_value is not None and p_value < 0.001 else shown(p_value, ".3f")
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'s' * (count != 1)}"

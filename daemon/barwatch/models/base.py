@@ -5,6 +5,7 @@ another file, because numba's cache would not notice an edit to the callee.
 """
 
 from collections.abc import Callable, Iterator
+from math import isnan
 from typing import Any, Self, TypeAlias, TypeVar, cast
 
 import numba
@@ -23,6 +24,12 @@ _Function = TypeVar("_Function", bound=Callable[..., Any])
 def kernel(function: _Function) -> _Function:
     """Compile a loop, without fastmath: results must not depend on how rows are batched."""
     return cast(_Function, numba.njit(cache=True, nogil=True, error_model="numpy")(function))
+
+
+def binary_forecast(probability: float, base_rate: float) -> dict[base.typing.ClfTarget, float]:
+    """Return a probability in river's form, with the base rate in place of NaN."""
+    known = base_rate if isnan(probability) else float(probability)
+    return {False: 1 - known, True: known}
 
 
 class Stateful:

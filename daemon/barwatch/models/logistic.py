@@ -25,7 +25,7 @@ class OnlineLogistic(Stateful):
     _parts = ("_weights", "_covariance", "_waiting")
 
     def __init__(self, weights: tuple[float, ...], spread: tuple[float, ...], drift: float) -> None:
-        self._weights = np.array(weights)
+        self._weights = np.array(weights, dtype=np.float64)
         self._first_variance = np.square(spread)
         self._covariance = np.diag(self._first_variance)
         self._drift = drift

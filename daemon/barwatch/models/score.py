@@ -1,7 +1,7 @@
 """The Score test for outliers in an AR series: on the day itself, and in full p bars later."""
 
 from math import isnan, log, sqrt, tanh
-from typing import NamedTuple
+from typing import Literal, NamedTuple, TypeAlias
 
 import numpy as np
 from river import base
@@ -11,7 +11,8 @@ from barwatch.models.base import OnlineModel, Sample, State, kernel
 from barwatch.models.moves import DAY, RETURN, Floats, Moves, one_move
 from barwatch.models.options import MAX_AR_ORDER
 
-KINDS = ("AO", "IO", "cleared")
+Kind: TypeAlias = Literal["AO", "IO", "cleared"]
+KINDS: tuple[Kind, ...] = ("AO", "IO", "cleared")
 _AO, _IO, _CLEARED = range(3)
 
 _KEPT = 2 * MAX_AR_ORDER + 1  # the undecided days, and the lags of the oldest
@@ -33,7 +34,7 @@ class Verdict(NamedTuple):
     row: int
     """Index, within the call, of the row that decided it."""
     day: float
-    kind: str
+    kind: Kind
     """AO (additive: that day only), IO (innovational: it carries on) or cleared."""
     statistic: float
     threshold: float

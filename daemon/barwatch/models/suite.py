@@ -4,9 +4,11 @@ import struct
 import zlib
 from typing import NamedTuple
 
+import numpy as np
+
 from barwatch.models.base import Stateful
 from barwatch.models.elm import OutlierELM
-from barwatch.models.large_move import LargeMove
+from barwatch.models.large_move import LargeMoveClassifier
 from barwatch.models.moves import Floats, Moves
 from barwatch.models.options import ModelOptions
 from barwatch.models.score import ScoreTest, Verdict
@@ -14,7 +16,7 @@ from barwatch.models.wavelet import WaveletDetector
 
 __all__ = ["STATE_VERSION", "ModelSuite", "Readings", "Verdict"]
 
-STATE_VERSION = 1
+STATE_VERSION = 2
 """Raise this whenever a model's results or the layout of its state change."""
 
 _HEADER = struct.Struct("<II")  # the version; a checksum of the settings and the state
@@ -59,7 +61,7 @@ class ModelSuite(Stateful):
         self._wavelet = WaveletDetector(*wavelet)
         self._elm = OutlierELM(options.elm_nodes)
         self._score = ScoreTest(*score)
-        self._large_move = LargeMove()
+        self._large_move = LargeMoveClassifier()
         self._settings_checksum = zlib.crc32(repr((wavelet, score, options.elm_nodes)).encode())
         self.score_threshold = self._score.threshold
 
@@ -70,7 +72,7 @@ class ModelSuite(Stateful):
         score = self._score.run(moves)
         large_move, p_large_move, large_move_threshold = self._large_move.run(moves)
         return Readings(
-            wavelet.statistic + 0 * wavelet.threshold,  # NaN during warm-up, like the rest
+            np.where(np.isnan(wavelet.threshold), np.nan, wavelet.statistic),
             wavelet.threshold,
             wavelet.flag,
             score.statistic,

@@ -1,0 +1,102 @@
+"""What the calendar says of a symbol's next bar: its weekday, and whether news is due.
+
+Nothing is assumed of the market. The trading week is learned from the bars, so it may have any
+days, and so is the habit of reporting every 13 or 52 weeks.
+"""
+
+from math import log, sqrt
+
+import numpy as np
+
+from barwatch.models.base import State, Stateful, kernel
+from barwatch.models.moves import DAY, Floats, Moves
+
+QUARTER, YEAR = 91, 364  # whole weeks, as reports keep to a weekday
+LONGEST_STEP = 4  # days; a longer gap is a holiday or a halt, not the weekly pattern
+
+_OF_WEEK = ("weekday", "closed_before", "closed_next")
+_OF_NEWS = ("last_quarters", "quarters", "years", "days_off", "week_off", "lately", "regularity")
+_CHANNELS = ("volume", "news")
+NAMES = (*_OF_WEEK, *[f"{channel}_{name}" for channel in _CHANNELS for name in _OF_NEWS])
+
+_WEEK = np.dtype([("last_day", "f8"), ("size", "f8", 7), ("step", "f8", 7)])
+_NEWS = np.dtype(
+    [
+        # Mean shock at each place in the cycle, with a short and a long memory.
+        ("last_quarters", "f8", QUARTER),
+        ("quarters", "f8", QUARTER),
+        ("years", "f8", YEAR),
+        ("lately", "f8"),
+        ("regularity", "f8"),
+    ]
+)
+
+
+class Rhythm(Stateful):
+    """Learns when a symbol's shocks recur, and describes the day on which it next trades."""
+
+    _parts = ("_week", "_news")
+
+    def __init__(self) -> None:
+        self._week = np.array([(np.inf, [0.0] * 7, [1.0] * 7)], _WEEK)
+        self._news = np.zeros(len(_CHANNELS), _NEWS)
+
+    def run(self, moves: Moves, shocks: Floats) -> Floats:
+        """Return each row's figures. `shocks` holds the day's size, then one for each channel."""
+        figures = np.empty((len(moves), len(NAMES)))
+        _run(self._week, self._news, moves, shocks, figures)
+        return figures
+
+
+@kernel
+def _follow_week(week: State, day: int, size: float, figures: Floats) -> int:
+    """Learn what follows each weekday, and return the day on which the next bar is expected."""
+    w = week[0]
+    closed_before = 0.0
+    if day > w.last_day:
+        before, step = int(w.last_day) % 7, day - w.last_day
+        closed_before = log(min(step, 1.5 * LONGEST_STEP) / w.step[before])
+        w.size[before] += (size - w.size[before]) / 100
+        w.step[before] += (min(step, LONGEST_STEP) - w.step[before]) / 8
+    w.last_day = day
+    next_step = int(w.step[day % 7] + 0.5)
+    figures[0], figures[1], figures[2] = w.size[day % 7], closed_before, next_step > 1
+    return day + next_step
+
+
+@kernel
+def _follow_news(
+    news: State, channel: int, day: int, next_day: int, shock: float, figures: Floats
+) -> None:
+    n = news[channel]
+    place = day % QUARTER
+    n.regularity += (shock * n.quarters[place] - n.regularity) / 500
+    n.last_quarters[place] += (shock - n.last_quarters[place]) / 2
+    n.quarters[place] += (shock - n.quarters[place]) / 8
+    n.years[day % YEAR] += (shock - n.years[day % YEAR]) / 3
+    n.lately = max(0.96 * n.lately, shock)  # news that has just come is no longer due
+
+    days_off = week_off = 0.0
+    for side in (-1, 1):
+        days_off += n.quarters[(next_day + side) % QUARTER]
+        week_off += n.quarters[(next_day + 7 * side) % QUARTER]
+    found = (
+        n.last_quarters[next_day % QUARTER],
+        n.quarters[next_day % QUARTER],
+        n.years[next_day % YEAR],
+        days_off,
+        week_off,
+        n.lately,
+        sqrt(n.regularity),
+    )
+    for i, figure in enumerate(found):
+        figures[len(_OF_WEEK) + channel * len(found) + i] = figure
+
+
+@kernel
+def _run(week: State, news: State, moves: Moves, shocks: Floats, figures: Floats) -> None:
+    for row in range(len(moves)):
+        day = int(moves[row, DAY])
+        next_day = _follow_week(week, day, shocks[row, 0], figures[row])
+        for channel in range(len(news)):
+            _follow_news(news, channel, day, next_day, shocks[row, 1 + channel], figures[row])

@@ -8,6 +8,7 @@ import argparse
 import statistics
 import time
 import warnings
+from collections import Counter, defaultdict
 from collections.abc import Callable, Iterator
 
 import numpy as np
@@ -47,7 +48,7 @@ def cpu_seconds(work: Callable[[], object], repeats: int = 1) -> float:
 def walk(symbol: str, days: Array, prices: Array, bars: int) -> Iterator[Update]:
     """Advance bar by bar, so that forecasts of the last `bars` closes are scored."""
     ledger = models = None
-    for end in range(max(len(days) - bars, 1), len(days) + 1):
+    for end in range(len(days) - bars, len(days) + 1):
         seen = slice(max(end - OPTIONS.price_window, 0), end)
         update = advance(
             symbol, days[seen], prices[seen], ledger, models, OPTIONS, carry_on, time.process_time
@@ -122,24 +123,35 @@ def time_schedule(days: Array, prices: Array, bars: int = 100) -> None:
 
 
 def walk_forward(patterns: list[str], bars: int) -> None:
-    histories, _ = read_histories(patterns, ReadOptions())
-    print("symbol, days scored, MAPE % of no change, then each model's MAPE over that (and DS %)")
-    ratios: dict[str, list[float]] = {name: [] for name in OPTIONS.price_models}
-    for symbol, history in histories.items():
+    results: dict[str, list[tuple[float, float, float]]] = defaultdict(list)
+    fits: Counter[str] = Counter()
+    print("Each model's MAPE over that of no change")
+    for symbol, history in read_histories(patterns, ReadOptions())[0].items():
         prices = history[:, [bar.OPEN, bar.HIGH, bar.LOW, bar.CLOSE]]
         prices = np.where(prices > 0, prices, prices[:, [CLOSE]])
-        *_, last = walk(symbol, history[:, bar.DAY], prices, bars)
-        line = ""
-        for forecast in last.forecasts:
-            score = forecast.score
-            if score.mape and score.no_change_mape:
-                ratios[forecast.model].append(score.mape / score.no_change_mape)
-                line = line or f"{score.scored:4} {score.no_change_mape:6.3f}"
-                line += f"  {forecast.model} {ratios[forecast.model][-1]:.4f} ({score.ds:.1f})"
-        print(f"{symbol:10} {line or 'too short'}", flush=True)
-    for name, found in ratios.items():
-        if found:
-            print(f"{name}: mean {np.mean(found):.4f}, from {min(found):.4f} to {max(found):.4f}")
+        if len(prices) < bars + OPTIONS.price_window:
+            print(f"{symbol:10} too short")
+            continue
+        moves: dict[str, list[float]] = defaultdict(list)
+        updates = walk(symbol, history[:, bar.DAY], prices, bars)
+        for close, update in zip(prices[-bars - 1 :, CLOSE], updates, strict=True):
+            fits.update("failed" if fit.error else fit.cause for fit in update.fits)
+            for forecast in update.forecasts:
+                moves[forecast.model].append(100 * abs(forecast.close / close - 1))
+        line = f"{symbol:10}"
+        for forecast in update.forecasts:
+            score, name = forecast.score, forecast.model
+            ratio = score.mape / score.no_change_mape
+            results[name].append((ratio, score.ds, np.mean(moves[name]) / score.no_change_mape))
+            line += f" {name} {ratio:.4f}"
+        print(f"{line}  (no change {score.no_change_mape:.3f}%, {score.scored} days)", flush=True)
+    for name, rows in results.items():
+        ratios, directions, sizes = np.transpose(rows)
+        print(
+            f"{name}: mean {ratios.mean():.4f}, from {ratios.min():.4f} to {ratios.max():.4f}; "
+            f"DS {directions.mean():.1f}%; forecast moves {sizes.mean():.0%} of real ones"
+        )
+    print("Fits:", ", ".join(f"{count} {cause}" for cause, count in fits.items()))
 
 
 def main() -> None:

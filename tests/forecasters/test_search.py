@@ -33,14 +33,13 @@ def best_place(function, method, budget, seed=0):
     return 5 * found.point - 2
 
 
-@pytest.mark.parametrize(("method", "within"), [("improved_cuckoo", 0.1), ("cuckoo", 0.2)])
+@pytest.mark.parametrize("method", ["improved_cuckoo", "cuckoo"])
 @pytest.mark.parametrize(
     ("function", "optimum"), [(sphere, 0), (rosenbrock, 1), (rastrigin, 0), (ackley, 0)]
 )
-def test_cuckoos_find_the_optimum_of_standard_functions(function, optimum, method, within):
-    misses = [abs(best_place(function, method, 3000, seed) - optimum).max() for seed in range(5)]
-    # One run in five may stay in a neighbouring dip.
-    assert sorted(misses)[3] < within
+def test_cuckoos_find_the_optimum_of_standard_functions(function, optimum, method):
+    for seed in range(2):
+        assert best_place(function, method, 10_000, seed) == pytest.approx([optimum] * 2, abs=0.1)
 
 
 def test_the_improved_search_ends_far_nearer_than_blind_sampling():

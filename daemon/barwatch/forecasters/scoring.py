@@ -9,7 +9,7 @@ from river.drift import PageHinkley
 from barwatch.forecasters.ledger import Account, Ledger
 from barwatch.forecasters.storage import Array
 
-_DRIFT_MEMORY = 100
+_DRIFT_MEMORY = 60
 _LEAST_ERROR = 1e-3
 """Added to a relative error before its log is taken, so that a lucky day is no outlier."""
 

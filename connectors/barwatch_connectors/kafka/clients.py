@@ -3,6 +3,7 @@
 import logging
 import threading
 import time
+from collections import deque
 from collections.abc import Callable, Iterable
 from concurrent.futures import Future, wait
 from contextlib import suppress
@@ -28,15 +29,14 @@ _FIRST_RETRY_SECONDS, _LAST_RETRY_SECONDS = 0.25, 10
 class _ClientLog(logging.Handler):
     """Takes the client's log, which is the only place where it says why it cannot connect."""
 
-    last_refusal: BaseException | None = None
+    def __init__(self) -> None:
+        super().__init__()
+        self.refusals: deque[Exception] = deque(maxlen=100)
 
     def emit(self, record: logging.LogRecord) -> None:
         log.debug("kafka-python: %s", record.getMessage())
         if str(record.msg).startswith("Bootstrap connection"):
-            for argument in record.args or ():
-                # The last try is cut short by the time limit, and would hide the real cause.
-                if isinstance(argument, Exception) and not isinstance(argument, KafkaTimeoutError):
-                    self.last_refusal = argument
+            self.refusals.extend(part for part in record.args or () if isinstance(part, Exception))
 
 
 _client_log = _ClientLog()
@@ -54,7 +54,7 @@ def open_client(kind: Any, options: KafkaOptions, **overrides: Any) -> Any:
         networks.append(KafkaNetClient(**config))
         return networks[-1]
 
-    _client_log.last_refusal = None
+    _client_log.refusals.clear()
     try:
         return kind(**client_config(kind, options) | overrides, kafka_client=network)
     except (KafkaError, ValueError, TypeError, RuntimeError) as error:
@@ -63,10 +63,10 @@ def open_client(kind: Any, options: KafkaOptions, **overrides: Any) -> Any:
             abandoned.close()
         if not isinstance(error, KafkaError):
             raise UsageError(f"invalid setting kafka_client_options: {error}") from None
-        raise_if_lasting(error)
-        cause = _client_log.last_refusal or error
-        raise_if_lasting(cause)
-        raise KafkaConnectionError(describe(cause).removeprefix("KafkaConnectionError: ")) from None
+        causes = [*_client_log.refusals, error]
+        for cause in causes:
+            raise_if_lasting(cause)
+        raise KafkaConnectionError(describe(causes[0])) from None
 
 
 def close_clients(*clients: Any) -> None:
@@ -130,7 +130,9 @@ class Dialer(Generic[T]):
             return attempt.result()
         except KafkaError as error:
             raise_if_lasting(error)
-            log.warning("cannot reach Kafka at %s (%s); trying again", self._servers, error)
+            log.warning(
+                "cannot reach Kafka at %s (%s); trying again", self._servers, describe(error)
+            )
             return None
 
     def proved_good(self) -> None:

@@ -54,7 +54,7 @@ _LASTING: tuple[tuple[type[Exception] | tuple[type[Exception], ...], str], ...] 
 
 
 def describe(error: BaseException) -> str:
-    return str(error) or type(error).__name__
+    return str(error).replace("KafkaConnectionError: ", "") or type(error).__name__
 
 
 def raise_if_lasting(error: BaseException, about: str = "") -> None:

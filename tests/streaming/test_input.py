@@ -1,0 +1,100 @@
+"""Faults of the bars topic."""
+
+import pytest
+from kafka import TopicPartition
+
+from barwatch_connectors.kafka import intake
+from barwatch_connectors.kafka.options import KafkaOptions
+from barwatch_connectors.kafka.publisher import publish_histories
+from tests.streaming.harness import PATIENCE, bar, once_each, one_bar_each
+from tests.support.bars import make_bars
+from tests.support.daemon import wait_until
+
+pytestmark = pytest.mark.xdist_group("kafka")
+
+
+def test_bad_records_are_set_aside_and_the_offset_advances(site):
+    bad = [("A", "{not json"), (b"\xff", b"\xff\xfe"), ("A", None), ("A", "x" * 999_000)]
+    site.produce([bar("A", 0), *bad, bar("A", 1), (None, "")], partition=0)
+    worker = site.worker().catch_up(2)
+    places = [f"{site.topic('bars')}[0]@{offset}" for offset in (1, 2, 3, 4, 6)]
+    assert [issue.where for issue in worker.issues] == places
+    assert all(0 < len(issue.message) < 1000 for issue in worker.issues)
+    assert site.counts() == once_each("A", 2)
+    assert site.committed() == 7
+
+
+def test_aborted_bars_are_not_read_and_markers_leave_no_backlog(site):
+    producer = site.producer(transactional_id=site.name)
+    producer.init_transactions(PATIENCE)
+    for symbol, end in ("A", producer.commit_transaction), ("B", producer.abort_transaction):
+        producer.begin_transaction()
+        key, value = bar(symbol, 0)
+        producer.produce(site.topic("bars"), value, key, 0)
+        producer.flush(PATIENCE)
+        end(PATIENCE)
+    worker = site.worker()
+    worker.catch_up(1).run_until(lambda: site.committed() == 4)
+    assert site.counts() == once_each("A", 1)
+    assert worker.feed.backlog == 0
+
+
+@pytest.mark.parametrize("group_expired", [False, True])
+def test_offsets_that_aged_out_are_reported_once(site, group_expired):
+    site.produce([bar("A", 0)], partition=0)
+    site.worker().catch_up(1).close()
+    site.produce([bar("A", day) for day in range(1, 5)], partition=0)
+    with site.admin() as admin:
+        admin.delete_records({TopicPartition(site.topic("bars"), 0): 4})
+        if group_expired:
+            admin.delete_groups([site.name])
+            assert site.committed() == 0
+    worker = site.worker().catch_up(2)
+    (issue,) = worker.issues
+    assert (issue.reason, issue.refused) == ("input_gap", 3)
+    assert "offsets 1 to 3 were deleted" in issue.message
+    worker.close()
+    assert site.worker().catch_up().issues == []
+
+
+def test_a_bars_topic_made_anew_is_read_from_its_start(site):
+    site.produce([bar("A", 0)], partition=0)
+    site.worker().catch_up(1).close()
+    with site.admin() as admin:
+        admin.delete_topics([site.topic("bars")])
+        wait_until(lambda: site.topic("bars") not in admin.list_topics() and not site.committed())
+    site.produce([bar("A", 1), bar("A", 2)], partition=0)
+    site.worker().catch_up()
+    assert site.counts() == once_each("A", 3)
+
+
+def test_producers_that_disagree_are_caught_across_workers_and_mended(site):
+    symbols = [f"S{number}" for number in range(20)]
+    first, second = site.worker("a"), site.worker("b")
+    with first.running(), second.running():
+        wait_until(lambda: first.holds(1) and second.holds(1))
+        site.produce(one_bar_each(symbols, 0), partitioner="consistent_random")
+        wait_until(lambda: first.bars + second.bars == 20)
+        site.produce(one_bar_each(symbols, 1), partitioner="murmur2_random")
+        wait_until(lambda: first.bars + second.bars + len(first.issues + second.issues) == 40)
+
+        issues = first.issues + second.issues
+        assert {issue.reason for issue in issues} == {"wrong_partition"}
+        assert "murmur2_random" in issues[0].message
+        assert not first.symbols & second.symbols
+        publish_histories({i.symbol: make_bars(1) for i in issues}, KafkaOptions(**site.settings))
+        wait_until(lambda: first.bars + second.bars == 40)
+    assert site.counts() == once_each(symbols, 2)
+
+
+def test_a_back_fill_comes_in_bounded_batches_with_its_lag(site, monkeypatch):
+    monkeypatch.setattr(intake, "_MAX_RECORDS", 200)
+    monkeypatch.setattr(intake, "_RECORDS_A_POLL", 100)
+    site.produce([bar("A", day) for day in range(1000)], partition=1, compression_type="gzip")
+    worker = site.worker()
+    change = worker.next_change()
+    assert len(change.messages) <= 200
+    assert worker.stats.lag == {0: 0, 1: 1000 - len(change.messages)}
+    worker.feed.commit(change)
+    worker.catch_up()
+    assert site.counts() == once_each("A", 1000)

@@ -1,0 +1,99 @@
+"""TLS, logins and ACLs."""
+
+import logging
+
+import pytest
+from kafka.admin import (
+    ACL,
+    ACLOperation,
+    ACLPermissionType,
+    ACLResourcePatternType,
+    ResourcePattern,
+    ResourceType,
+)
+
+from barwatch_connectors.errors import BarwatchError
+from tests.streaming.certificates import KEY_PASSWORD
+from tests.streaming.harness import bar, once_each
+from tests.support.broker import PASSWORD, USER
+from tests.support.daemon import run_once
+
+pytestmark = pytest.mark.xdist_group("kafka")
+
+DOCUMENTED_RIGHTS = {
+    ResourceType.TOPIC: ("READ", "WRITE", "CREATE", "DESCRIBE_CONFIGS"),
+    ResourceType.GROUP: ("READ",),
+    ResourceType.TRANSACTIONAL_ID: ("WRITE",),
+}
+
+
+def grant_rights(site):
+    acls = [
+        ACL(
+            f"User:{USER}",
+            "*",
+            ACLOperation[right],
+            ACLPermissionType.ALLOW,
+            ResourcePattern(kind, site.name, ACLResourcePatternType.PREFIXED),
+        )
+        for kind, rights in DOCUMENTED_RIGHTS.items()
+        for right in rights
+    ]
+    with site.admin() as admin:
+        assert not admin.create_acls(acls)["failed"]
+
+
+def login(server, mechanism="PLAIN", **password):
+    return {
+        "kafka": server.sasl_address,
+        "kafka_tls_ca_file": server.folder / "ca.crt",
+        "kafka_sasl_mechanism": mechanism,
+        "kafka_sasl_username": USER,
+    } | (password or {"kafka_sasl_password": PASSWORD})
+
+
+@pytest.mark.parametrize("mechanism", ["PLAIN", "SCRAM-SHA-512"])
+def test_sasl_over_tls_with_the_documented_rights(server, own_site, tmp_path, caplog, mechanism):
+    caplog.set_level(logging.DEBUG)
+    (tmp_path / "secret").write_text(f"{PASSWORD}\n")
+    grant_rights(own_site)
+    own_site.produce([bar("A", 0)])
+    settings = login(server, mechanism, kafka_sasl_password_file=tmp_path / "secret")
+    own_site.worker(**settings).catch_up(1)
+    assert own_site.counts() == once_each("A", 1)
+    assert "connected to Kafka" in caplog.text
+    assert PASSWORD not in caplog.text
+
+
+def test_mutual_tls_with_a_locked_key_and_a_revocation_list(server, own_site):
+    own_site.produce([bar("A", 0)])
+    own_site.worker(
+        kafka=server.mutual_tls_address,
+        kafka_tls_ca_file=server.folder / "ca.crt",
+        kafka_tls_crl_file=server.folder / "clean.crl",
+        kafka_tls_cert_file=server.folder / "client.crt",
+        kafka_tls_key_file=server.folder / "client.key",
+        kafka_tls_key_password=KEY_PASSWORD,
+    ).catch_up(1)
+    assert own_site.counts() == once_each("A", 1)
+
+
+def test_a_wrong_password_stops_the_daemon_with_a_clear_error(server, own_site, tmp_path):
+    settings = login(server, "SCRAM-SHA-512", kafka_sasl_password="not-the-password")
+    done = run_once(tmp_path / "a", status=1, **own_site.environment(log_level="debug", **settings))
+    assert "refused the login: check kafka_sasl_username and kafka_sasl_password" in done.stderr
+    assert "not-the-password" not in done.stderr
+    assert "Traceback" not in done.stderr
+
+
+@pytest.mark.parametrize("fault", ["revoked", "unknown authority", "mechanism", "no rights"])
+def test_a_refused_connection_names_its_cause(server, own_site, fault):
+    changes, advice = {
+        "revoked": ({"kafka_tls_crl_file": server.folder / "revoked.crl"}, "not trusted.*revoked"),
+        "unknown authority": ({"kafka_tls_ca_file": None, "kafka_tls": True}, "not trusted"),
+        "mechanism": ({"kafka_sasl_mechanism": "SCRAM-SHA-256"}, "check kafka_sasl_mechanism"),
+        "no rights": ({}, f"denied access.*{own_site.topic('bars')}"),
+    }[fault]
+    worker = own_site.worker(client={"bootstrap_timeout_ms": 1000}, **login(server) | changes)
+    with pytest.raises(BarwatchError, match=advice):
+        worker.catch_up()

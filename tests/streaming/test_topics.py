@@ -1,0 +1,56 @@
+import pytest
+from kafka.admin import ConfigResource
+
+from barwatch_connectors.errors import BarwatchError
+from tests.streaming.harness import bar, once_each
+
+pytestmark = pytest.mark.xdist_group("kafka")
+
+
+def test_missing_topics_are_created_to_fit_the_bars_topic(site):
+    site.create("bars", partitions=3)
+    site.worker().catch_up()
+    names = [site.topic(role) for role in ("state", "state.symbols", "alerts")]
+    with site.admin() as admin:
+        sizes = {topic["name"]: len(topic["partitions"]) for topic in admin.describe_topics(names)}
+        settings = admin.describe_configs([ConfigResource("topic", n) for n in names])["topic"]
+    assert [sizes[name] for name in names] == [3, 1, 2]
+    assert settings[names[0]]["cleanup.policy"]["value"] == "compact"
+    assert settings[names[1]]["retention.ms"]["value"] == "-1"
+
+
+def test_creation_can_be_turned_off(site):
+    with pytest.raises(BarwatchError, match=f"--create --topic {site.topic('bars')}"):
+        site.worker(kafka_create_topics=False).catch_up()
+    with site.admin() as admin:
+        assert site.topic("bars") not in admin.list_topics()
+
+
+@pytest.mark.parametrize(
+    ("role", "settings", "advice"),
+    [
+        ("state", {"cleanup_policy": "compact,delete"}, "set its cleanup.policy=compact"),
+        ("bars", {"cleanup_policy": "compact"}, "set its cleanup.policy=delete"),
+        ("state.symbols", {"retention_ms": 86_400_000}, "set its retention.ms=-1"),
+    ],
+)
+def test_a_topic_that_would_lose_data_is_refused(site, role, settings, advice):
+    site.create(role, **settings)
+    with pytest.raises(BarwatchError, match=advice):
+        site.worker().catch_up()
+
+
+def test_added_partitions_stop_the_worker_and_never_split_a_history(site):
+    site.produce([bar("OLD", 0)], partition=0)
+    worker = site.worker(client={"metadata_max_age_ms": 300}).catch_up(1)
+    with site.admin() as admin:
+        admin.create_partitions({site.topic("bars"): 3})
+        with pytest.raises(BarwatchError, match=r"has 3 partitions.*--alter .* --partitions 3"):
+            worker.run_until(lambda: False)
+        worker.close()
+        admin.create_partitions({site.topic("state"): 3})
+
+    site.produce([bar("OLD", 1), bar("NEW", 0)], partition=2)
+    worker = site.worker().catch_up(2)
+    assert [(i.reason, i.symbol) for i in worker.issues] == [("wrong_partition", "OLD")]
+    assert site.counts() == once_each(["OLD", "NEW"], 1)

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 from river import anomaly
-from sklearn.metrics import log_loss, roc_auc_score
+from sklearn.metrics import roc_auc_score
 
 from barwatch.engine.tape import Tape
 from barwatch.models.moves import RETURN, Floats, Moves
@@ -46,11 +46,21 @@ def scored(happened: Floats, next_day_probability: Floats) -> Forecasts:
     return Forecasts(happened[FIRST_SCORED:], next_day_probability[FIRST_SCORED - 1 : -1])
 
 
+def outlier_forecasts(readings: list[Readings]) -> tuple[list[Forecasts], list[Forecasts]]:
+    """Return the ELM's forecasts for all days, and for those that follow an ordinary one."""
+    every_day = [scored(np.sign(r.wavelet_flag), r.p_wavelet_outlier) for r in readings]
+    after_ordinary = [
+        forecasts.where(r.wavelet_flag[FIRST_SCORED - 1 : -1] == ORDINARY)
+        for forecasts, r in zip(every_day, readings, strict=True)
+    ]
+    return every_day, after_ordinary
+
+
 def skill(forecasts: Forecasts) -> float:
-    naive = np.full(len(forecasts.happened), BASE_RATE)
-    return 1 - log_loss(*forecasts, labels=[0, 1]) / log_loss(
-        forecasts.happened, naive, labels=[0, 1]
-    )
+    """Return 1 - log loss / log loss of always saying 5%."""
+    happened, probability = forecasts
+    ours, naive = (np.log(np.where(happened, p, 1 - p)).mean() for p in (probability, BASE_RATE))
+    return 1 - ours / naive
 
 
 def measures(symbols: Iterable[Forecasts]) -> dict[str, float]:
@@ -101,11 +111,7 @@ def _show_detectors(histories: list[Moves], readings: list[Readings], threshold:
 
 def _show_probabilities(readings: list[Readings], options: ModelOptions) -> None:
     large = [scored(r.large_move, r.p_large_move) for r in readings]
-    every_day = [scored(np.sign(r.wavelet_flag), r.p_wavelet_outlier) for r in readings]
-    after_ordinary = [
-        forecasts.where(r.wavelet_flag[FIRST_SCORED - 1 : -1] == ORDINARY)
-        for forecasts, r in zip(every_day, readings, strict=True)
-    ]
+    every_day, after_ordinary = outlier_forecasts(readings)
     show("Large move", measures(large))
     show("ELM, all days", measures(every_day))
     show("ELM, after ordinary days", measures(after_ordinary))

@@ -15,8 +15,12 @@ BARS_PER_LAG = 10
 REPAIR_LIMIT = 3.0  # standard deviations
 VARIANCE_LIMIT = 5.0  # likewise: wide enough to follow a lasting change within days
 FAST_MEMORY, SLOW_MEMORY, FAST_SHARE = 14, 150, 0.8
+SLOW_LIMIT = 4.0  # times the fast variance: a storm that is over must not blind it for a year
+LEAST_UNEXPLAINED = 0.05  # caps a day's weight, or a spell of perfect fit would never be forgotten
 CALIBRATION_RATE, CALIBRATION_LIMIT = 0.02, 4.0
-FIRST_VARIANCE, LEAST_VARIANCE = 0.01**2, 0.00005**2
+PEAK_DECAY = 0.99
+FIRST_VARIANCE = 0.01**2  # counts as one residual
+LEAST_VARIANCE = 0.00005**2
 
 _STATE = np.dtype(
     [
@@ -27,6 +31,7 @@ _STATE = np.dtype(
         ("weight", "f8"),
         ("squared_weight", "f8"),
         ("last_value", "f8"),
+        ("peak", "f8"),
         ("residuals", "f8"),
         ("fast", "f8"),
         ("slow", "f8"),
@@ -96,7 +101,7 @@ class AutoRegression(OnlineModel):
         self._products = np.zeros((max_order + 2, max_order + 2))
         self._state = np.zeros(1, _STATE)
         self._state["fast"] = self._state["slow"] = self._state["variance"] = FIRST_VARIANCE
-        self._state["calibration"] = 1.0
+        self._state["calibration"] = self._state["residuals"] = 1.0
 
     @property
     def coefficients(self) -> Floats:
@@ -131,7 +136,8 @@ def _extend(state: State, path: Floats) -> None:
         for lag in range(1, s.order + 1):
             known = path[step - lag] if lag <= step else s.repaired[lag - step - 1]
             total += s.coefficients[lag] * known
-        path[step] = total
+        # Repairs feed forecasts back in as lags, so an explosive fit would run away.
+        path[step] = min(max(total, -2 * s.peak), 2 * s.peak)
 
 
 @kernel
@@ -145,6 +151,7 @@ def _follow_variance(state: State, residual: float, alpha: float, limit: float) 
     squared = min(residual**2, VARIANCE_LIMIT**2 * s.variance)
     s.fast += (squared - s.fast) / min(s.residuals, FAST_MEMORY)
     s.slow += (squared - s.slow) / min(s.residuals, SLOW_MEMORY)
+    s.slow = min(s.slow, SLOW_LIMIT * s.fast)
     blend = FAST_SHARE * s.fast + (1 - FAST_SHARE) * s.slow
     s.variance = max(s.calibration * blend, LEAST_VARIANCE)
 
@@ -157,10 +164,12 @@ def _accumulate(
     s = state[0]
     last = len(products) - 1
     terms[0], terms[last] = 1.0, value
+    mean_square = 0.0
     for lag in range(1, last):
         terms[lag] = s.repaired[lag - 1]
+        mean_square += terms[lag] ** 2 / (last - 1)
     for i in range(last + 1):
-        weighted = terms[i] / s.variance
+        weighted = terms[i] / max(s.variance, LEAST_UNEXPLAINED * mean_square)
         for j in range(i, last + 1):
             products[i, j] = forgetting * products[i, j] + weighted * terms[j]
     s.weight = forgetting * s.weight + 1
@@ -229,4 +238,5 @@ def _run(
         for lag in range(len(products) - 3, 0, -1):
             s.repaired[lag] = s.repaired[lag - 1]
         s.repaired[0], s.last_value = repaired, value
+        s.peak = max(PEAK_DECAY * s.peak, abs(value))
         s.bars += 1

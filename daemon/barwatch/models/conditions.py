@@ -53,11 +53,11 @@ class Conditions(Stateful):
         self._state = np.zeros(1, _STATE)
         self._state["usual_log_volume"] = nan
 
-    def run(self, moves: Moves, thresholds: Floats) -> tuple[Floats, Floats]:
-        """Return each row's figures, given its next day's threshold, and its shocks."""
-        figures, shocks = np.empty((len(moves), len(NAMES))), np.empty((len(moves), 3))
+    def run(self, moves: Moves, thresholds: Floats, figures: Floats) -> Floats:
+        """Fill the first columns of `figures`, given tomorrow's thresholds; return the shocks."""
+        shocks = np.empty((len(moves), 3))
         _run(self._state, moves, thresholds, figures, shocks)
-        return figures, shocks
+        return shocks
 
 
 @kernel

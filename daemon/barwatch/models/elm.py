@@ -87,6 +87,8 @@ class OutlierELM(OnlineModel, base.Classifier):
 
     def _run_one(self, x: Sample) -> float:
         changes = np.array([[x.get("return", 0.0), x.get("volume", 0.0)]], dtype=np.float64)
+        if not np.isfinite(changes).all():
+            raise ValueError(f"the changes must be finite, not {changes[0].tolist()}")
         return float(self.run(changes, self._state["told"].copy())[0])
 
 

@@ -57,8 +57,10 @@ class LargeMoveFeatures(Stateful):
     def run(self, moves: Moves) -> tuple[Floats, Floats]:
         """Return each row's `FEATURES`, and the threshold before each row and after the last."""
         thresholds = self._threshold.run(np.abs(moves[:, RETURN]))
-        conditions, shocks = self._conditions.run(moves, thresholds[1:])
-        return np.concatenate((conditions, self._rhythm.run(moves, shocks)), axis=1), thresholds
+        features = np.empty((len(moves), len(FEATURES)))
+        shocks = self._conditions.run(moves, thresholds[1:], features)
+        self._rhythm.run(moves, shocks, features)
+        return features, thresholds
 
 
 class LargeMoveClassifier(OnlineModel, base.Classifier):
@@ -98,9 +100,9 @@ class LargeMoveClassifier(OnlineModel, base.Classifier):
         """Learn each row's outcome, then forecast the next day's, in turn."""
         features, thresholds = self._features.run(moves)
         happened = np.heaviside(np.abs(moves[:, RETURN]) - thresholds[:-1], 0)
-        logits, standardised = (self.prior or shipped_prior()).run(features)
+        logits = (self.prior or shipped_prior()).run(features)
         inputs = np.empty((len(moves), len(_FIRST_WEIGHTS)))
         inputs[:, 0] = np.where(np.isnan(thresholds[1:]), np.nan, 1.0)
         inputs[:, 1] = logits - _USUAL_LOGIT
-        inputs[:, 2:] = standardised.take(_ADAPTED_COLUMNS, axis=1)
+        inputs[:, 2:] = features.take(_ADAPTED_COLUMNS, axis=1)
         return LargeMoveReadings(happened, self._correction.run(inputs, happened), thresholds[1:])

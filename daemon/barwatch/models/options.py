@@ -53,16 +53,16 @@ class ModelOptions(BaseModel):
         description="Hidden nodes of the ELM. Memory and time per bar grow with their square.",
     )
     warn_large_move: float = Field(
-        default=0.3,
+        default=0.4,
         gt=0,
         le=1,
-        description="Warn when the probability of a large move tomorrow passes this. 1 is never.",
+        description="Warn when the probability of a large move tomorrow reaches this. 1 is never.",
     )
     warn_wavelet_outlier: float = Field(
-        default=0.3,
+        default=0.5,
         gt=0,
         le=1,
-        description="Warn when the ELM's probability of a wavelet outlier tomorrow passes this, "
+        description="Warn when the ELM's probability of a wavelet outlier tomorrow reaches this, "
         "unless today is one. 1 is never.",
     )
 

@@ -30,13 +30,12 @@ class Prior:
     direct: Floats
     bias: Floats
 
-    def run(self, features: Floats) -> tuple[Floats, Floats]:
-        """Return each row's logit, and its standardised features."""
-        standardised = (features - self.mean) / self.scale
+    def run(self, features: Floats) -> Floats:
+        """Standardise the features in place, and return each row's logit."""
         logits = np.empty(len(features))
         layers = self.hidden, self.hidden_bias, self.output, self.direct, self.bias
-        _run(*layers, standardised, logits)
-        return logits, standardised
+        _run(self.mean, self.scale, *layers, features, logits)
+        return logits
 
 
 @cache
@@ -49,6 +48,8 @@ def shipped_prior() -> Prior:
 
 @kernel
 def _run(
+    mean: Floats,
+    scale: Floats,
     hidden: Floats,
     hidden_bias: Floats,
     output: Floats,
@@ -64,7 +65,7 @@ def _run(
         for node in range(len(nodes)):
             nodes[node] = hidden_bias[node]
         for i in range(len(direct)):
-            feature = features[row, i]
+            feature = features[row, i] = (features[row, i] - mean[i]) / scale[i]
             logit += direct[i] * feature
             for node in range(len(nodes)):
                 nodes[node] += hidden[i, node] * feature

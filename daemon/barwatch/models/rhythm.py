@@ -41,11 +41,9 @@ class Rhythm(Stateful):
         self._week = np.array([(np.inf, [0.0] * 7, [1.0] * 7)], _WEEK)
         self._news = np.zeros(len(_CHANNELS), _NEWS)
 
-    def run(self, moves: Moves, shocks: Floats) -> Floats:
-        """Return each row's figures. `shocks` holds the day's size, then one for each channel."""
-        figures = np.empty((len(moves), len(NAMES)))
+    def run(self, moves: Moves, shocks: Floats, figures: Floats) -> None:
+        """Fill the last columns of `figures`. A day's shocks are its size, then each channel's."""
         _run(self._week, self._news, moves, shocks, figures)
-        return figures
 
 
 @kernel
@@ -96,7 +94,7 @@ def _follow_news(
 @kernel
 def _run(week: State, news: State, moves: Moves, shocks: Floats, figures: Floats) -> None:
     for row in range(len(moves)):
-        day = int(moves[row, DAY])
-        next_day = _follow_week(week, day, shocks[row, 0], figures[row])
+        day, own = int(moves[row, DAY]), figures[row, -len(NAMES) :]
+        next_day = _follow_week(week, day, shocks[row, 0], own)
         for channel in range(len(news)):
-            _follow_news(news, channel, day, next_day, shocks[row, 1 + channel], figures[row])
+            _follow_news(news, channel, day, next_day, shocks[row, 1 + channel], own)

@@ -172,7 +172,10 @@ def _judge(
     shift = (own - echo) / (1 + power) if lead >= 0 else own
     kind = _CLEARED if statistic <= limit else _AO if lead >= 0 else _IO
     if kind == _AO and power > 0:
-        s.values[age] -= shift  # or the days after it would be blamed as well
+        # Unrepaired, it would get the days after it blamed as well. The bound stops an explosive
+        # fit from feeding on its own repairs.
+        bound = abs(s.values[age]) + 10 * sqrt(variance)
+        s.values[age] = min(max(s.values[age] - shift, -bound), bound)
     verdict[1], verdict[2], verdict[3], verdict[4] = s.days[age], kind, statistic, limit
     # The likelihood ratio is exp(lead / 2), so this is the gap between the two probabilities.
     verdict[5], verdict[6] = shift, tanh(abs(lead) / 4)

@@ -16,7 +16,7 @@ from barwatch.models.wavelet import WaveletDetector
 
 __all__ = ["STATE_VERSION", "ModelSuite", "Readings", "Verdict"]
 
-STATE_VERSION = 2
+STATE_VERSION = 3
 """Raise this whenever a model's results or the layout of its state change."""
 
 _HEADER = struct.Struct("<II")  # the version; a checksum of the settings and the state

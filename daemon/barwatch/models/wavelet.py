@@ -15,9 +15,10 @@ from barwatch.models.quantile import TrailingQuantile
 ORDINARY, OUTLIER, ECHO = 0.0, 1.0, 2.0
 
 WARM_UP = 60
-SCALE_MEMORY = 250  # bars
+SCALE_MEMORY, RECENT_MEMORY = 250, 20  # bars
+SCALE_LIMIT = 2.5  # times the recent mean: a storm that is over must not blind it for a year
 SCALE_CLIP = 10.0  # a bad print counts as this many mean residuals, at most
-FIRST_SCALES = (0.005, 0.2)  # of price and volume, until a residual is seen
+FIRST_SCALES = (0.005, 0.2)  # of price and volume; each counts as one residual
 NEGLIGIBLE = 1e-6  # a residual below this is a feed standing still
 LOWEST_CUT = 1.0  # the mean statistic: after months without a move, one tick is no outlier
 LEVEL_RATE = 0.1
@@ -25,6 +26,7 @@ LEVEL_RATE = 0.1
 _STATE = np.dtype(
     [
         ("scale", "f8", 2),
+        ("recent", "f8", 2),
         ("seen", "f8", 2),
         ("log_volume", "f8"),
         ("usual_log_volume", "f8"),
@@ -89,7 +91,7 @@ class WaveletDetector(OnlineModel, base.AnomalyDetector):
         self._filter = residual_filter(wavelet)
         self._history = np.full((2, len(self._filter)), nan)
         self._cut = TrailingQuantile(1 - outlier_share, least=WARM_UP)
-        self._state = np.array([(FIRST_SCALES, (0, 0), nan, nan, 0)], _STATE)
+        self._state = np.array([(FIRST_SCALES, FIRST_SCALES, (1, 1), nan, nan, 0)], _STATE)
 
     def learn_one(self, x: Sample) -> None:
         self.run(one_move(x))
@@ -119,6 +121,17 @@ def _residual(history: Floats, feature: int, weights: Floats, newest: float) -> 
         total += weights[lag] * history[feature, lag]
     history[feature, 0] = newest
     return float(abs(total))
+
+
+@kernel
+def _follow_scale(state: State, feature: int, residual: float) -> None:
+    s = state[0]
+    scale, recent, seen = s.scale[feature], s.recent[feature], s.seen[feature] + 1
+    clipped = min(residual, SCALE_CLIP * scale)
+    recent += (clipped - recent) / min(seen, RECENT_MEMORY)
+    scale += (clipped - scale) / min(seen, SCALE_MEMORY)
+    s.scale[feature] = min(scale, SCALE_LIMIT * recent)
+    s.recent[feature], s.seen[feature] = recent, seen
 
 
 @kernel
@@ -155,9 +168,7 @@ def _measure(
 
         for feature in range(2):
             if residuals[feature] > NEGLIGIBLE:
-                s.seen[feature] = min(s.seen[feature] + 1, SCALE_MEMORY)
-                clipped = min(residuals[feature], SCALE_CLIP * s.scale[feature])
-                s.scale[feature] += (clipped - s.scale[feature]) / s.seen[feature]
+                _follow_scale(state, feature, residuals[feature])
         if isnan(s.usual_log_volume):
             s.usual_log_volume = log_volume
         elif not isnan(log_volume):

@@ -73,12 +73,13 @@ class Poster:
         deadline = time.monotonic() + self._timeout
         opener = urllib.request.OpenerDirector()
         opener.add_handler(urllib.request.ProxyHandler())
+        opener.add_handler(urllib.request.UnknownHandler())  # refuses a SOCKS proxy
         opener.add_handler(_Handler(self._tls, deadline))
         request = urllib.request.Request(self._url, body, self._headers)
         try:
             with opener.open(request, timeout=self._timeout) as response:
                 return Answer(response.status, _retry_after(response.headers["Retry-After"]))
-        except (OSError, HTTPException) as error:
+        except (OSError, HTTPException, ValueError) as error:
             late = time.monotonic() >= deadline
             fault = f"no answer within {self._timeout:g} s" if late else _describe(error)
             raise SinkUnavailableError(fault) from None

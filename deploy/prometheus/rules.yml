@@ -1,0 +1,123 @@
+# One Prometheus job is one deployment, however many workers it has.
+groups:
+  - name: barwatch-service
+    rules:
+      - alert: BarwatchDown
+        expr: up{job=~"barwatch.*"} == 0 or absent(up{job=~"barwatch.*"})
+        for: 3m
+        labels: {severity: critical}
+        annotations:
+          summary: barwatch cannot be scraped
+          runbook: docs/runbook.md#barwatchdown
+
+      - alert: BarwatchStuck
+        # The loop's timestamp is 0 until its first turn.
+        expr: |
+          time() - (barwatch_loop_timestamp_seconds > 0 or barwatch_process_start_time_seconds) > 300
+        for: 1m
+        labels: {severity: critical}
+        annotations:
+          summary: The run loop of {{ $labels.instance }} has stopped turning
+          runbook: docs/runbook.md#barwatchstuck
+
+      - alert: BarwatchNotReady
+        expr: barwatch_ready == 0
+        for: 15m
+        labels: {severity: critical}
+        annotations:
+          summary: "{{ $labels.instance }} is still waiting for Kafka or for its state"
+          runbook: docs/runbook.md#barwatchnotready
+
+      - alert: BarwatchLagging
+        expr: barwatch_behind_seconds > 900
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.instance }} has been behind its input for over 15 minutes"
+          runbook: docs/runbook.md#barwatchlagging
+
+      - alert: BarwatchFeedStale
+        # By the exchange's calendar where there is one, and else after five whole days.
+        expr: |
+          min by (job, calendar) (barwatch_missed_sessions) > 0
+          or (
+            time() - max by (job, calendar) (barwatch_day_timestamp_seconds) > 6 * 86400
+            unless on (job, calendar) barwatch_missed_sessions
+          )
+        for: 15m
+        labels: {severity: warning}
+        annotations:
+          summary: No new bars have come (calendar {{ $labels.calendar }})
+          runbook: docs/runbook.md#barwatchfeedstale
+
+      - alert: BarwatchManyRefusals
+        expr: |
+          sum by (job) (increase(barwatch_refusals_total[1h])) >= 5
+          > 0.05 * sum by (job) (increase(barwatch_bars_total{result!="duplicate"}[1h]))
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: Many records are being refused
+          runbook: docs/runbook.md#barwatchmanyrefusals
+
+      - alert: BarwatchRetrainingFailing
+        expr: |
+          sum by (job, model) (increase(barwatch_training_failures_total[1d]))
+          > 0.2 * sum by (job, model) (increase(barwatch_training_duration_seconds_count[1d]))
+        for: 30m
+        labels: {severity: warning}
+        annotations:
+          summary: Over a fifth of the fits of {{ $labels.model }} fail
+          runbook: docs/runbook.md#barwatchretrainingfailing
+
+      - alert: BarwatchDeliveryFailing
+        # No window: a failure may be followed by an hour of Retry-After.
+        expr: barwatch_outbox_messages > 0 and barwatch_delivery_failures_total > 0
+        for: 15m
+        labels: {severity: warning}
+        annotations:
+          summary: Events are waiting for the {{ $labels.sink }} sink
+          runbook: docs/runbook.md#barwatchdeliveryfailing
+
+      - alert: BarwatchWebhookRefused
+        expr: sum by (job) (increase(barwatch_webhook_refused_alerts_total[1h])) > 0
+        labels: {severity: warning}
+        annotations:
+          summary: The webhook refused alerts, and they were given up
+          runbook: docs/runbook.md#barwatchwebhookrefused
+
+  - name: barwatch-market
+    rules:
+      - record: job_model_measure:barwatch_scorecard:mean
+        expr: |
+          sum by (job, model, measure) (barwatch_scorecard_weighted)
+          / sum by (job, model, measure) (barwatch_scorecard_weight)
+
+      - alert: BarwatchModelBelowBaseline
+        # Recent skill where a model has it. The margin is there because a good forecast of a
+        # price can do little better than tie with "no change".
+        expr: |
+          (
+            job_model_measure:barwatch_scorecard:mean{measure="recent_skill"}
+            or on (job, model) job_model_measure:barwatch_scorecard:mean{measure="skill"}
+          ) < -0.05
+          and on (job, model) sum by (job, model) (barwatch_scorecard_weight{measure="skill"}) >= 250
+        for: 1h
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.model }} is doing worse than the naive forecast"
+          runbook: docs/runbook.md#barwatchmodelbelowbaseline
+
+      - alert: BarwatchCriticalMarketAlert
+        # increase() cannot see what a new process counted before its first scrape.
+        expr: |
+          sum by (job) (
+            increase(barwatch_alerts_total{severity="critical"}[30m]) > 0
+            or (
+              barwatch_alerts_total{severity="critical"} > 0
+              and on (job, instance) time() - barwatch_process_start_time_seconds < 1800
+            )
+          )
+        labels: {severity: critical}
+        annotations:
+          summary: A symbol has made an extreme move
+          runbook: docs/runbook.md#barwatchcriticalmarketalert

@@ -1,0 +1,53 @@
+"""Boards of any size for the market metrics, varied from what the real engine gives."""
+
+import random
+
+from msgspec.structs import replace
+from prometheus_client import CollectorRegistry
+
+from barwatch.engine.events import Outlier
+from barwatch.engine.watch import Watch
+from barwatch.forecasters.ledger import Score, Standing
+from barwatch.models.options import ModelOptions
+from barwatch.service.board import Board
+from barwatch.service.market_metrics import MarketCollector
+from barwatch.service.market_options import MarketOptions
+from tests.support.bars import make_bars
+
+
+def make_board(size):
+    """Every tenth symbol is an outlier, by more the higher its number."""
+    watch, chance, board = Watch("S", ModelOptions()), random.Random(0), Board()
+    watch.advance(make_bars(400), quietly=True)
+    real, day = watch.summary(), int(watch.last_day)
+    for number in range(size):
+        symbol, scored = f"S{number}", chance.randrange(1, 999)
+        flag = Outlier(
+            symbol, real.last_date, "score_test", 9, 4, -number / 100, False, None, "warning", ""
+        )
+        large_move = replace(real.scores.large_move, scored=scored, skill=chance.random())
+        board.summaries[symbol] = replace(
+            real,
+            symbol=symbol,
+            forecast=replace(
+                real.forecast, p_large_move=chance.random(), p_wavelet_outlier=chance.random()
+            ),
+            outliers=() if number % 10 else (flag,),
+            scores=replace(real.scores, large_move=large_move),
+        )
+        score = Score(scored, mape=1 + chance.random(), no_change_mape=1.5, ds=50)
+        standing = Standing(day, 101, day - number % 20, score)
+        board.standings[symbol] = dict.fromkeys(("stnn", "tepc", "fepc"), standing)
+    return board
+
+
+def registry_of(board, calendar=None, **options):
+    registry = CollectorRegistry()
+    registry.register(MarketCollector(board, MarketOptions(**options), calendar))
+    return registry
+
+
+def series(registry, name):
+    """Return a gauge's values by their labels' values."""
+    (family,) = (family for family in registry.collect() if family.name == f"barwatch_{name}")
+    return {tuple(sample.labels.values()): sample.value for sample in family.samples}

@@ -1,0 +1,144 @@
+# For `promtool test rules`. Each rule is seen both silent and firing.
+rule_files: [../../deploy/prometheus/rules.yml]
+evaluation_interval: 1m
+
+tests:
+  - name: down
+    interval: 1m
+    input_series:
+      - {series: 'up{job="barwatch", instance="a"}', values: 1 0 1 1 0x5 stale}
+    promql_expr_test:
+      - {eval_time: 6m, expr: &firing 'sum without (alertstate, severity) (ALERTS{alertstate="firing"})'}
+      - eval_time: 8m
+        expr: *firing
+        exp_samples: [{labels: '{alertname="BarwatchDown", job="barwatch", instance="a"}', value: 1}]
+      - eval_time: 15m
+        expr: *firing
+        exp_samples: [{labels: '{alertname="BarwatchDown"}', value: 1}]
+
+  - name: stuck, but not while starting
+    interval: 1m
+    input_series:
+      - &up {series: 'up{job="barwatch"}', values: 1x200}
+      - {series: 'barwatch_loop_timestamp_seconds{instance="turning"}', values: 0+60x30}
+      - {series: 'barwatch_loop_timestamp_seconds{instance="stuck"}', values: 0+60x10 600x20}
+      - {series: 'barwatch_loop_timestamp_seconds{instance="starting"}', values: _x17 0x13}
+      - {series: 'barwatch_process_start_time_seconds{instance="turning"}', values: 0x30}
+      - {series: 'barwatch_process_start_time_seconds{instance="starting"}', values: _x17 1020x13}
+    promql_expr_test:
+      - {eval_time: 14m, expr: *firing}
+      - eval_time: 20m
+        expr: *firing
+        exp_samples: [{labels: '{alertname="BarwatchStuck", instance="stuck"}', value: 1}]
+      - eval_time: 25m
+        expr: *firing
+        exp_samples:
+          - {labels: '{alertname="BarwatchStuck", instance="stuck"}', value: 1}
+          - {labels: '{alertname="BarwatchStuck", instance="starting"}', value: 1}
+
+  - name: not ready, lagging and undelivered, but not for a short while
+    interval: 1m
+    input_series:
+      - *up
+      - {series: 'barwatch_ready{instance="a"}', values: 0x30}
+      - {series: 'barwatch_behind_seconds{instance="a"}', values: 0+60x30}
+      - {series: 'barwatch_outbox_messages{sink="webhook"}', values: 3x30}
+      - {series: 'barwatch_delivery_failures_total{sink="webhook"}', values: 0+2x30}
+      - {series: 'barwatch_outbox_messages{sink="kafka"}', values: 3x30}
+      - {series: 'barwatch_delivery_failures_total{sink="kafka"}', values: 0x30}
+    promql_expr_test:
+      - {eval_time: 14m, expr: *firing}
+      - eval_time: 20m
+        expr: *firing
+        exp_samples:
+          - {labels: '{alertname="BarwatchNotReady", instance="a"}', value: 1}
+          - {labels: '{alertname="BarwatchLagging", instance="a"}', value: 1}
+          - {labels: '{alertname="BarwatchDeliveryFailing", sink="webhook"}', value: 1}
+
+  - name: stale by the calendar, or else by age; not on a long holiday, or for one idle worker
+    interval: 1m
+    input_series:
+      - *up
+      - {series: 'barwatch_missed_sessions{calendar="XNYS", instance="a"}', values: 0x10 1x30}
+      - {series: 'barwatch_missed_sessions{calendar="XNYS", instance="idle"}', values: 40x40}
+      - {series: 'barwatch_missed_sessions{calendar="XSHG"}', values: 0x40}
+      - {series: 'barwatch_day_timestamp_seconds{calendar="XSHG"}', values: -864000x40}
+      - {series: 'barwatch_day_timestamp_seconds{calendar="none"}', values: -517800x40}
+    promql_expr_test:
+      - {eval_time: 20m, expr: *firing}
+      - eval_time: 30m
+        expr: *firing
+        exp_samples:
+          - {labels: '{alertname="BarwatchFeedStale", calendar="XNYS"}', value: 1}
+          - {labels: '{alertname="BarwatchFeedStale", calendar="none"}', value: 1}
+
+  - name: many refusals, but not a few, nor a small share
+    interval: 1m
+    input_series:
+      - *up
+      - {series: 'barwatch_refusals_total{job="broken"}', values: 0x5 10x20}
+      - {series: 'barwatch_bars_total{job="broken", result="new"}', values: 7x25}
+      - {series: 'barwatch_refusals_total{job="few"}', values: 0x5 2x20}
+      - {series: 'barwatch_bars_total{job="few", result="new"}', values: 0x5 8x20}
+      - {series: 'barwatch_refusals_total{job="large"}', values: 0x5 50x20}
+      - {series: 'barwatch_bars_total{job="large", result="new"}', values: 0x5 5000x20}
+    promql_expr_test:
+      - eval_time: 20m
+        expr: *firing
+        exp_samples: [{labels: '{alertname="BarwatchManyRefusals", job="broken"}', value: 1}]
+
+  - name: failing retraining, but not the odd failure
+    interval: 1m
+    input_series:
+      - *up
+      - {series: 'barwatch_training_failures_total{model="stnn"}', values: 0 0 1x50}
+      - {series: 'barwatch_training_duration_seconds_count{model="stnn"}', values: 0 0 250x50}
+      - {series: 'barwatch_training_failures_total{model="tepc"}', values: 0 0 100x50}
+      - {series: 'barwatch_training_duration_seconds_count{model="tepc"}', values: 0 0 250x50}
+    promql_expr_test:
+      - eval_time: 40m
+        expr: *firing
+        exp_samples: [{labels: '{alertname="BarwatchRetrainingFailing", model="tepc"}', value: 1}]
+
+  - name: a model below its baseline, by recent skill, over all workers, once enough is scored
+    interval: 1m
+    input_series:
+      - *up
+      - {series: 'barwatch_scorecard_weighted{model="elm", measure="skill"}', values: 200x70}
+      - {series: 'barwatch_scorecard_weight{model="elm", measure="skill"}', values: 1000x70}
+      - {series: 'barwatch_scorecard_weighted{model="elm", measure="recent_skill"}', values: -80x70}
+      - {series: 'barwatch_scorecard_weight{model="elm", measure="recent_skill"}', values: 1000x70}
+      - {series: 'barwatch_scorecard_weighted{model="stnn", measure="skill"}', values: -60x70}
+      - {series: 'barwatch_scorecard_weight{model="stnn", measure="skill"}', values: 300x70}
+      - {series: 'barwatch_scorecard_weighted{model="tepc", measure="skill"}', values: -10x70}
+      - {series: 'barwatch_scorecard_weight{model="tepc", measure="skill"}', values: 20x70}
+      - {series: 'barwatch_scorecard_weighted{model="ar", measure="skill", instance="a"}', values: -90x70}
+      - {series: 'barwatch_scorecard_weight{model="ar", measure="skill", instance="a"}', values: 300x70}
+      - {series: 'barwatch_scorecard_weighted{model="ar", measure="skill", instance="b"}', values: 0x70}
+      - {series: 'barwatch_scorecard_weight{model="ar", measure="skill", instance="b"}', values: 9000x70}
+    promql_expr_test:
+      - eval_time: 65m
+        expr: *firing
+        exp_samples:
+          - {labels: '{alertname="BarwatchModelBelowBaseline", model="elm", measure="recent_skill"}', value: 1}
+          - {labels: '{alertname="BarwatchModelBelowBaseline", model="stnn", measure="skill"}', value: 1}
+
+  - name: a critical alert, even one before the first scrape, and a refused post; all clear later
+    interval: 1m
+    input_series:
+      - *up
+      - {series: 'barwatch_alerts_total{job="old", severity="critical"}', values: 0x40 1x100}
+      - {series: 'barwatch_alerts_total{job="calm", severity="warning"}', values: 0+1x140}
+      - {series: 'barwatch_alerts_total{job="new", severity="critical"}', values: _x40 2x100}
+      - {series: 'barwatch_process_start_time_seconds{job="new"}', values: _x40 2390x100}
+      - {series: 'barwatch_loop_timestamp_seconds{job="new"}', values: 0+60x140}
+      - {series: 'barwatch_webhook_refused_alerts_total{job="old"}', values: 0x40 1x100}
+    promql_expr_test:
+      - {eval_time: 39m, expr: *firing}
+      - eval_time: 45m
+        expr: *firing
+        exp_samples:
+          - {labels: '{alertname="BarwatchCriticalMarketAlert", job="old"}', value: 1}
+          - {labels: '{alertname="BarwatchCriticalMarketAlert", job="new"}', value: 1}
+          - {labels: '{alertname="BarwatchWebhookRefused", job="old"}', value: 1}
+      - {eval_time: 110m, expr: *firing}

@@ -1,0 +1,66 @@
+"""`barwatch state`, with input from Kafka."""
+
+import pytest
+
+from barwatch.service.maintenance.folder import StateFolder
+from barwatch.service.maintenance.topic import StateTopic
+from barwatch_connectors.errors import BarwatchError, UsageError
+from barwatch_connectors.kafka.options import KafkaOptions
+from tests.streaming.harness import one_bar_each
+from tests.support.daemon import barwatch
+
+pytestmark = pytest.mark.xdist_group("kafka")
+
+SYMBOLS = ["A", "B", "C", "D", "E"]
+
+
+def topic(site, **changed):
+    return StateTopic(KafkaOptions(**site.settings | changed))
+
+
+def counts(worker):
+    return {symbol: int(count) for symbol, count in worker.store.named("count").items()}
+
+
+def test_a_backup_beside_a_running_worker_restores_a_lost_topic(site, tmp_path):
+    backup = tmp_path / "state.db.gz"
+    with pytest.raises(BarwatchError, match="does not exist"):
+        topic(site).back_up(backup)
+    site.produce(one_bar_each(SYMBOLS, 0) + one_bar_each(SYMBOLS, 1))
+    worker = site.worker().catch_up(10)
+    rebalances = worker.stats.rebalances
+    with worker.running():
+        assert "symbols: 5" in barwatch("state", "backup", backup, **site.settings).stdout
+    assert worker.stats.rebalances == rebalances
+    site.produce(one_bar_each(SYMBOLS, 2))
+    worker.catch_up(15).close()
+
+    group, state = {"kafka_group": f"{site.name}-2"}, {"kafka_state_topic": site.topic("state2")}
+    with pytest.raises(BarwatchError, match="has read bars already"):
+        topic(site, **state).restore(backup)
+    with pytest.raises(BarwatchError, match="never overwrites"):
+        topic(site, **group).restore(backup)
+    with pytest.raises(UsageError, match="--kafka"):
+        StateFolder(tmp_path / "folder").restore(backup)
+    assert topic(site, **group, **state).restore(backup) == 5
+
+    heir = site.worker("b", **group, **state).catch_up(15)
+    assert counts(heir) == dict.fromkeys(SYMBOLS, 3)
+    # Only the bar since the backup was read again.
+    assert [count for symbol, count in site.counts() if symbol == "A"] == [1, 2, 3, 3]
+
+
+def test_a_forgotten_symbol_is_gone_from_old_caches_and_new_ones(site):
+    site.produce(one_bar_each(SYMBOLS, 0))
+    worker = site.worker().catch_up(5)
+    with worker.running(), pytest.raises(BarwatchError, match="running workers"):
+        topic(site).forget(["A"], reread=False)
+    worker.close()
+    with pytest.raises(BarwatchError, match="holds no bars of TYPO"):
+        topic(site).forget(["B", "TYPO"], reread=False)
+
+    topic(site).forget(["A"], reread=False)
+    for folder in ("a", "fresh"):
+        worker = site.worker(folder).catch_up()
+        assert counts(worker) == dict.fromkeys("BCDE", 1)
+        worker.close()

@@ -1,0 +1,75 @@
+import datetime
+import sys
+
+import exchange_calendars
+import pandas as pd
+import pytest
+
+from barwatch.service.market_options import MarketOptions
+from barwatch.service.trading_days import open_calendar
+from barwatch_connectors.errors import UsageError
+from tests.support.bars import make_bars
+from tests.support.service import of_type
+
+
+@pytest.fixture(scope="module")
+def days():
+    patterns = {"*.SH": "XSHG", "FX-*": "none", "N*": "NYSE"}
+    return open_calendar(MarketOptions(calendar="XNYS", calendars=patterns))
+
+
+def moment(text):
+    return datetime.datetime.fromisoformat(text + "Z").timestamp()
+
+
+def test_patterns_choose_the_calendar_and_an_alias_is_the_same_market(days):
+    assert days.sessions_of("000001.SH").name == "XSHG"
+    assert days.sessions_of("NVDA") is days.sessions_of("SPY")
+    assert days.sessions_of("FX-EUR") is None
+    assert open_calendar(MarketOptions()) is None
+
+
+def test_the_next_day_is_the_librarys_own_over_decades(days):
+    library = exchange_calendars.get_calendar("XNYS", "1971-01-01", "2031-01-31")
+    for date in pd.date_range("1971-02-01", "2030-12-31", freq="11D"):
+        expected = library.date_to_session(date + pd.Timedelta(days=1), "next")
+        assert days.sessions_of("SPY").after(f"{date:%F}") == f"{expected:%F}"
+    assert days.sessions_of("000001.SH").after("2019-09-30") == "2019-10-08"
+
+
+def test_nothing_is_claimed_outside_the_calendars_years(days):
+    sessions = days.sessions_of("SPY")
+    assert sessions.after("1929-10-28") is sessions.after("2060-01-01") is None
+    assert sessions.missed("2049-01-04", moment("2060-01-01T00:00")) is None
+
+
+def test_a_session_is_missed_only_once_it_has_closed(days):
+    missed = days.sessions_of("SPY").missed
+    # Thursday 2 July 2020 was followed by a holiday and a weekend.
+    assert missed("2020-07-02", moment("2020-07-06T19:59")) == 0
+    assert missed("2020-07-02", moment("2020-07-06T20:01")) == 1
+    assert missed("2020-07-02", moment("2020-07-08T20:01")) == 3
+    assert missed("2020-07-06", moment("2020-07-06T15:00")) == 0
+
+
+def test_every_kind_of_forecast_names_its_day_and_nothing_else_changes(service, twin):
+    bars = make_bars(391, seed=2, first="2019-01-03")
+    service.restart(calendar="XNYS", retrain=True, price_models="stnn", warn_large_move=0.06)
+    twin.restart(warn_large_move=0.06)
+    named = service.take(bars)
+    service.finish_training()
+
+    for kind in ("forecast", "price_forecast"):
+        last = of_type(service.events, kind)[-1]
+        assert (last["date"], last["for_date"]) == ("2020-07-02", "2020-07-06")
+    dated = {event["type"] for event in named if event["data"].pop("for_date", None)}
+    assert dated == {"barwatch.forecast", "barwatch.warning"}
+    assert named == twin.take(bars)
+
+
+def test_an_unknown_calendar_or_a_missing_extra_is_named(monkeypatch):
+    with pytest.raises(UsageError, match="unknown calendar xnys; did you mean XNYS"):
+        open_calendar(MarketOptions(calendars={"*": "xnys"}))
+    monkeypatch.setitem(sys.modules, "exchange_calendars", None)
+    with pytest.raises(UsageError, match="calendar extra"):
+        open_calendar(MarketOptions(calendar="XNYS"))

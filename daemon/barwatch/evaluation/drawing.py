@@ -22,7 +22,6 @@ INK, GREY, BLUE, ORANGE, GREEN, PURPLE = (
 _STYLE = {
     "text.parse_math": False,  # a symbol may hold dollar signs
     "font.size": 9,
-    "figure.constrained_layout.use": True,
     "savefig.dpi": 140,
     "axes.spines.top": False,
     "axes.spines.right": False,

@@ -37,15 +37,16 @@ from barwatch.models.moves import Floats
 YEAR = 250
 
 _COLOURS = 64
+_THOUSANDS = EngFormatter(sep="")
 _FORECASTERS = {OURS: BLUE, "ewma": PURPLE, "garch": GREEN}
-_DAYS_A_GROUP, _FEWEST_GROUPS, _MOST_GROUPS = 600, 3, 20
+_DAYS_A_GROUP, _FEWEST_GROUPS, _MOST_GROUPS = 500, 5, 20
 _ROOT_SCALE = (lambda x: np.sqrt(np.maximum(x, 0)), np.square)
 _LOG_SCALE_FROM = 10  # highest price over lowest
 
 
 def reliability_chart(by_symbol: Sequence[dict[str, Trial]], questions: Sequence[str]) -> bytes:
     with house_style():
-        figure = Figure(figsize=(11, 3.7))
+        figure = _figure(3.8, bottom=0.5, wspace=0.25)
         panels = figure.subplots(1, len(QUESTIONS))
         for axes, question in zip(panels, QUESTIONS, strict=True):
             if question in questions:
@@ -89,7 +90,7 @@ def history_chart(walk: Walk, thresholds: dict[str, float], last: int | None = N
     trials = {question: trial for question, trial in trials.items() if len(trial.days)}
     heights = {"price": 2.8} | ({"volume": 1.2} if has_volume else {}) | dict.fromkeys(trials, 1.5)
     with house_style():
-        figure = Figure(figsize=(11, 0.3 + sum(heights.values())))
+        figure = _figure(0.3 + sum(heights.values()), bottom=0.4, hspace=0.28)
         panels = figure.subplot_mosaic(
             [[name] for name in heights], height_ratios=list(heights.values()), sharex=True
         )
@@ -100,6 +101,13 @@ def history_chart(walk: Walk, thresholds: dict[str, float], last: int | None = N
             recent = trial.on(trial.days >= record.days[shown][0])
             _chances(panels[question], question, recent, thresholds[question])
         return _small_png(figure)
+
+
+def _figure(height: float, bottom: float, **gaps: float) -> Figure:
+    """Margins are fixed, in inches, because a layout engine doubles the time of drawing."""
+    figure = Figure(figsize=(11, height), layout="none")
+    figure.subplots_adjust(0.065, bottom / height, 0.99, 1 - 0.3 / height, **gaps)
+    return figure
 
 
 def _small_png(figure: Figure) -> bytes:
@@ -145,7 +153,7 @@ def _volume(axes: Axes, record: Record, shown: Flags) -> None:
     axes.fill_between(dates[shown], record.volumes[shown], color=GREY, step="mid", lw=0.3)
     size = 2 if _is_crowded(int(shown.sum())) else 4
     axes.plot(dates[marked], record.volumes[marked], "o", color=ORANGE, ms=size, mew=0)
-    axes.yaxis.set_major_formatter(EngFormatter(sep=""))
+    axes.yaxis.set_major_formatter(lambda volume, _: _THOUSANDS(volume).replace("G", "B"))
     axes.set(title="Volume", ylim=(0, None))
 
 

@@ -14,6 +14,7 @@ from barwatch.models.moves import Floats
 
 FEWEST_TEST_DAYS = 30
 
+_FEWEST_TEST_EVENTS = 10  # with fewer, the lower forecast wins nearly every day, and so the test
 _SMALLEST_PROBABILITY = 1e-4
 _GROUPS = 10
 
@@ -22,7 +23,7 @@ class Comparison(Struct, frozen=True):
     """barwatch's loss against a baseline's, by the Diebold-Mariano test."""
 
     statistic: float | None
-    """Above 0 when barwatch's loss is the lower. None with too few days, or equal forecasts."""
+    """Above 0 when barwatch's loss is the lower. None when there is too little to test."""
     p_value: float | None
     symbols_ahead: int
     symbols: int
@@ -95,12 +96,13 @@ def diebold_mariano(advantages: Floats) -> tuple[float | None, float | None]:
     return statistic, float(2 * stats.t.sf(abs(statistic), size - 1))
 
 
-def compare(days: Sequence[Floats], advantages: Sequence[Floats]) -> Comparison:
+def compare(days: Sequence[Floats], advantages: Sequence[Floats], test: bool = True) -> Comparison:
     """Symbols move together, so each date counts once, with their advantages summed."""
     _, dates = np.unique(np.concatenate(days), return_inverse=True)
     daily = np.bincount(dates, np.concatenate(advantages)).astype(float)
     ahead = sum(bool(advantage.sum() > 0) for advantage in advantages)
-    return Comparison(*diebold_mariano(daily), ahead, len(days))
+    statistic, p_value = diebold_mariano(daily) if test else (None, None)
+    return Comparison(statistic, p_value, ahead, len(days))
 
 
 def probability_measures(trials: Sequence[Trial], name: str) -> ProbabilityMeasures:
@@ -121,6 +123,8 @@ def probability_measures(trials: Sequence[Trial], name: str) -> ProbabilityMeasu
     ]
     promised, observed, _ = reliability(happened, chances)
     advantages = [loss - ours for loss, ours in zip(own, losses(OURS), strict=True)]
+    testable = bool(happened.sum() >= _FEWEST_TEST_EVENTS)
+    comparison = compare([trial.days for trial in trials], advantages, testable)
     return ProbabilityMeasures(
         scored=len(happened),
         base_rate=float(happened.mean()),
@@ -133,7 +137,7 @@ def probability_measures(trials: Sequence[Trial], name: str) -> ProbabilityMeasu
         warnings=int(warned.sum()),
         precision=share(happened[warned]),
         recall=share(warned[happened]),
-        comparison=None if name == OURS else compare([t.days for t in trials], advantages),
+        comparison=None if name == OURS else comparison,
     )
 
 

@@ -93,5 +93,6 @@ def _reliability(results: Results, walks: list[Walk]) -> Iterator[Picture]:
             f"Reliability, {leading_span_name(results)}",
             charts.reliability_chart(trials, questions),
             "Each point is a group of days with like forecasts. On the dashed line, things happen "
-            "as often as promised; the bars show how far chance alone would move a point.",
+            "as often as promised; the bars show how far chance alone would move a point. "
+            "The axes are square roots.",
         )

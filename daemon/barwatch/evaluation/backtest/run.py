@@ -74,7 +74,7 @@ def run_backtest(
 
 def _plan_notes(plan: Plan, span: int) -> Iterator[str]:
     if plan.garch and not has_garch():
-        yield "For the GJR-GARCH-t baseline, install its extra: pip install 'barwatch[garch]'."
+        yield "For the GJR-GARCH-t baseline, install the garch extra, or `pip install arch`."
     if not plan.prices:
         yield "The price models that need retraining were left out."
         return
@@ -91,6 +91,6 @@ def _plan_notes(plan: Plan, span: int) -> Iterator[str]:
 
 def _record_notes(records: list[Record]) -> Iterator[str]:
     if issues := [issue for record in records for issue in record.issues]:
-        yield f"Suspect moves: {len(issues):,}. The first is this. {issues[0].message}."
+        yield f"{issues[0].message}. In all, barwatch doubted {counted(len(issues), 'move')}."
     for model, count in sum((record.failed_fits for record in records), Counter[str]()).items():
         yield f"{counted(count, 'retraining')} of {model.upper()} failed."

@@ -149,7 +149,7 @@ def probabilities_by_symbol(backtest: Backtest) -> Table:
         )
     columns = ["symbol", "days", "skill", *(BASELINES[name] for name in rivals), "AUC"]
     columns += "precision", "recall", "ELM AUC", "after calm", "band held"
-    note = "Days to recall are of the large-move forecast; under a baseline's name is its skill."
+    note = "The columns before ELM AUC are about large moves. A baseline's column is its skill."
     title = f"Probabilities by symbol, {leading_span_name(backtest.overall)}"
     return Table(title, columns, rows, note)
 

@@ -90,9 +90,10 @@ def _probability(question: str, by: dict[str, ProbabilityMeasures]) -> Finding:
 
 
 def _rival(name: str, measures: ProbabilityMeasures) -> str:
-    test = measures.comparison
-    lead = f"; ahead on {test.symbols_ahead} of {test.symbols}" if test and test.symbols > 1 else ""
-    return f"{BASELINES[name]} (skill {measures.skill:.3f}{lead})"
+    facts = f"skill {measures.skill:.3f}"
+    if (test := measures.comparison) and test.symbols > 1:
+        facts += f", behind on {test.symbols_ahead} of {test.symbols} symbols"
+    return f"{BASELINES[name]} ({facts})"
 
 
 def _warnings(ours: ProbabilityMeasures, events: str) -> str:

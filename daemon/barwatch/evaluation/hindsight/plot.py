@@ -17,7 +17,7 @@ from barwatch.models.moves import Floats
 def plot_analysis(analysis: Analysis, history: History, name: str, kind: str) -> bytes:
     """Return a picture of the kind that matplotlib knows by this suffix."""
     with house_style():
-        figure = Figure(figsize=(11, 9))
+        figure = Figure(figsize=(11, 9), layout="constrained")
         figure.suptitle(f"{name}, {analysis.first_date} to {analysis.last_date}, with hindsight")
         axes = figure.subplot_mosaic([["price"] * 3, ["score"] * 3, ["ACF", "PACF", "order"]])
         _wavelet(axes["price"], analysis, history)

@@ -130,7 +130,7 @@ def _microseconds(work: Callable[[], object], times: int) -> float:
             work()
         return (time.process_time() - start) / times * 1e6
 
-    return min(once() for _ in range(5))
+    return min(once() for _ in range(30))
 
 
 def _show_speed(moves: Moves, options: ModelOptions) -> None:
@@ -143,11 +143,11 @@ def _show_speed(moves: Moves, options: ModelOptions) -> None:
     suite = ModelSuite(options)
     suite.run(moves)
     state = suite.dump()
-    in_batch = _microseconds(lambda: ModelSuite(options).run(moves), 3) / len(moves)
+    in_batch = _microseconds(lambda: ModelSuite(options).run(moves), 1) / len(moves)
     show("Microseconds a row", {"all models": in_batch})
     show("", {"river's GaussianScorer alone": _microseconds(peer, 1) / len(moves)})
-    show("Microseconds to run one row", {"all": _microseconds(lambda: suite.run(moves[-1:]), 200)})
-    restore = _microseconds(lambda: ModelSuite(options).load(state), 200)
+    show("Microseconds to run one row", {"all": _microseconds(lambda: suite.run(moves[-1:]), 20)})
+    restore = _microseconds(lambda: ModelSuite(options).load(state), 20)
     show("Microseconds to build and load", {"all": restore, "kilobytes": len(state) / 1000})
 
 

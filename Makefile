@@ -33,6 +33,7 @@ bench: install
 broker: install
 	$(BIN)/python -m tests.support.broker
 
-# Rewrites docs/settings.md and docs/events.schema.json from the source.
+# Regenerates docs/settings.md, docs/events.schema.json and the Grafana dashboards.
 reference: install
 	$(BIN)/python -m tests.support.reference
+	$(BIN)/python -m deploy.grafana.build

@@ -8,7 +8,7 @@ import fcntl
 import sqlite3
 import threading
 from collections.abc import Iterable, Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, closing, contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -187,7 +187,8 @@ class Store:
 
     def copy_to(self, path: Path) -> None:
         """Write a consistent copy of the database, even while another process commits."""
-        self._query("VACUUM INTO ?", str(path))
+        with self._guarded(), closing(sqlite3.connect(path)) as copy:
+            self._db.backup(copy)
 
     def close(self) -> None:
         with self._mutex:

@@ -1,0 +1,80 @@
+"""A whole market from files: back-fill, restart, idling, closes and memory."""
+
+import time
+from collections.abc import Callable, Iterator
+from functools import partial
+from pathlib import Path
+from statistics import median
+
+from benchmarks.service.background import give_everyone_price_models
+from benchmarks.service.probes import cpu_seconds, measured_run, megabytes, megabytes_on_disk
+from benchmarks.service.universe import Universe
+from tests.support.daemon import Daemon
+
+HISTORY = 500
+CLOSES = 5
+LONG_RUN = 130  # more than one round of snapshots
+IDLE_SECONDS = 30
+
+
+def _time_close(universe: Universe, events: Path, day: int, deliver: Callable[[], object]) -> float:
+    """Return the seconds from the first byte of input to the last symbol's forecast."""
+    mark, seen = f'"id":"forecast:{universe.dates[day]}:'.encode(), b""
+    events.write_bytes(b"")
+    with events.open("rb") as file:
+        started = time.perf_counter()
+        deliver()
+        while seen.count(mark) < universe.size:
+            if time.perf_counter() - started > 300:
+                raise TimeoutError(f"the close of {universe.dates[day]} never ended")
+            time.sleep(0.02)
+            seen += file.read()
+    return time.perf_counter() - started
+
+
+def from_files(universe: Universe, scratch: Path) -> Iterator[str]:
+    size, state, events = universe.size, scratch / "state", scratch / "events.jsonl"
+    folder = universe.write_histories(scratch / "bars", size, HISTORY)
+    (scratch / "days").mkdir()
+    backfill = measured_run(state, folder, events="off")
+    yield f"back-fill of {size:,} symbols x {HISTORY} bars: peak {backfill.peak_megabytes:.0f} MB"
+    yield f"state folder: {megabytes_on_disk(state):.0f} MB without price models"
+    give_everyone_price_models(universe, state, scratch, size, HISTORY)
+    before = megabytes_on_disk(state)
+    yield f"state folder: {before:.0f} MB with price models"
+
+    def close_in_one_file(day: int) -> float:
+        deliver = partial(
+            (scratch / "days" / f"{day}.csv").write_text, universe.days_file(size, day, day + 1)
+        )
+        return _time_close(universe, events, day, deliver)
+
+    started = time.perf_counter()
+    with Daemon(folder, scratch / "days", state=state, events=events, retrain=True) as daemon:
+        daemon.wait_ready()
+        yield f"restart: ready in {time.perf_counter() - started:.1f} s"
+
+        while daemon.metric("barwatch_training_queue_symbols"):
+            time.sleep(1)
+        used = cpu_seconds(daemon)
+        time.sleep(IDLE_SECONDS)
+        share = (cpu_seconds(daemon) - used) / IDLE_SECONDS
+        yield f"idle over {size:,} files: {share:.1%} of a core"
+
+        days = iter(range(HISTORY, HISTORY + LONG_RUN))
+        seconds = [
+            _time_close(universe, events, day, partial(universe.append_day, folder, size, day))
+            for day in [next(days) for _ in range(CLOSES)]
+        ]
+        yield f"one close, a row added to each file: {median(seconds):.2f} s"
+        seconds, memory = [], []
+        for day in days:
+            seconds.append(close_in_one_file(day))
+            memory.append(megabytes(daemon))
+        yield f"one close, in one file: {median(seconds):.2f} s (slowest {max(seconds):.2f} s)"
+        yield f"event file: {events.stat().st_size / 1e6:.1f} MB a close"
+        trend = ", ".join(f"{memory[len(memory) * n // 4 - 1]:.0f}" for n in (1, 2, 3, 4))
+        yield f"memory after each quarter of {LONG_RUN} closes, with training: {trend} MB"
+        yield f"peak memory: {megabytes(daemon, peak=True):.0f} MB"
+        daemon.stop()
+    yield f"state folder: grows {(megabytes_on_disk(state) - before) / LONG_RUN:.2f} MB a close"

@@ -1,0 +1,100 @@
+"""A whole market through a real broker, fed and watched by an independent client."""
+
+import json
+import time
+from collections.abc import Iterator
+from contextlib import closing
+from pathlib import Path
+from statistics import median
+
+from confluent_kafka import Consumer, Producer, TopicPartition
+
+from benchmarks.service.probes import megabytes, megabytes_on_disk
+from benchmarks.service.universe import HEADER, Universe
+from tests.support.broker import Broker
+from tests.support.daemon import Daemon
+
+HISTORY = 260  # just warm
+CLOSES = 7
+PARTITIONS = 6
+
+_FIELDS = HEADER.strip().split(",")
+
+
+def _messages(universe: Universe, number: int, start: int, stop: int) -> list[tuple[str, str]]:
+    symbol, messages = universe.symbol(number), []
+    for row in universe.rows(number, start, stop):
+        date, *figures = row.split(",")
+        bar = dict(zip(_FIELDS, (date, *map(float, figures)), strict=True))
+        messages.append((symbol, json.dumps(bar | {"symbol": symbol})))
+    return messages
+
+
+def _produce(producer: Producer, messages: list[tuple[str, str]]) -> None:
+    for key, value in messages:
+        producer.produce("barwatch.bars", value, key)
+    producer.poll(0)
+
+
+def _time_close(universe: Universe, producer: Producer, consumer: Consumer, day: int) -> float:
+    messages = [m for n in range(universe.size) for m in _messages(universe, n, day, day + 1)]
+    started, seen = time.perf_counter(), 0
+    _produce(producer, messages)
+    producer.flush()
+    while seen < universe.size:
+        if time.perf_counter() - started > 300:
+            raise TimeoutError(f"the close of {universe.dates[day]} never ended")
+        seen += len(consumer.consume(universe.size, 0.02))
+    return time.perf_counter() - started
+
+
+def _subscriber(address: str) -> Consumer:
+    """Return a read_committed consumer at the end of the forecasts."""
+    consumer = Consumer({"bootstrap.servers": address, "group.id": "benchmark"})
+    partitions = [TopicPartition("barwatch.forecasts", number) for number in range(PARTITIONS)]
+    for partition in partitions:
+        partition.offset = consumer.get_watermark_offsets(partition)[1]
+    consumer.assign(partitions)
+    return consumer
+
+
+def through_kafka(universe: Universe, scratch: Path) -> Iterator[str]:
+    size = universe.size
+    with Broker(heap="1g") as broker:
+        settings = {"kafka": broker.address, "kafka_partitions": PARTITIONS}
+        producer = Producer({"bootstrap.servers": broker.address, "partitioner": "murmur2_random"})
+
+        def state_topic() -> float:
+            return megabytes_on_disk(broker.folder / "data", "barwatch.state-*/*.log")
+
+        with Daemon(state=scratch / "first", **settings) as daemon:
+            daemon.wait_ready()
+            started = time.perf_counter()
+            for number in range(size):
+                _produce(producer, _messages(universe, number, 0, HISTORY))
+                if number % 200 == 0:
+                    producer.flush()
+            producer.flush()
+            while daemon.metric("barwatch_bars_total") < size * HISTORY:
+                time.sleep(1)
+            rate = size * HISTORY / (time.perf_counter() - started)
+            yield (
+                f"back-fill of {size:,} symbols x {HISTORY} bars: {rate:,.0f} bars a second, "
+                f"peak {megabytes(daemon, peak=True):.0f} MB, state topic {state_topic():.0f} MB"
+            )
+
+            before = state_topic()
+            with closing(_subscriber(broker.address)) as consumer:
+                days = range(HISTORY, HISTORY + CLOSES)
+                seconds = [_time_close(universe, producer, consumer, day) for day in days]
+            yield f"one close: {median(seconds):.2f} s (slowest {max(seconds):.2f} s)"
+            yield f"state topic: {(state_topic() - before) / CLOSES:.1f} MB a close, uncompacted"
+            daemon.stop()
+
+        started = time.perf_counter()
+        with Daemon(state=scratch / "second", **settings) as daemon:
+            daemon.wait_ready()
+            seconds_to_ready = time.perf_counter() - started
+            if daemon.metric("barwatch_symbols") != size:
+                raise RuntimeError("the worker was ready before it held every symbol")
+            yield f"take-over from an empty disk: ready in {seconds_to_ready:.1f} s"

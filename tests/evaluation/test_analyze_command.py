@@ -81,6 +81,16 @@ def test_what_cannot_be_done_is_refused_in_words(command, tmp_path, flags, error
         command("analyze", path, *flags)
 
 
+def test_an_absurd_print_needs_log_prices(command, tmp_path):
+    bars = closes_only(make_bars(100))
+    bars[50, CLOSE] = 1e200
+    path = write_csv(tmp_path / "ACME.csv", bars)
+
+    with pytest.raises(BarwatchError, match="try --log"):
+        command("analyze", path)
+    assert iso_date(bars[50, 0]) in command("analyze", path, "--log").stdout
+
+
 @pytest.mark.parametrize("step", [0, 0.1])
 def test_a_straight_line_has_nothing_to_model(command, tmp_path, step):
     bars = closes_only(make_bars(100))

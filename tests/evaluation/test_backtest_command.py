@@ -92,6 +92,7 @@ def test_a_price_that_never_moves_gives_no_nan_and_no_praise(command, tmp_path):
         assert (measures["auc"], measures["recall"]) == (None, None)
         assert np.isfinite([measures["skill"], measures["calibration_error"]]).all()
     assert "good" not in outcomes(done).values()
+    assert "Fewer than 10 events" in done.stdout
     assert "nan" not in command("backtest", path, *QUICK).stdout
 
 

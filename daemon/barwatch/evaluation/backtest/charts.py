@@ -105,7 +105,7 @@ def history_chart(walk: Walk, thresholds: dict[str, float], last: int | None = N
 
 def _figure(height: float, bottom: float, **gaps: float) -> Figure:
     """Margins are fixed, in inches, because a layout engine doubles the time of drawing."""
-    figure = Figure(figsize=(11, height), layout="none")
+    figure = Figure(figsize=(11, height))
     figure.subplots_adjust(0.065, bottom / height, 0.99, 1 - 0.3 / height, **gaps)
     return figure
 

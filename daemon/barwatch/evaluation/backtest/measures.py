@@ -13,8 +13,9 @@ from barwatch.evaluation.backtest.trials import NAIVE, OURS, PriceTrial, Trial
 from barwatch.models.moves import Floats
 
 FEWEST_TEST_DAYS = 30
+FEWEST_TEST_EVENTS = 10
+"""With fewer, the lower of two forecasts wins nearly every day, and so passes any test."""
 
-_FEWEST_TEST_EVENTS = 10  # with fewer, the lower forecast wins nearly every day, and so the test
 _SMALLEST_PROBABILITY = 1e-4
 _GROUPS = 10
 
@@ -123,7 +124,7 @@ def probability_measures(trials: Sequence[Trial], name: str) -> ProbabilityMeasu
     ]
     promised, observed, _ = reliability(happened, chances)
     advantages = [loss - ours for loss, ours in zip(own, losses(OURS), strict=True)]
-    testable = bool(happened.sum() >= _FEWEST_TEST_EVENTS)
+    testable = bool(happened.sum() >= FEWEST_TEST_EVENTS)
     comparison = compare([trial.days for trial in trials], advantages, testable)
     return ProbabilityMeasures(
         scored=len(happened),

@@ -9,7 +9,7 @@ import jinja2
 
 from barwatch.evaluation.backtest import charts, text
 from barwatch.evaluation.backtest.names import leading_span_name
-from barwatch.evaluation.backtest.results import Results, Walk, is_long, leading_span
+from barwatch.evaluation.backtest.results import Results, Walk, leading_span, leading_trials
 from barwatch.evaluation.backtest.run import Backtest
 from barwatch.evaluation.backtest.verdict import Finding, verdict
 from barwatch.evaluation.tables import Table
@@ -87,11 +87,9 @@ def _histories(walk: Walk, thresholds: dict[str, float]) -> Iterator[Picture]:
 
 def _reliability(results: Results, walks: list[Walk]) -> Iterator[Picture]:
     if questions := list(leading_span(results)):
-        late = is_long(results)
-        trials = [w.trials.after_750_days if late else w.trials.since_warm_up for w in walks]
         yield Picture(
             f"Reliability, {leading_span_name(results)}",
-            charts.reliability_chart(trials, questions),
+            charts.reliability_chart(leading_trials(results, walks), questions),
             "Each point is a group of days with like forecasts. On the dashed line, things happen "
             "as often as promised; the bars show how far chance alone would move a point. "
             "The axes are square roots.",

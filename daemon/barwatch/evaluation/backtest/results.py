@@ -84,3 +84,8 @@ def is_long(results: Results) -> bool:
 
 def leading_span(results: Results) -> Span:
     return results.after_750_days if is_long(results) else results.since_warm_up
+
+
+def leading_trials(results: Results, walks: Sequence[Walk]) -> list[dict[str, Trial]]:
+    long = is_long(results)
+    return [walk.trials.after_750_days if long else walk.trials.since_warm_up for walk in walks]

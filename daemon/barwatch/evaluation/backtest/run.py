@@ -8,9 +8,9 @@ from typing import NamedTuple
 from msgspec import Struct
 
 from barwatch.evaluation.backtest.baselines import has_garch
-from barwatch.evaluation.backtest.measures import FEWEST_TEST_DAYS
+from barwatch.evaluation.backtest.measures import FEWEST_TEST_DAYS, FEWEST_TEST_EVENTS
 from barwatch.evaluation.backtest.record import Record
-from barwatch.evaluation.backtest.results import Results, Walk, results_of
+from barwatch.evaluation.backtest.results import Results, Walk, leading_trials, results_of
 from barwatch.evaluation.backtest.trials import trials_of
 from barwatch.evaluation.backtest.verdict import Finding, verdict
 from barwatch.evaluation.tables import counted
@@ -63,7 +63,7 @@ def run_backtest(
     overall = results_of(walks, plan.models)
     backtest = Backtest(
         verdict(overall, list(walks[0].trials.prices)),
-        [*_plan_notes(plan, span), *_record_notes([walk.record for walk in walks])],
+        [*_plan_notes(plan, span), *_data_notes(walks, overall)],
         plan.models.warn_large_move,
         plan.models.warn_wavelet_outlier,
         overall,
@@ -89,7 +89,17 @@ def _plan_notes(plan: Plan, span: int) -> Iterator[str]:
         )
 
 
-def _record_notes(records: list[Record]) -> Iterator[str]:
+def _data_notes(walks: list[Walk], overall: Results) -> Iterator[str]:
+    thin = sum(
+        any(len(t.days) and t.happened.sum() < FEWEST_TEST_EVENTS for t in span.values())
+        for span in leading_trials(overall, walks)
+    )
+    if thin:
+        yield (
+            f"Fewer than {FEWEST_TEST_EVENTS} events were scored for {counted(thin, 'symbol')}. "
+            "Skill and AUC from so few are mostly luck, yet count in full in any mean."
+        )
+    records = [walk.record for walk in walks]
     if issues := [issue for record in records for issue in record.issues]:
         yield f"{issues[0].message}. In all, barwatch doubted {counted(len(issues), 'move')}."
     for model, count in sum((record.failed_fits for record in records), Counter[str]()).items():

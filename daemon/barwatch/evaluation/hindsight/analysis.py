@@ -23,6 +23,7 @@ FEWEST_BARS = 30
 
 _COLUMNS = {"open": bar.OPEN, "high": bar.HIGH, "low": bar.LOW, "close": bar.CLOSE}
 _CORRELATION_LAGS = 12
+_LARGEST_LEVEL = 1e100
 _STILL = 1e-10  # of the price: differences that vary less are rounding
 
 
@@ -143,7 +144,11 @@ def _percent(change: float) -> float:
 
 
 def modelled_levels(history: History, log: bool) -> Floats:
-    return np.log(history.prices) if log else history.prices
+    if log:
+        return np.log(history.prices)
+    if not 1 / _LARGEST_LEVEL < history.prices.max() < _LARGEST_LEVEL:
+        raise BarwatchError(f"{history.symbol} has prices too extreme to square; try --log")
+    return history.prices
 
 
 def analyse_ar(history: History, method: Method, options: ModelOptions) -> ArAnalysis:

@@ -123,7 +123,8 @@ class Watch:
         events: list[Event] = [_forecast_event(forecast)]
         chance, threshold = forecast.p_large_move, self.options.warn_large_move
         if chance is not None and chance >= threshold:
-            risk = f"a move beyond {forecast.large_move_percent:.1f}%"
+            size = forecast.large_move_percent
+            risk = f"a move beyond {size:.2f}%" if size else "any change of price"
             events.append(alerts.warning(symbol, date, "large_move", chance, threshold, risk))
         # After an outlier the ELM mostly foresees its echo, which is no news.
         chance, threshold = forecast.p_wavelet_outlier, self.options.warn_wavelet_outlier

@@ -11,6 +11,8 @@ from typing import NamedTuple
 from barwatch_connectors.errors import UsageError
 from barwatch_connectors.files.naming import live_name, readable, why_passed_over
 
+NOT_A_FILE = "it is neither a regular file nor a folder that can be entered"
+
 
 class Source(NamedTuple):
     path: str
@@ -84,7 +86,7 @@ class Finder:
             with os.scandir(folder) as scan:
                 entries = list(scan)
         except OSError:
-            yield folder  # Reading it will fail too, and say why.
+            yield folder  # So that it is reported as passed over.
             return
         for entry in entries:
             is_folder = entry.is_dir(follow_symlinks=False)

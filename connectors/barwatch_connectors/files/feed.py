@@ -6,6 +6,7 @@ large file therefore reads it again, and what was already stored comes as duplic
 
 import logging
 import time
+from collections import deque
 from collections.abc import Generator
 from pathlib import Path
 
@@ -32,7 +33,7 @@ BATCH_SECONDS = 2.0
 """A poll returns after this long even with nothing, so that a huge file cannot block a stop."""
 
 SHORTEST_REST = 0.1
-IDLE_SHARE = 0.015
+IDLE_SHARE = 0.012
 """Of one core. The more files there are to look at, the longer the rest between looks."""
 
 
@@ -53,6 +54,7 @@ class FileFeed:
         self._tracker = Tracker(finder, load_positions(store), options, once=once)
         self._round: Generator[None, None, None] | None = self._read_round()
         self._next_round = 0.0
+        self._look_seconds: deque[float] = deque([0.0], maxlen=4)
         self._unread = 0
         self._passed_over: set[str] = set()
         self._batch = Batch()
@@ -93,7 +95,9 @@ class FileFeed:
         """Add all that is new to the batch, pausing wherever the batch may be cut."""
         started = time.thread_time()
         due, gone = self._tracker.look()
-        rest = max(SHORTEST_REST, (time.thread_time() - started) / IDLE_SHARE)
+        # The cheapest of the last looks shows what idling costs; others had work to set out.
+        self._look_seconds.append(time.thread_time() - started)
+        rest = max(SHORTEST_REST, min(self._look_seconds) / IDLE_SHARE)
         self._unread = sum(task.signature.size for task in due.values())
         yield from self._tracker.plan(due, gone)
         self._unread = sum(task.unread for task in due.values())

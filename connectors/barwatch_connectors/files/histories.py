@@ -10,7 +10,7 @@ import numpy as np
 
 from barwatch_connectors.bar import BarArray, in_date_order
 from barwatch_connectors.feed import Issue
-from barwatch_connectors.files.discovery import Finder, Source, reading_order
+from barwatch_connectors.files.discovery import NOT_A_FILE, Finder, Source, reading_order
 from barwatch_connectors.files.naming import symbol_in
 from barwatch_connectors.files.visit import Visit
 from barwatch_connectors.formats.options import ReadOptions
@@ -30,7 +30,7 @@ def read_histories(
     issues: list[Issue] = []
     for source in sorted(finder.find().values(), key=_order):
         if not source.named and not source.passed_over and not os.path.isfile(source.path):
-            source = source._replace(passed_over="it is not a regular file")
+            source = source._replace(passed_over=NOT_A_FILE)
         visit = Visit(source, symbol_in(os.path.basename(source.path)), Cursor(), options, True)
         for symbol, bars in filter(None, visit.run()):
             pieces.setdefault(symbol, []).append(bars)

@@ -13,7 +13,7 @@ from math import inf
 
 from msgspec.structs import replace
 
-from barwatch_connectors.files.discovery import Finder, Source, reading_order
+from barwatch_connectors.files.discovery import NOT_A_FILE, Finder, Source, reading_order
 from barwatch_connectors.files.naming import live_name, readable, symbol_in
 from barwatch_connectors.files.positions import Position, Signature, settings_checksum
 from barwatch_connectors.files.rotation import Neighbours, continues
@@ -51,9 +51,12 @@ class Task:
     adopted: bool = False
 
     @property
+    def offset(self) -> int:
+        return self.resume.cursor.place.offset if self.resume else 0
+
+    @property
     def unread(self) -> int:
-        offset = self.resume.cursor.place.offset if self.resume else 0
-        return max(0, self.signature.size - offset)
+        return max(0, self.signature.size - self.offset)
 
 
 class Tracker:
@@ -107,7 +110,7 @@ class Tracker:
         elif now < watch.look_at:
             return None
         if not stat.S_ISREG(status.st_mode):
-            source = source._replace(passed_over=source.passed_over or "it is not a regular file")
+            source = source._replace(passed_over=source.passed_over or NOT_A_FILE)
         final = now >= watch.since + self._settle
         return Task(source, Signature(*signature), final, adopted=source.path in self._adopted)
 
@@ -166,7 +169,7 @@ class Tracker:
             heir = source.beside(name)
             task = due.get(heir.path)
             # A followed file with a name of its own is a symbol of its own.
-            is_free = akin and not task.resume if task else heir.path not in self._watches
+            is_free = akin and not task.offset if task else heir.path not in self._watches
             if not is_free or not continues(heir.path, position):
                 continue
             if task := task or self._new_task(heir):
@@ -177,6 +180,8 @@ class Tracker:
 
     def _is_mid_rewrite(self, task: Task) -> bool:
         """Half of a rescaled history would look like a crash, so wait a little for the rest."""
+        if live_name(task.source.path) != task.source.path:
+            return False  # Read after the live file, a rotated one would undo its revisions.
         watch, now = self._watches[task.source.path], time.monotonic()
         watch.rewritten_at = min(watch.rewritten_at, now)
         paused = now >= watch.since + _REWRITE_PAUSE * self._settle

@@ -34,8 +34,6 @@ class Visit:
     """Rows that gave a bar."""
     offset: int = 0
     """How far the reading has come."""
-    refused: bool = False
-    """Nothing could be read, and an issue says why."""
     try_again: bool = False
     """The visit failed for a reason that may pass though the file stays as it is."""
 
@@ -59,7 +57,8 @@ class Visit:
         nothing_read = not reading.spool.count and not self.cursor.place.offset
         self.issues = reading.report.issues(nothing_read=nothing_read)
         self.cursor, self.count = reading.cursor, reading.spool.count
-        self.refused = nothing_read and bool(self.issues)
+        if nothing_read and not self.issues:
+            self._refuse(InputError("passed_over", "there are no rows"))
 
     def _read_or_restart(self) -> Generator[None, None, Reading | None]:
         try:
@@ -100,7 +99,6 @@ class Visit:
     def _refuse(self, fault: InputError) -> None:
         if fault.reason == "not_bars" and not self.source.named:
             fault = InputError("passed_over", str(fault))
-        self.refused = fault.reason != "passed_over"
         if self.final or self.source.passed_over:
             report = Report(self.source.name, self.source.path)
-            self.issues = [report.issue(fault, refused=int(self.refused))]
+            self.issues = [report.issue(fault, refused=int(fault.reason != "passed_over"))]

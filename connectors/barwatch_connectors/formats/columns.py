@@ -23,6 +23,7 @@ SYMBOL, SERIES, DATE, TIME, OPEN, HIGH, LOW, CLOSE, VOLUME = range(9)
 Row: TypeAlias = tuple[Any, ...]
 """The labels, then the figures, as text or JSON scalars. An absent label is None, a figure NaN."""
 Places: TypeAlias = dict[str, int]
+ABSENT: list[Any] = [None, nan]
 
 _NAME_THEN_SYMBOL = re.compile(r"\('(.+)', '(.*)'\)|((?i:adj.)?[^\W_]+)[_. ](\S+)")
 _SYMBOL_THEN_NAME = re.compile(r"\('(.+)', '(.*)'\)|(\S+?)[_. ]((?i:adj.)?[^\W_]+)")
@@ -53,12 +54,14 @@ class Group(msgspec.Struct, frozen=True, array_like=True):
     places: tuple[tuple[str, int], ...]
 
 
-@lru_cache(maxsize=1024)
+@lru_cache(maxsize=4096)
 def picker(group: Group) -> Callable[[list[Any]], Row]:
-    places = {"symbol": -3, **dict(group.places)}
+    """Return a function from a record's cells, with `ABSENT` added at the end, to a row."""
+    places = dict(group.places)
     pick = itemgetter(*(places.get(n, -2) for n in LABELS), *(places.get(n, -1) for n in FIGURES))
-    absent = [group.symbol, None, nan]
-    return lambda cells: pick(cells + absent)
+    if group.symbol:
+        return lambda cells: (group.symbol, *pick(cells)[1:])
+    return pick
 
 
 def find_places(names: Sequence[str], chosen: Mapping[Column, str | int]) -> Places:

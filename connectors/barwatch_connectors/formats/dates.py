@@ -58,7 +58,7 @@ class Stamps(dict[object, Stamp]):
         if len(self) >= _CACHED:
             self.clear()
         try:
-            stamp = self[cell] = _stamp(_moment(str(cell).strip(), self._rules), self._rules.zone)
+            stamp = self[cell] = _stamp(_moment(str(cell), self._rules), self._rules.zone)
         except OverflowError:
             raise ValueError(cell) from None
         return stamp
@@ -74,7 +74,7 @@ def last_day() -> float:
 
 def day_under(cell: object, rules: DateRules) -> int | None:
     try:
-        return stamps_under(rules)[cell].day
+        return stamps_under(rules)[str(cell)].day
     except ValueError:
         return None
 
@@ -109,6 +109,7 @@ def _stamp(moment: datetime.datetime, zone: str | None) -> Stamp:
 def _moment(text: str, rules: DateRules) -> datetime.datetime:
     if len(text) > _LONGEST:
         raise ValueError(text)
+    text = text.strip()
     if rules.pattern:
         with suppress(ValueError):
             return datetime.datetime.strptime(text, rules.pattern)

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 
 from barwatch_connectors.formats.columns import Group, find_groups, find_places, guess_places
 from barwatch_connectors.formats.dates import is_date
+from barwatch_connectors.formats.limits import MAX_COLUMNS
 from barwatch_connectors.formats.names import columns_named, name_key
 from barwatch_connectors.formats.options import ReadOptions
 
@@ -56,11 +57,12 @@ class Finder:
     def _in_list(self, items: list[Any], context: Context) -> Iterator[Found]:
         if any(map(self.is_record, items[:100])):
             yield from (Found(item, context) for item in items)
-        elif items and _is_flat(items[0]):
+        elif items and _is_flat(items[0]) and len(items[0]) <= MAX_COLUMNS:
             yield from self._in_rows(items, context)
         else:
             for item in items:
-                yield from self.find(item, context)
+                if item and isinstance(item, list | dict):
+                    yield from self.find(item, context)
 
     def _in_rows(self, rows: list[Any], context: Context) -> Iterator[Found]:
         names = [str(name) for name in rows[0]]
@@ -107,7 +109,6 @@ class Finder:
         """`{"Close": {"2020-01-02": 1.5}}`, which pandas writes by default."""
         if not all(isinstance(child, dict) for child in value.values()):
             return None
-        # The test of names comes last: an object keyed by thousands of dates is not worth caching.
         columns = list(value.values())
         if not columns or not _is_flat(list(columns[0].values())):
             return None
@@ -117,7 +118,7 @@ class Finder:
         return [*value, "index"], [[*(column.get(key) for column in columns), key] for key in index]
 
 
-@lru_cache(maxsize=256)
+@lru_cache(maxsize=32)
 def _groups(names: tuple[str, ...], chosen: tuple[Any, ...]) -> tuple[Group, ...]:
     index = {"date": names.index("index")} if "index" in names else {}
     groups = {symbol: index | places for symbol, places in find_groups(names, dict(chosen)).items()}

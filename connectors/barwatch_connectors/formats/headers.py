@@ -70,8 +70,7 @@ def find_layout(
         if figures >= 4:
             break
     if first_row is not None:
-        layout = _without_header(texts, first_row, filled, options, earlier)
-        return layout, 0 if layout is earlier else filled[first_row]
+        return _without_header(texts, first_row, filled, options, earlier)
     if not texts:
         return None, 0
     names = _widest_split(texts[0])
@@ -99,10 +98,13 @@ def _figures_in_row(line: str, options: ReadOptions) -> tuple[int, str]:
 
 def _without_header(
     texts: list[str], at: int, filled: list[int], options: ReadOptions, earlier: Layout | None
-) -> Layout:
+) -> tuple[Layout, int]:
     separator = _figures_in_row(texts[at], options)[1]
     rows = [split_cells(text, separator) for text in texts[at : at + _SAMPLE_ROWS]]
     width = len(rows[0])
+    # Faulty rows before the first good one are rows all the same, not a title.
+    while at and is_date(split_cells(texts[at - 1], separator)[0], options.date_format):
+        at -= 1
     above = split_cells(texts[at - 1], separator) if at else []
     by_position = all(isinstance(options.columns.get(name), int) for name in ("date", "close"))
     if len(above) >= max(2, width - 1) and not any(map(is_number, above)) and not by_position:
@@ -112,7 +114,7 @@ def _without_header(
         and earlier.separator == separator
         and earlier.min_width <= width <= earlier.max_width
     ):
-        return earlier
+        return earlier, 0
     places = guess_places(rows, options)
     if places is None:
         raise InputError(
@@ -122,7 +124,7 @@ def _without_header(
             line=filled[at] + 1,
         )
     width = max(_usual_width(rows), max(places.values()) + 1)
-    return Layout(separator, (), (Group(None, tuple(places.items())),), width, width)
+    return Layout(separator, (), (Group(None, tuple(places.items())),), width, width), filled[at]
 
 
 def _usual_width(rows: list[list[str]]) -> int:
@@ -219,8 +221,13 @@ def _complete(
         if is_number(rows[0][0]) and len(rows[0][0]) < 8:
             return False  # A row number or a price, which only looks like a spreadsheet's date.
         places["date"] = 0
-    if "symbol" not in places:
-        for index in free:
-            if name_key(names[index]) in _NAME_LABELS:
-                places.setdefault("symbol", index)
+    for index in free:
+        key = name_key(names[index])
+        if key in _NAME_LABELS:
+            places.setdefault("symbol", index)
+        # MetaTrader counts ticks, and leaves the volume at zero where the broker reports none.
+        elif key == "tickvol" and "volume" not in options.columns:
+            volume = places.get("volume", index)
+            if all(row[volume : volume + 1] == ["0"] for row in rows):
+                places["volume"] = index
     return True

@@ -1,8 +1,5 @@
 """One bar in one message, with the same field names and spellings as in a file."""
 
-import datetime
-from math import nan
-
 import msgspec
 
 from barwatch_connectors.bar import Bar, BarArray, date_of, iso_date
@@ -11,28 +8,12 @@ from barwatch_connectors.formats.columns import FIGURES, Row
 from barwatch_connectors.formats.limits import MAX_MESSAGE_BYTES
 from barwatch_connectors.formats.options import ReadOptions
 from barwatch_connectors.formats.reasons import InputError
-from barwatch_connectors.formats.records import document_block
+from barwatch_connectors.formats.records import document_block, plain_row
 from barwatch_connectors.formats.report import issue_of
 from barwatch_connectors.formats.rows import RowReader
 from barwatch_connectors.formats.style import Style, Survey
 from barwatch_connectors.formats.text import decode, unicode_encoding
 
-
-class _Plain(msgspec.Struct, forbid_unknown_fields=True, gc=False):
-    """The documented form, which needs no detection."""
-
-    date: datetime.date
-    close: float
-    symbol: str | None = None
-    open: float | None = nan
-    high: float | None = nan
-    low: float | None = nan
-    volume: float | None = nan
-    split: float | None = nan
-    previous_close: float | None = nan
-
-
-_decode_plain = msgspec.json.Decoder(_Plain).decode
 _UNDECIDED = Style()
 
 
@@ -54,14 +35,8 @@ def parse_message(
 def _row(value: bytes, options: ReadOptions) -> tuple[Row, Style]:
     if len(value) > MAX_MESSAGE_BYTES:
         raise InputError("too_large", f"the message is larger than {MAX_MESSAGE_BYTES:,} bytes")
-    if not options.columns:
-        try:
-            bar = _decode_plain(value)
-        except (ValueError, msgspec.MsgspecError):
-            pass
-        else:
-            figures = bar.open, bar.high, bar.low, bar.close, bar.volume, bar.split
-            return (bar.symbol, None, bar.date, None, *figures, bar.previous_close, nan), _UNDECIDED
+    if row := plain_row(value, options):
+        return row, _UNDECIDED
     if not value.strip():
         raise InputError("bad_record", "the message is empty")
     text = decode(value, unicode_encoding(value) or "utf-8").removeprefix("\ufeff")

@@ -16,28 +16,32 @@ _COLUMN_NAMES = {
         tarih tanggal ngay dato paivamaara дата ημερομηνια 日期 交易日期 交易日 日付 日付け 날짜
         일자 datetime date_time open_time time_open ch_timestamp timestamp time_stamp gmt_time
         local_time day dt time 时间 交易时间 candle_begin_time t ts unix epoch start_time
-        window_start begin from close_time""",
+        window_start
+        start_epoch_time begin تاريخ التاريخ วันเดือนปี วันที่ תאריך from close_time""",
     "time": "time uhrzeit hora heure czas время 时间",
     "open": """open open_price opening_price opening opnpric ch_opening_price px_open price_open
         open_index_value o abertura apertura ouverture ouv eroffnung eroffn eroffnungskurs
         erster otwarcie acilis pembukaan mo oppen oppning откр открытие 开盘 开盘价 今开 開盤
-        開盤價 開市 始値 시가 오픈""",
+        開盤價 開市 始値 시가 오픈 άνοιγμα avaus alkuarvo افتتاح ราคาเปิด פתיחה""",
     "high": """high high_price hghpric ch_trade_high_price px_high price_high day_high
         high_index_value highest h max maximum maxima maximo massimo hoch tageshoch hochstkurs
         plus_haut haut hoog najwyzszy maks yuksek tertinggi cao hogst hogsta макс максимум 最高
-        最高价 最高價 高 高値 고가""",
+        最高价 最高價 高 高値 고가 υψηλό ylin أعلى عالي ราคาสูงสุด สูงสุด גבוה""",
     "low": """low low_price lwpric ch_trade_low_price px_low price_low day_low low_index_value
         lowest l min minimum minima minimo tief tagestief tiefstkurs plus_bas bas laag najnizszy
-        dusuk terendah thap lagst lagsta мин минимум 最低 最低价 最低價 低 安値 저가""",
+        dusuk terendah thap lagst lagsta мин минимум 最低 最低价 最低價 低 安値 저가 χαμηλό alin
+        أدنى منخفض ราคาต่ำสุด ต่ำสุด נמוך""",
     "close": """close close_price closing_price closing close_last clspric ch_closing_price
         px_last price_close closing_index_value fechamento cierre chiusura cloture fermeture
         schluss schlusskurs slot slotkoers zamkniecie kapanis закрытие закр 收盘 收盘价 收盤
         收盤價 收市 終値 종가 c last last_price ultimo dernier zuletzt laatste ostatnio simdi
-        son terakhir lan_cuoi senaste price preco precio prix prezzo kurs koers cena цена""",
+        son terakhir lan_cuoi senaste viimeisin τελευταία اخر_سعر ล่าสุด שער price preco precio
+        prix prezzo kurs koers cena цена""",
     "volume": """volume vol total_volume volume_traded tottrdqty ttltradgvol ttl_trd_qnty
         total_traded_quantity ch_tot_traded_qty shares_traded no_of_shares no_of_shrs px_volume
         base_volume volume_from v volumen volumi wolumen wol hacim hac kl volym stuck stucke
-        объем 成交量 成交股數 出来高 거래량 quantity qty tickvol tick_volume""",
+        объем 成交量 交易量 成交股數 出来高 거래량 όγκος الحجم ปริมาณ נפח quantity qty tickvol
+        tick_volume""",
     "adjusted_close": "adj_close adjusted_close close_adj close_adjusted adjusted 調整後終値",
     "split": "split splits stock_splits split_coefficient split_factor split_ratio",
     "previous_close": """previous_close prev_close pre_close prvsclsgpric ch_previous_cls_price

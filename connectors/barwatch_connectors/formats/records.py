@@ -6,10 +6,12 @@ import re
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from itertools import accumulate
+from math import nan
 
 import msgspec
 
 from barwatch_connectors.formats.columns import (
+    ABSENT,
     CLOSE,
     DATE,
     SYMBOL,
@@ -20,7 +22,7 @@ from barwatch_connectors.formats.columns import (
     unknown_columns,
 )
 from barwatch_connectors.formats.documents import Context, Finder, Found
-from barwatch_connectors.formats.limits import MAX_JSON_DEPTH
+from barwatch_connectors.formats.limits import MAX_JSON_CONTAINERS, MAX_JSON_DEPTH, MAX_JSON_VALUES
 from barwatch_connectors.formats.options import ReadOptions
 from barwatch_connectors.formats.reasons import InputError, quoted
 
@@ -32,8 +34,44 @@ _SAMPLE_ROWS = 50
 _MAX_FAULTS = 200_000
 
 
+class _Plain(msgspec.Struct, forbid_unknown_fields=True, gc=False):
+    """The documented form, which needs no detection."""
+
+    date: datetime.date
+    close: float
+    symbol: str | None = None
+    open: float | None = nan
+    high: float | None = nan
+    low: float | None = nan
+    volume: float | None = nan
+    split: float | None = nan
+    previous_close: float | None = nan
+
+
+_decode_plain = msgspec.json.Decoder(_Plain).decode
+
+
+def plain_row(data: bytes | str, options: ReadOptions) -> Row | None:
+    """Return the row of a record in the documented form, or None for any other."""
+    if options.columns:
+        return None
+    try:
+        bar = _decode_plain(data)
+    except (ValueError, msgspec.MsgspecError):
+        return None
+    figures = bar.open, bar.high, bar.low, bar.close, bar.volume, bar.split, bar.previous_close
+    return bar.symbol, None, bar.date, None, *figures, nan
+
+
 def parse_json(text: str) -> object:
-    if text.count("[") + text.count("{") > MAX_JSON_DEPTH:
+    containers = text.count("[") + text.count("{")
+    if containers > MAX_JSON_CONTAINERS or text.count(",") > MAX_JSON_VALUES:
+        raise InputError(
+            "too_large",
+            f"a JSON document may hold {MAX_JSON_CONTAINERS:,} objects and arrays, and "
+            f"{MAX_JSON_VALUES:,} values; use JSON Lines or CSV",
+        )
+    if containers > MAX_JSON_DEPTH:
         steps = (1 if bracket in "[{" else -1 for bracket in _STRING_OR_FILLER.sub("", text))
         if any(depth > MAX_JSON_DEPTH for depth in accumulate(steps)):
             message = f"the JSON is nested more than {MAX_JSON_DEPTH} deep"
@@ -107,13 +145,19 @@ def _no_bars(value: object, options: ReadOptions) -> InputError:
         has_figure = any(isinstance(cell, float) for cell in record.values())
         if has_figure or find_places(list(record), options.columns).keys() & {"date", "close"}:
             return unknown_columns(list(record), options, None)
-    message = f"found no records with a date and a close in {quoted(value, 200)}"
-    return InputError("not_bars", message, evidence=value)
+    start = quoted(value, 200)
+    return InputError(
+        "not_bars", f"found no records with a date and a close in {start}", evidence=start
+    )
 
 
 def lines_block(lines: Iterable[str], first_line: int, options: ReadOptions) -> Block:
     finder, block = Finder(options), Block()
     for number, line in enumerate(lines, first_line):
+        if row := plain_row(line, options):
+            block.rows.append(row)
+            block.lines.append(number)
+            continue
         if is_remark(line):
             continue
         try:
@@ -145,7 +189,7 @@ def _add(block: Block, finder: Finder, found: Found, number: int, options: ReadO
                 "not_bars", f"more than {_MAX_FAULTS:,} items of one JSON value are not bars"
             )
         return
-    cells = [cell if type(cell) in _SCALARS else str(cell) for cell in record.values()]
+    cells = [cell if type(cell) in _SCALARS else str(cell) for cell in record.values()] + ABSENT
     if len(block.sample) < _SAMPLE_ROWS:
         block.sample = [*block.sample, cells]
     for group in groups:
@@ -156,7 +200,7 @@ def _add(block: Block, finder: Finder, found: Found, number: int, options: ReadO
 
 
 def _not_a_bar(record: object, number: int, options: ReadOptions) -> InputError:
-    if isinstance(record, dict):
+    if isinstance(record, dict) and record:
         message = str(unknown_columns(list(record), options, number))
     else:
         message = f"{quoted(record)} is not a record with a date and a close"

@@ -17,14 +17,16 @@ _FULL_WIDTH = {code + 0xFEE0: code for code in range(ord("!"), ord("~") + 1)}
 @lru_cache(maxsize=1 << 16, typed=True)
 def symbol_of(cell: object, series: object) -> str:
     """Return the symbol that a cell names, or raise InputError."""
-    text = "" if cell is None else str(cell).strip()
+    text = "" if cell is None else str(cell)
     if len(text) <= 4 * MAX_SYMBOL_LENGTH:
-        text = unicodedata.normalize("NFC", text).translate(_FULL_WIDTH).strip("\0")
+        text = unicodedata.normalize("NFC", text).translate(_FULL_WIDTH).strip("\0").strip()
         if guarded := _SPREADSHEET_GUARD.fullmatch(text):
             text = (guarded[1] or guarded[2] or "").strip()
     code = str(series).strip()
     if text and len(code) == 2 and code.isupper() and code not in _SHARE_SERIES:
         text = f"{text}:{code}"
+    elif len(str(series)) > MAX_SYMBOL_LENGTH:
+        text += str(series)  # Refused below, which also keeps it out of the cache.
     if problem := _problem_with(text):
         raise InputError("bad_symbol", f"the symbol {problem}", evidence=text)
     return text

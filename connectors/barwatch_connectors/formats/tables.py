@@ -4,13 +4,13 @@ import csv
 import re
 from collections.abc import Iterable
 
-from barwatch_connectors.formats.columns import CLOSE, Block, find_places, picker
+from barwatch_connectors.formats.columns import ABSENT, CLOSE, Block, find_places, picker
 from barwatch_connectors.formats.headers import Layout, split_cells
 from barwatch_connectors.formats.names import folded, name_key
 from barwatch_connectors.formats.reasons import InputError, quoted
 
 _REMARK = re.compile(
-    r"""[\s"]*(#|//|```|-{3}|={3}|©|数据来源|资料来源|合计|总计|\(?\d+ rows"""
+    r"""[\s",]*(#|//|```|-{3}|={3}|©|数据来源|资料来源|合计|总计|\(?\d+ rows"""
     r"|(data )?source\b|(grand )?total\b"
     r"|sum(me)?\b|average\b|highest\b|notes?\b|downloaded\b|generated\b|copyright\b|disclaimer\b)"
 )
@@ -32,6 +32,7 @@ def table_block(lines: list[str], first_line: int, layout: Layout) -> Block:
             line = lines[number - first_line]
             if not _is_row(cells, line, number, date, layout, block):
                 continue
+        cells += ABSENT
         records.append(cells)
         block.lines.append(number)
     block.sample = records[:_SAMPLE_ROWS]
@@ -78,7 +79,7 @@ def _is_row(
     if fits and _DIGIT.search(cells[date]) and not line.startswith(("# ", "//")):
         # A symbol may start with a hash; a row that starts with its date is commented out by one.
         return not (date == 0 and line.startswith("#"))
-    if not "".join(cells).strip() or _REMARK.match(folded(line[:40])):
+    if not "".join(cells).strip() or _is_remark(line):
         return False
     if _is_header(cells, number, layout):
         return False
@@ -90,6 +91,12 @@ def _is_row(
         message = f"expected {layout.max_width} fields but found {len(cells)} in {quoted(line)}"
     block.faults.append(InputError("bad_record", message, line=number, evidence=line))
     return False
+
+
+def _is_remark(line: str) -> bool:
+    # Under rows of bare figures, a footer is the only text to show a Chinese code page.
+    readings = line[:40], line[:40].encode(errors="surrogateescape").decode("gb18030", "replace")
+    return any(_REMARK.match(folded(text)) for text in readings)
 
 
 def _is_header(cells: list[str], number: int, layout: Layout) -> bool:

@@ -30,8 +30,7 @@ def read(
     def on_file(visit: "Visit") -> None:
         _describe(visit)
         if visit.source.named and not visit.count:
-            cause = visit.issues[0].message if visit.issues else "there are no rows"
-            refused.append(f"{visit.source.name}: {cause}")
+            refused.append(f"{visit.source.name}: {visit.issues[0].message}")
 
     histories, _ = read_histories(paths, load_settings(config), on_file)
     if isinstance(sys.stdout, io.TextIOWrapper):
@@ -60,5 +59,5 @@ def _describe(visit: "Visit") -> None:
     if visit.cursor.dialect:
         count = f"{visit.count:,} bar{'s' * (visit.count != 1)}"
         lines.insert(0, f"{visit.source.name}: {count}; {visit.cursor.dialect}")
-    for line in lines or [f"{visit.source.name}: there are no rows"]:
+    for line in lines:
         print(printable(line), file=sys.stderr)

@@ -1,0 +1,120 @@
+"""Seeded mutations of every sample. For a longer run, raise FUZZ_ROUNDS and vary FUZZ_SEED."""
+
+import json
+import os
+import random
+
+import msgspec
+import numpy as np
+import pytest
+
+from barwatch_connectors.bar import CLOSE, DAY, OPEN, group_by_symbol
+from barwatch_connectors.formats.messages import parse_message
+from barwatch_connectors.formats.options import ReadOptions
+from barwatch_connectors.formats.reasons import REASONS
+from tests.formats import exports
+from tests.formats.outcome import HEADER
+from tests.support.bars import csv_rows, make_bars
+
+ROUNDS = int(os.environ.get("FUZZ_ROUNDS", 800))
+SEED = int(os.environ.get("FUZZ_SEED", 0))
+
+DOCUMENTS = [*exports.NAMED_DOCUMENTS.values(), *exports.UNNAMED_DOCUMENTS.values()]
+TEXTS = [*exports.TABLES.values(), exports.JSON_LINES, HEADER + csv_rows(make_bars(30))]
+PIECES = [
+    *(bytes([byte]) for byte in b"\0\t\n\r \"',-./0:;[]{}|\xff"),
+    *(b"", b"1e999", b"nan", b"close", b"date", b"Ticker", b"\\ud800"),
+    *(b"9" * 5000, b"\xff\xfe", b"\x1f\x8b"),
+    *(text.encode() for text in ("²", "٣", "İ", "\u2028", "+99:99", "31/12/99", "T25:61", "K")),
+]  # fmt: skip
+VALUES = [None, True, 0, -1, 1e308, 5e-324, 10**400, "", "\ud800", "1,5", "2:0", "0:1", [], {},
+          [[]], [None], {"close": []}, "2024-01-12", "../x", 1705017600,
+          "9999-12-31T23:59-23:00"]  # fmt: skip
+SETTINGS = [
+    {},
+    {},
+    {"adjusted_close": "use", "time_zone": "Asia/Tokyo", "date_order": "ymd"},
+    {"columns": {"date": 1, "close": 3, "symbol": "x"}, "decimal_mark": ",", "encoding": "cp932"},
+    {"date_format": "%d|%m|%Y", "encoding": "utf-16"},
+]
+
+
+def garbled(content, rng):
+    data = bytearray(content.encode() if isinstance(content, str) else content)
+    for _ in range(rng.randint(1, 4)):
+        at, other = rng.randrange(len(data) + 1), rng.randrange(len(data) + 1)
+        piece = rng.choice(PIECES) if rng.random() < 0.8 else data[other : other + 40]
+        data[at : at + rng.choice([0, 0, 1, 3, 12, 10_000])] = piece
+    return bytes(data)
+
+
+def reshaped(value, rng):
+    if rng.random() < 0.04:
+        return rng.choice(VALUES)
+    if isinstance(value, dict):
+        return {key: reshaped(child, rng) for key, child in value.items() if rng.random() > 0.03}
+    if isinstance(value, list):
+        return [reshaped(child, rng) for child in value if rng.random() > 0.03]
+    return value
+
+
+def mutant(rng, texts, documents):
+    if rng.random() < 0.5:
+        return garbled(rng.choice(texts), rng)
+    text = json.dumps(reshaped(rng.choice(documents), rng), indent=rng.choice([None, 1]))
+    return garbled(text, rng) if rng.random() < 0.3 else text.encode()
+
+
+def check(histories, issues):
+    for symbol, bars in histories.items():
+        assert 0 < len(symbol.encode()) <= 256
+        assert (np.diff(bars[:, DAY]) > 0).all()
+        assert (bars[:, CLOSE] > 0).all()
+        assert not np.isinf(bars).any()
+        assert not (bars[:, OPEN:] < 0).any()
+    for issue in issues:
+        assert issue.reason in REASONS
+        assert len(msgspec.json.encode(issue)) < 4000
+
+
+@pytest.mark.filterwarnings("error")
+def test_files(read):
+    rng = random.Random(SEED)
+    for _ in range(ROUNDS):
+        content, settings = mutant(rng, TEXTS, DOCUMENTS), rng.choice(SETTINGS)
+        try:
+            outcome = read(content, **settings)
+            check(outcome.histories, outcome.issues)
+        except Exception as error:
+            error.add_note(f"{content[:600]!r} {settings}")
+            raise
+
+
+@pytest.mark.parametrize(
+    "content",
+    [b'{"items": [["ACME", {}, 1.5, 1.5]]}', b'{"data": [[1200.5, [null], 1190]]}'],
+    ids=["an object where a date is sought", "a list where a date is sought"],
+)
+def test_what_fuzzing_found(read, content):
+    read(content).refusal("not_bars")
+    assert parse_message(content, b"K", "bars[0]@1", ReadOptions())[1].reason == "not_bars"
+
+
+def test_messages():
+    rng = random.Random(SEED)
+    plain = {
+        **exports.records("date", exports.DAYS)[0],
+        "symbol": "A",
+        "split": 2,
+        "adj_close": 3.5,
+    }
+    for _ in range(2 * ROUNDS):
+        value = mutant(rng, exports.JSON_LINES.splitlines(), [plain] * 20 + DOCUMENTS)
+        key, options = rng.choice([None, b"K", *PIECES[-20:]]), ReadOptions(**rng.choice(SETTINGS))
+        try:
+            bar, issue = parse_message(value, key, "bars[0]@1", options)
+            assert bar or issue.refused
+            check(group_by_symbol(filter(None, [bar])), filter(None, [issue]))
+        except Exception as error:
+            error.add_note(f"{value[:600]!r} {key!r} {options}")
+            raise

@@ -54,15 +54,15 @@ def outcomes(done):
 
 def test_the_tables_give_both_spans_every_baseline_and_each_symbol(command, tmp_path):
     write_csv(tmp_path / "LONG.csv", make_bars(1300))
-    with write_csv(tmp_path / "SHORT.csv", make_bars(100, 1)).open("a") as file:
+    with write_csv(tmp_path / "SHORT.csv", make_bars(300, 1)).open("a") as file:
         file.write("2020-01-02,1,1,1,none,5\n2020-01-03,1,1,1,none,5\n")
 
     done = command("backtest", tmp_path, "--no-retrain")
 
     for words in ("after the first 750 days", "since warm-up", "persistence", "EWMA", "GARCH"):
         assert words in done.stdout
-    assert "\n  SHORT " in done.stdout
-    assert "SHORT.csv:102" in done.stderr
+    assert "SHORT warm-up on 49 " in prose(done.stdout)
+    assert "SHORT.csv:302" in done.stderr
     assert len(done.stderr.splitlines()) == 1
 
 

@@ -36,7 +36,7 @@ from barwatch.models.moves import Floats
 
 YEAR = 250
 
-_COLOURS = 64
+_COLOURS = 96
 _THOUSANDS = EngFormatter(sep="")
 _FORECASTERS = {OURS: BLUE, "ewma": PURPLE, "garch": GREEN}
 _DAYS_A_GROUP, _FEWEST_GROUPS, _MOST_GROUPS = 500, 5, 20
@@ -131,7 +131,7 @@ def _price(axes: Axes, record: Record, shown: Flags) -> None:
     if not crowded:
         edges = record.band_low, record.band_high
         low, high = (next_day(closes * np.exp(edge))[shown] for edge in edges)
-        axes.fill_between(dates[shown], low, high, color=BLUE, alpha=0.12, lw=0, label="Score band")
+        axes.fill_between(dates[shown], low, high, color=BLUE, alpha=0.2, lw=0, label="Score band")
     for alert, style, colour, label in (
         ("wavelet", "o", ORANGE, "wavelet outlier"),
         ("score_test", "+", BLUE, "Score outlier"),

@@ -73,6 +73,10 @@ def run_backtest(
 
 
 def _plan_notes(plan: Plan, span: int) -> Iterator[str]:
+    yield (
+        "The large-move model starts from a prior fitted on US stocks and funds, "
+        "so a backtest on those same bars flatters it a little."
+    )
     if plan.garch and not has_garch():
         yield "For the GJR-GARCH-t baseline, install the garch extra, or `pip install arch`."
     if not plan.prices:

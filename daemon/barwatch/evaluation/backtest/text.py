@@ -130,15 +130,15 @@ def probabilities_by_symbol(backtest: Backtest) -> Table:
     def figure(by: dict[str, ProbabilityMeasures], name: str, measure: str, form: str) -> str:
         return shown(getattr(by[name], measure), form) if name in by else UNDEFINED
 
-    forecasters = leading_span(backtest.overall).get("large_move", {})
-    rivals = [name for name in ("ewma", "garch") if name in forecasters]
+    with_garch = "garch" in backtest.overall.after_750_days.get("large_move", {})
+    rivals = ("ewma", "garch") if with_garch else ("ewma",)
     rows = []
     for symbol, results in backtest.symbols.items():
-        span = results.after_750_days if is_long(backtest.overall) else results.since_warm_up
-        large, elm, after_calm = (span.get(question, {}) for question in QUESTIONS)
+        large, elm, after_calm = (leading_span(results).get(question, {}) for question in QUESTIONS)
         rows.append(
             (
                 symbol,
+                "after 750" if is_long(results) else "warm-up on",
                 figure(large, OURS, "scored", ","),
                 *(figure(large, name, "skill", ".3f") for name in (OURS, *rivals)),
                 figure(large, OURS, "auc", ".3f"),
@@ -147,11 +147,12 @@ def probabilities_by_symbol(backtest: Backtest) -> Table:
                 shown(results.score_band.coverage, ".1%"),
             )
         )
-    columns = ["symbol", "days", "skill", *(BASELINES[name] for name in rivals), "AUC"]
+    columns = ["symbol", "span", "days", "skill", *(BASELINES[name] for name in rivals), "AUC"]
     columns += "precision", "recall", "ELM AUC", "after calm", "band held"
-    note = "The columns before ELM AUC are about large moves. A baseline's column is its skill."
-    title = f"Probabilities by symbol, {leading_span_name(backtest.overall)}"
-    return Table(title, columns, rows, note)
+    note = (
+        "From days to recall, the columns are about large moves. A baseline's column is its skill."
+    )
+    return Table("Probabilities by symbol", columns, rows, note, labels=2)
 
 
 def _prices_by_symbol(backtest: Backtest) -> Table:

@@ -163,10 +163,14 @@ def test_a_split_that_is_already_adjusted_is_not_adjusted_again(bars):
     assert events_of(bars) == clean
 
 
-def test_a_real_halving_is_critical(bars):
-    previous_close = bars[ODD - 1, CLOSE]
+@pytest.mark.parametrize("overnight", [False, True])
+def test_a_real_halving_is_critical(bars, overnight):
+    bars[ODD, PREVIOUS_CLOSE] = bars[ODD - 1, CLOSE]
     bars[ODD:] = scaled(bars[ODD:], 0.5)
-    bars[ODD, [OPEN, HIGH, PREVIOUS_CLOSE]] = previous_close
+    if overnight:
+        bars[ODD, VOLUME] *= 15
+    else:
+        bars[ODD, [OPEN, HIGH]] = bars[ODD - 1, CLOSE]
 
     alert = on(events_of(bars), "outlier", bars, ODD)[0]
 

@@ -28,6 +28,7 @@ WARNING_MULTIPLE = 1.5
 
 _SPLIT_RATIOS = (1.5, 2, 2.5, 3, 4, 5, 6, 7, 8, 10, 12, 15, 20, 25, 30, 40, 50)
 _SPLIT_CLOSE_TOLERANCE, _SPLIT_OPEN_TOLERANCE = 0.06, 0.1
+_SPLIT_TURNOVER_LIMIT = 3
 SMALLEST_SUSPECT_MOVE = math.log(_SPLIT_RATIOS[0]) - _SPLIT_CLOSE_TOLERANCE
 
 _CLEAR_ENOUGH = 0.5
@@ -66,9 +67,12 @@ class Move(NamedTuple):
         return f"{self.symbol} {verb} {abs(percent):,.{digits}f}% on {self.date}"
 
 
-def suspicion(log_return: float, opening_gap: float) -> Suspicion | None:
-    """Return what fault of the feed a move looks like. A split shows at the open already."""
-    if not abs(opening_gap - log_return) > _SPLIT_OPEN_TOLERANCE:
+def suspicion(log_return: float, opening_gap: float, volume_surge: float) -> Suspicion | None:
+    """Return what fault of the feed a move looks like. The gap and the surge may be NaN."""
+    # A split shows at the open already, and the money traded stays about the same.
+    during_the_day = abs(opening_gap - log_return) > _SPLIT_OPEN_TOLERANCE
+    heavy_trading = volume_surge * math.exp(min(log_return, 0)) > _SPLIT_TURNOVER_LIMIT
+    if not (during_the_day or heavy_trading):
         # Nobody merges three shares into two, so a rise by half is only a rise.
         ratios = _SPLIT_RATIOS if log_return < 0 else _SPLIT_RATIOS[1:]
         if any(abs(abs(log_return) - math.log(r)) < _SPLIT_CLOSE_TOLERANCE for r in ratios):

@@ -19,9 +19,9 @@ BELIEVABLE_JUMP = math.log(4)
 """A larger move is reported, but kept from the models: it is nearly always a fault of the feed."""
 
 _ROUNDING = 0.001  # a reference price this close to the last close is the last close
-_STILLNESS_RATE = 0.07  # a half-life of about ten days
+_RATE = 0.07  # a half-life of about ten days
 
-_TRUSTED_CLOSE, _LAST_CLOSE, _SHARES, _STILLNESS = range(4)
+_TRUSTED_CLOSE, _LAST_CLOSE, _SHARES, _STILLNESS, _USUAL_VOLUME = range(5)
 
 
 class Days(NamedTuple):
@@ -31,18 +31,20 @@ class Days(NamedTuple):
     closes: Floats
     stillness: Floats
     """The recent share of days, before this one, on which the close did not change."""
+    surges: Floats
+    """The volume over its recent mean, or NaN."""
     unbelievable: list[int]
     """The rows that jump further than BELIEVABLE_JUMP."""
 
 
 class Tape:
     def __init__(self) -> None:
-        self.state = np.array([np.nan, np.nan, 1.0, 0.0])
+        self.state = np.array([np.nan, np.nan, 1.0, 0.0, np.nan])
 
     def read(self, bars: BarArray) -> Days:
-        moves, closes, stillness, jumps = _read(self.state, bars)
+        moves, closes, stillness, surges, jumps = _read(self.state, bars)
         rows = np.flatnonzero(np.abs(moves[:, move.RETURN]) > BELIEVABLE_JUMP) if jumps else ()
-        return Days(moves, closes, stillness, [int(row) for row in rows])
+        return Days(moves, closes, stillness, surges, [int(row) for row in rows])
 
 
 @kernel
@@ -72,9 +74,18 @@ def _is_filler(state: Floats, today: Floats) -> bool:
 
 
 @kernel
-def _read(state: Floats, bars: BarArray) -> tuple[Moves, Floats, Floats, int]:
+def _follow_volume(state: Floats, volume: float) -> float:
+    """Return the volume over its mean so far, and update that mean."""
+    usual = volume if math.isnan(state[_USUAL_VOLUME]) else float(state[_USUAL_VOLUME])
+    if not math.isnan(volume):
+        state[_USUAL_VOLUME] = usual + _RATE * (volume - usual)
+    return volume / usual
+
+
+@kernel
+def _read(state: Floats, bars: BarArray) -> tuple[Moves, Floats, Floats, Floats, int]:
     moves = np.empty((len(bars), move.COLUMNS))
-    closes, stillness = np.empty(len(bars)), np.empty(len(bars))
+    closes, stillness, surges = np.empty(len(bars)), np.empty(len(bars)), np.empty(len(bars))
     rows = jumps = 0
     for today in bars:
         close = today[bar.CLOSE]
@@ -97,11 +108,12 @@ def _read(state: Floats, bars: BarArray) -> tuple[Moves, Floats, Floats, int]:
         volume = today[bar.VOLUME] / state[_SHARES]
         row[move.VOLUME] = volume if 0 < volume < math.inf else math.nan
         closes[rows], stillness[rows] = close, state[_STILLNESS]
+        surges[rows] = _follow_volume(state, row[move.VOLUME])
         rows += 1
 
         believable = abs(change) <= BELIEVABLE_JUMP
         jumps += not believable
         state[_TRUSTED_CLOSE] = close if believable else reference
         state[_LAST_CLOSE] = close
-        state[_STILLNESS] += _STILLNESS_RATE * ((change == 0) - state[_STILLNESS])
-    return moves[:rows], closes[:rows], stillness[:rows], jumps
+        state[_STILLNESS] += _RATE * ((change == 0) - state[_STILLNESS])
+    return moves[:rows], closes[:rows], stillness[:rows], surges[:rows], jumps

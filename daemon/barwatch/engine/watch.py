@@ -108,7 +108,7 @@ class Watch:
         change = days.moves.item(row, RETURN)
         suspect = None
         if abs(change) > alerts.SMALLEST_SUSPECT_MOVE:
-            suspect = alerts.suspicion(change, days.moves.item(row, OPEN))
+            suspect = alerts.suspicion(change, days.moves.item(row, OPEN), days.surges.item(row))
         stale = days.stillness.item(row) > _STALE_SHARE
         return Move(self.symbol, iso_date(days.moves.item(row, DAY)), change, suspect, stale)
 

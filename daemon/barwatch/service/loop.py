@@ -40,6 +40,7 @@ class Loop:
     display: CatchUpDisplay
     _unlogged: Counter[str] = field(default_factory=Counter)
     _loading: int = 0
+    _caught_up_at: float = field(default_factory=time.monotonic)
 
     def run(self, *, once: bool, stopping: Callable[[], bool]) -> None:
         self.outlets.deliver([], [])  # what an earlier process left queued
@@ -111,6 +112,9 @@ class Loop:
         self.health.waiting_for = self._waiting_for
         self.health.beat()
         self.metrics.last_turn.set_to_current_time()
+        if caught_up:
+            self._caught_up_at = time.monotonic()
+        self.metrics.behind.set(0 if caught_up else time.monotonic() - self._caught_up_at)
         self.outlets.check()
         self.display.show(
             {

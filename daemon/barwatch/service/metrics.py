@@ -60,6 +60,9 @@ class Metrics:
             "newest_bar_timestamp_seconds", "Midnight UTC of the newest bar's date; 0 with no bars."
         )
         self.ready = self._gauge("ready", "1 when /readyz passes.")
+        self.behind = self._gauge(
+            "behind_seconds", "How long the input has not been caught up; 0 while it is."
+        )
         self.last_turn = self._gauge("loop_timestamp_seconds", "When the run loop last turned.")
 
         self.training_seconds = Histogram(

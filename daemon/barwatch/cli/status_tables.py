@@ -2,15 +2,13 @@
 
 from collections.abc import Iterable, Iterator
 
-from rich.cells import cell_len
-
 from barwatch.engine.summary import CloseScore
+from barwatch.evaluation.tables import UNDEFINED, Table, shown
 from barwatch.forecasters.ledger import Score
 from barwatch.service.logs import printable
 from barwatch.service.status import Status
 
 Row = tuple[str, ...]
-_NONE = "-"
 
 
 def print_status(statuses: list[Status]) -> None:
@@ -43,26 +41,12 @@ def print_status(statuses: list[Status]) -> None:
 
 
 def _table(title: str, header: Row, rows: Iterable[Row]) -> str:
-    """Rich's tables take seconds for a whole market, and would cut figures to fit the window."""
-    lines = [header, *((printable(row[0]), *row[1:]) for row in rows)]
-    widths = [max(map(cell_len, column)) for column in zip(*lines, strict=True)]
-    text = [title]
-    for line in lines:
-        gaps = (" " * (width - cell_len(cell)) for cell, width in zip(line, widths, strict=True))
-        cells = (
-            cell + gap if name in ("symbol", "model") else gap + cell
-            for name, cell, gap in zip(header, line, gaps, strict=True)
-        )
-        text.append("  " + "  ".join(cells))
-    return "\n".join(text)
-
-
-def _shown(figure: float | None, form: str, unit: str = "") -> str:
-    return _NONE if figure is None else f"{figure:{form}}{unit}"
+    cells = [(printable(symbol), *figures) for symbol, *figures in rows]
+    return "\n".join(Table(title, header, cells, labels=2 if "model" in header else 1).lines())
 
 
 def _price(figure: float | None) -> str:
-    return _shown(figure, ",.2f" if figure and figure >= 10 else ".5g")
+    return shown(figure, ",.2f" if figure and figure >= 10 else ".5g")
 
 
 def _latest(status: Status) -> Row:
@@ -71,21 +55,21 @@ def _latest(status: Status) -> Row:
         status.last_date,
         _price(status.forecast.close if status.forecast else None),
         f"{status.bars:,}",
-        ", ".join(o.detector + " (echo)" * o.echo for o in status.outliers) or _NONE,
-        ", ".join(status.warming_up) or _NONE,
+        ", ".join(o.detector + " (echo)" * o.echo for o in status.outliers) or UNDEFINED,
+        ", ".join(status.warming_up) or UNDEFINED,
     )
 
 
 def _outlook(status: Status) -> Row:
     if (forecast := status.forecast) is None:
-        return status.symbol, *[_NONE] * 5
+        return status.symbol, *[UNDEFINED] * 5
     return (
         status.symbol,
         _price(forecast.expected_close),
-        " to ".join(map(_price, forecast.score_band)) if forecast.score_band else _NONE,
-        _shown(forecast.p_large_move, ".1%"),
-        _shown(forecast.large_move_percent, ".2f", "%"),
-        _shown(forecast.p_wavelet_outlier, ".1%"),
+        " to ".join(map(_price, forecast.score_band)) if forecast.score_band else UNDEFINED,
+        shown(forecast.p_large_move, ".1%"),
+        shown(forecast.large_move_percent, ".2f", "%"),
+        shown(forecast.p_wavelet_outlier, ".1%"),
     )
 
 
@@ -97,9 +81,9 @@ def _probabilities(status: Status) -> Iterator[Row]:
             status.symbol,
             model,
             f"{score.scored:,}",
-            *(_shown(measure, ".3f") for measure in measures),
-            _shown(score.precision, ".0%"),
-            _shown(score.recall, ".0%"),
+            *(shown(measure, ".3f") for measure in measures),
+            shown(score.precision, ".0%"),
+            shown(score.recall, ".0%"),
         )
 
 
@@ -116,7 +100,7 @@ def _prices(status: Status) -> Iterator[Row]:
             name,
             _price(close),
             f"{score.scored:,}",
-            _shown(score.mape, ".3f", "%"),
-            _shown(score.no_change_mape, ".3f", "%"),
-            _shown(coverage, ".1%"),
+            shown(score.mape, ".3f", "%"),
+            shown(score.no_change_mape, ".3f", "%"),
+            shown(coverage, ".1%"),
         )

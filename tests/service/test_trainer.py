@@ -4,6 +4,7 @@ import threading
 
 import pytest
 
+from barwatch.forecasters import schedule
 from barwatch.service import trainer
 from barwatch_connectors.bar import CLOSE, DAY, iso_date
 from barwatch_connectors.feed import Batch, CommitFailedError
@@ -181,3 +182,20 @@ def test_a_crash_of_the_models_is_logged_and_counted_and_the_old_ones_serve_on(
         iso_date(PAST[-1, DAY])
     }
     assert len(forecasts(service)) == 2
+
+
+def test_a_failed_fit_is_logged_and_counted_and_the_old_model_forecasts(
+    service, monkeypatch, caplog
+):
+    service.restart(retrain_every=1)
+    service.take(PAST)
+    service.finish_training()
+    monkeypatch.setattr(schedule, "fit_stnn", lambda *_: 1 / 0)
+
+    service.take(BARS[500:501])
+    service.finish_training()
+
+    first, second = forecasts(service)
+    assert second["trained_through"] == first["date"] < second["date"]
+    assert service.metric("barwatch_training_failures_total", model="stnn") == 1
+    assert "stnn of ACME was not retrained: ZeroDivisionError" in caplog.text

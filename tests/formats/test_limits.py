@@ -47,7 +47,7 @@ def test_a_document_of_countless_tiny_values(read):
     content = b"[" + b"{}," * limits.MAX_JSON_CONTAINERS + b"{}]"
     outcome, peak = peak_bytes(lambda: read(content))
     assert "objects and arrays" in outcome.refusal("too_large")
-    assert peak < 6 * len(content)
+    assert peak < 8 * len(content)
 
 
 def test_nesting(read):

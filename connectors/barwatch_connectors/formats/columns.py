@@ -169,7 +169,7 @@ def _is_range(cells: Sequence[object]) -> bool:
 
 def unknown_columns(names: Sequence[object], options: ReadOptions, line: int | None) -> InputError:
     places = find_places([str(name) for name in names], options.columns)
-    missing = [column for column in ("date", "close") if column not in places] or ["date"]
+    missing = [column for column in ("date", "close") if column not in places] or ["close"]
     found = quoted(", ".join(map(str, names)), 200)
     example = ", ".join(f'"{column}": "NAME"' for column in missing)
     return InputError(

@@ -51,8 +51,13 @@ class Finder:
     def is_record(self, value: object) -> bool:
         if not isinstance(value, dict) or not (groups := self.groups(value)):
             return False
-        close = list(value.values())[dict(groups[0].places)["close"]]
-        return not isinstance(close, list | dict)
+        cells, places = list(value.values()), dict(groups[0].places)
+        if any(isinstance(cells[places[column]], list | dict) for column in ("date", "close")):
+            return False
+        # A wrapper may give the latest date and price beside its list of bars.
+        return not any(
+            isinstance(cell, list) and cell and self.is_record(cell[0]) for cell in cells
+        )
 
     def _in_list(self, items: list[Any], context: Context) -> Iterator[Found]:
         if any(map(self.is_record, items[:100])):

@@ -140,16 +140,28 @@ def _header_at(texts: list[str], at: int, options: ReadOptions) -> tuple[Layout,
     )
     for separator in candidates:
         names = [name.strip() for name in split_cells(texts[at], separator)]
-        if not find_groups(names, options.columns) or _figures_in_row(texts[at], options)[0] > 1:
+        if not find_groups(names, options.columns) or sum(map(is_number, names[:8])) > 2:
             continue
         above = split_cells(texts[at - 1], separator) if at else []
         below = [split_cells(text, separator) for text in texts[at + 1 : at + 3]]
+        if below and "close" not in options.columns and _are_tickers(names, below[0]):
+            continue
         tickers, more_lines = _rest_of_header(names, above, below)
         end = at + 1 + more_lines
         layout = _layout(names, tickers, separator, texts[end : end + _SAMPLE_ROWS], options)
         if layout:
             return layout, end
     return None
+
+
+def _are_tickers(names: list[str], below: list[str]) -> bool:
+    """Say whether this is a row of tickers, among which `C` only looks like a close."""
+    places = find_places(names, {})
+    close = names[places["close"]] if "close" in places else ""
+    if not close.isupper() or len(close) > 3:
+        return False
+    is_bar = len(names) <= 3 or (len(names) <= 20 and {"open", "high", "low"} <= places.keys())
+    return not is_bar or "close" in find_places(below, {})
 
 
 def _rest_of_header(

@@ -139,8 +139,16 @@ def _find_in_line(finder: Finder, value: object) -> Iterator[Found]:
     return finder.find([value] if is_row else value, Context())
 
 
+def _likely_record(value: object) -> object:
+    """Go down through lists, and the objects that wrap them."""
+    if isinstance(value, dict):
+        lists = [child for child in value.values() if isinstance(child, list)]
+        return _likely_record(max(lists, key=len)) if lists else value
+    return _likely_record(value[0]) if isinstance(value, list) and value else value
+
+
 def _no_bars(value: object, options: ReadOptions) -> InputError:
-    record = value[0] if isinstance(value, list) and value else value
+    record = _likely_record(value)
     if isinstance(record, dict):
         has_figure = any(isinstance(cell, float) for cell in record.values())
         if has_figure or find_places(list(record), options.columns).keys() & {"date", "close"}:

@@ -5,7 +5,7 @@ import pytest
 
 from barwatch.service.settings import load_settings
 from barwatch_connectors.errors import UsageError
-from tests.support.daemon import barwatch
+from tests.support.daemon import barwatch, run_once
 from tests.support.reference import DOCS, PAGES
 
 
@@ -81,3 +81,12 @@ def test_bad_usage_and_settings_exit_2(tmp_path):
 @pytest.mark.parametrize("page", PAGES)
 def test_the_reference_pages_are_current(page):
     assert (DOCS / page).read_text() == PAGES[page](), "run `make reference`"
+
+
+def test_nowhere_to_keep_compiled_code_is_a_clear_error(tmp_path, monkeypatch):
+    monkeypatch.setenv("NUMBA_CACHE_LOCATOR_CLASSES", "UserProvidedCacheLocator")
+    monkeypatch.setenv("NUMBA_CACHE_DIR", "/dev/null/cache")
+
+    failed = run_once(tmp_path / "state", tmp_path, status=1)
+
+    assert failed.stderr.endswith("set NUMBA_CACHE_DIR to a writable folder\n")

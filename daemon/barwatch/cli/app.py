@@ -52,5 +52,13 @@ def run_app() -> None:
     try:
         build_app()()
     except BarwatchError as error:
-        print(f"barwatch: error: {printable(str(error))}", file=sys.stderr)
-        sys.exit(2 if isinstance(error, UsageError) else 1)
+        _fail(str(error), 2 if isinstance(error, UsageError) else 1)
+    except RuntimeError as error:
+        if not str(error).startswith("cannot cache function"):
+            raise
+        _fail("there is nowhere to keep compiled code; set NUMBA_CACHE_DIR to a writable folder", 1)
+
+
+def _fail(message: str, status: int) -> None:
+    print(f"barwatch: error: {printable(message)}", file=sys.stderr)
+    sys.exit(status)

@@ -65,7 +65,7 @@ class Site:
         )
 
     def produce(self, records, role="bars", partition=-1, **config):
-        producer, failures = self.producer(enable_idempotence=True, **config), []
+        producer, failures = self.producer(max_in_flight=1, **config), []
         for key, value in records:
             producer.produce(
                 self.topic(role), value, key, partition, lambda error, _: failures.append(error)

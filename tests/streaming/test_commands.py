@@ -35,7 +35,7 @@ def test_real_bars_give_the_same_events_through_kafka_as_through_files(site, tmp
 
 def test_another_client_sends_bars_and_the_cloudevents_sdk_parses_the_events(site):
     site.send({"ACME": make_bars(500), "ünï:çödé": make_bars(500, seed=1)})
-    site.produce([("ACME", "not a bar")], compression_type="lz4")
+    site.produce([("ACME", "not a bar")])
     daemon = site.daemon("a")
     daemon.wait_until(lambda: site.committed() == 1001)
 

@@ -1,8 +1,9 @@
 """Faults of the bars topic."""
 
 import pytest
-from kafka import TopicPartition
+from kafka import KafkaProducer, OffsetAndMetadata, TopicPartition
 
+from barwatch_connectors.errors import BarwatchError
 from barwatch_connectors.kafka import intake
 from barwatch_connectors.kafka.options import KafkaOptions
 from barwatch_connectors.kafka.publisher import publish_histories
@@ -90,7 +91,7 @@ def test_producers_that_disagree_are_caught_across_workers_and_mended(site):
 def test_a_back_fill_comes_in_bounded_batches_with_its_lag(site, monkeypatch):
     monkeypatch.setattr(intake, "_MAX_RECORDS", 200)
     monkeypatch.setattr(intake, "_RECORDS_A_POLL", 100)
-    site.produce([bar("A", day) for day in range(1000)], partition=1, compression_type="gzip")
+    site.produce([bar("A", day) for day in range(1000)], partition=1)
     worker = site.worker()
     change = worker.next_change()
     assert len(change.messages) <= 200
@@ -98,3 +99,33 @@ def test_a_back_fill_comes_in_bounded_batches_with_its_lag(site, monkeypatch):
     worker.feed.commit(change)
     worker.catch_up()
     assert site.counts() == once_each("A", 1000)
+
+
+def test_every_codec_is_read(site):
+    codecs = ["gzip", "snappy", "lz4", "zstd"]
+    for codec in codecs:
+        site.produce([bar(codec, day) for day in range(200)], compression_type=codec, linger_ms=50)
+    site.worker().catch_up()
+    assert site.counts() == once_each(codecs, 200)
+
+
+def test_a_batch_that_the_client_cannot_decode_stops_the_worker_until_it_is_skipped(site):
+    class Latin(str):
+        def encode(self, *_):
+            return super().encode("latin-1")
+
+    site.produce([bar("A", 0)], partition=0)
+    worker = site.worker().catch_up(1)
+    with KafkaProducer(bootstrap_servers=site.address) as faulty:
+        faulty.send(site.topic("bars"), b"{}", headers=[(Latin("é"), b"")], partition=0).get(
+            PATIENCE
+        )
+    site.produce([bar("A", 1)], partition=0)
+    with pytest.raises(BarwatchError, match=r"cannot decode.*0: 1.*--reset-offsets"):
+        worker.catch_up(2)
+    worker.close()
+    with site.admin() as admin:
+        past = {TopicPartition(site.topic("bars"), 0): OffsetAndMetadata(2, "", -1)}
+        admin.alter_group_offsets(site.name, past)
+    site.worker().catch_up(2)
+    assert site.counts() == once_each("A", 2)

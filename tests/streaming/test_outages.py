@@ -51,7 +51,9 @@ def test_one_outage_of_the_broker_loses_nothing_for_anyone(server, own_site, tmp
     history = make_bars(200)
     path = write_csv(tmp_path / "ACME.csv", history[:100])
     sender = sending.daemon("state", path, events=tmp_path / "events.jsonl")
-    sender.wait_until(lambda: sender.metric("barwatch_kafka_connected"))
+    sender.wait_until(lambda: sender.metric("barwatch_events_total"))
+    sender.wait_until(lambda: sender.metric("barwatch_outbox_messages", sink="kafka") == 0)
+    assert sender.metric("barwatch_kafka_connected") == 1
     for site in (own_site, busy):
         site.produce([bar("A", 0)])
     committer = own_site.worker(kafka_commit_timeout=3)

@@ -14,9 +14,10 @@ from kafka.admin import (
 
 from barwatch_connectors.errors import BarwatchError
 from tests.streaming.certificates import KEY_PASSWORD
-from tests.streaming.harness import bar, once_each
+from tests.streaming.harness import bar, by_id, once_each, published
+from tests.support.bars import make_bars, write_csv
 from tests.support.broker import PASSWORD, USER
-from tests.support.daemon import run_once
+from tests.support.daemon import read_events, run_once
 
 pytestmark = pytest.mark.xdist_group("kafka")
 
@@ -97,3 +98,12 @@ def test_a_refused_connection_names_its_cause(server, own_site, fault):
     worker = own_site.worker(client={"bootstrap_timeout_ms": 1000}, **login(server) | changes)
     with pytest.raises(BarwatchError, match=advice):
         worker.catch_up()
+
+
+def test_events_from_files_outwait_a_wrong_password(server, own_site, tmp_path):
+    path, events = write_csv(tmp_path / "A.csv", make_bars(100)), tmp_path / "events.jsonl"
+    wrong = login(server, kafka_sasl_password="wrong") | {"client": {"bootstrap_timeout_ms": 1000}}
+    done = run_once(tmp_path / "a", path, status=1, **own_site.environment(events=events, **wrong))
+    assert "refused the login" in done.stderr
+    run_once(tmp_path / "a", path, **own_site.environment(events=events))
+    assert own_site.events() == published(by_id(read_events(events))) != []

@@ -114,17 +114,20 @@ class KafkaFeed:
             if member.grant is self._grant:
                 return batch
         deadline = time.monotonic() + _BUSY_SECONDS
-        while time.monotonic() < deadline:
-            member.join(deadline - time.monotonic())
-            if member.grant is not self._grant:
-                self._follow(session, member.grant)
-            if self._take_over and self._step(session, self._take_over):
-                break
-        if member.grant is not self._grant:
+        while True:
             self._follow(session, member.grant)
+            if time.monotonic() > deadline:
+                break
+            if self._take_over is None:
+                member.join(deadline - time.monotonic())
+            elif self._step(session, self._take_over):
+                break
         return Batch()
 
     def _follow(self, session: Session | None, grant: Grant | None) -> None:
+        """Drop any unfinished take-over when the group has moved on, and begin the next."""
+        if grant is self._grant:
+            return
         self._grant, self._take_over, self.stats.restoring = grant, None, 0
         self.stats.assigned = len(grant.partitions) if grant else 0
         if session and grant:

@@ -1,18 +1,23 @@
 """Turn what waits on the bars topic into one batch."""
 
+import logging
 import time
 from collections import defaultdict
 from typing import Any
 
-from kafka.errors import KafkaTimeoutError, OffsetOutOfRangeError
+from kafka.errors import CorruptRecordError, KafkaTimeoutError, OffsetOutOfRangeError
 
 from barwatch_connectors.bar import Bar, group_by_symbol
+from barwatch_connectors.errors import BarwatchError
 from barwatch_connectors.feed import Batch, Issue
 from barwatch_connectors.formats.messages import parse_message
 from barwatch_connectors.formats.options import ReadOptions
+from barwatch_connectors.kafka.failures import describe
 from barwatch_connectors.kafka.restore import STEP_MS
 from barwatch_connectors.kafka.session import Session
 from barwatch_connectors.kafka.state import place_of
+
+log = logging.getLogger(__name__)
 
 POSITION = "kafka/input/"
 
@@ -40,7 +45,8 @@ class Intake:
                 return Batch()
             self._note_positions()
             self._sort_bars()
-        except KafkaTimeoutError:
+        except KafkaTimeoutError as error:
+            log.warning("reading a batch again, after: %s", describe(error))
             if self._member.grant is grant:
                 self._member.read_from(self._offsets)
             return Batch()
@@ -67,6 +73,12 @@ class Intake:
             for place, offset in error.args[0].items():
                 self._cross_gap(place, offset)
             return []
+        except CorruptRecordError as error:
+            raise BarwatchError(
+                f"the client cannot decode the next records of {self._topic} ({error}); by "
+                f"partition, they are at one of the offsets {self._positions()}. Move the group "
+                "past them with kafka-consumer-groups.sh --reset-offsets, and send their bars again"
+            ) from None
         return [record for records in polled.values() for record in records]
 
     def _cross_gap(self, place: Any, offset: int) -> None:
@@ -95,10 +107,12 @@ class Intake:
             self._bars[arrival].append(bar)
             self._first_places.setdefault(arrival, where)
 
+    def _positions(self) -> dict[int, int]:
+        return {p: self._member.consumer.position(self._member.place(p), 0) for p in self._offsets}
+
     def _note_positions(self) -> None:
-        for partition, committed in self._offsets.items():
-            position = self._member.consumer.position(self._member.place(partition), STEP_MS)
-            if position != committed:
+        for partition, position in self._positions().items():
+            if position != self._offsets[partition]:
                 self._batch.positions[f"{POSITION}{partition}"] = b"%d" % position
 
     def _sort_bars(self) -> None:

@@ -47,7 +47,7 @@ class Membership(ConsumerRebalanceListener):  # type: ignore[misc]
         """Poll without a break until it is stable: a join that ends between polls is lost."""
         deadline = time.monotonic() + seconds
         while self.grant is None and time.monotonic() < deadline:
-            self.consumer.poll(200)
+            self.consumer.poll(100)
 
     def read_from(self, offsets: dict[int, int]) -> None:
         for partition, offset in offsets.items():

@@ -98,7 +98,7 @@ class Restorer:
                     raise
                 return [], (yield from self._skip_emptied_marker(place, offset))
             # Markers and aborted records move the position too, though nothing is returned.
-            position = reader.position(place, STEP_MS)
+            position = reader.position(place, 0)
             if position > offset:
                 return records, position
             yield
@@ -113,7 +113,7 @@ class Restorer:
         raw.assign([place])
         raw.seek(place, offset + 1)
         (end,) = (yield from patiently(raw.end_offsets, [place], STEP_MS)).values()
-        while (position := int(raw.position(place, STEP_MS))) < end:
+        while (position := int(raw.position(place, 0))) < end:
             if records := raw.poll(100, 1).get(place):
                 return int(records[0].offset)
             yield

@@ -1,5 +1,7 @@
 """Events to Kafka for a daemon that reads files: at least once, and in order for each symbol."""
 
+import logging
+from concurrent.futures import wait
 from contextlib import suppress
 from itertools import takewhile
 from typing import Any
@@ -7,13 +9,22 @@ from typing import Any
 from kafka import KafkaProducer
 from kafka.errors import KafkaError
 
-from barwatch_connectors.kafka.clients import Dialer, close_clients, confirm, open_client
+from barwatch_connectors.errors import BarwatchError
+from barwatch_connectors.kafka.clients import (
+    Dialer,
+    close_clients,
+    confirm,
+    in_background,
+    open_client,
+)
 from barwatch_connectors.kafka.config import check_options
 from barwatch_connectors.kafka.events import send_event
 from barwatch_connectors.kafka.failures import describe, raise_if_lasting
 from barwatch_connectors.kafka.options import KafkaOptions
 from barwatch_connectors.kafka.topics import ensure_topics
 from barwatch_connectors.sink import Message, SinkUnavailableError
+
+log = logging.getLogger(__name__)
 
 _PATIENCE_SECONDS = 3
 
@@ -23,25 +34,28 @@ class KafkaSink:
 
     def __init__(self, options: KafkaOptions) -> None:
         check_options(options)
-        self.connected = False
+        self.connected = self._closed = False
         self._options = options
         self._dialer = Dialer(self._connect, options.kafka)
-        self._producer: Any = None
         # Sends that outlast a call are waited for by the next, rather than made a second time.
         self._unconfirmed: list[Any] = []
+        # At once, so that a wrong password shows now, and not at tomorrow's first event.
+        self._connection = in_background(self._dial)
 
     def wants(self, message: Message) -> bool:
         return True
 
     def send(self, messages: list[Message]) -> int:
-        self._producer = self._producer or self._dialer.dial(_PATIENCE_SECONDS)
-        if self._producer is None:
+        if not wait([self._connection], _PATIENCE_SECONDS).done:
             raise SinkUnavailableError(f"not connected to Kafka at {self._options.kafka}")
+        producer = self._connection.result()
         try:
-            delivered = self._deliver(messages)
+            delivered = self._deliver(producer, messages)
         except KafkaError as error:
             raise_if_lasting(error)
-            self.close()
+            self._unconfirmed, self.connected = [], False
+            close_clients(producer)
+            self._connection = in_background(self._dial)
             raise SinkUnavailableError(describe(error)) from error
         self.connected = delivered > 0
         if not delivered:
@@ -50,17 +64,28 @@ class KafkaSink:
         return delivered
 
     def close(self) -> None:
-        if self._producer:
-            close_clients(self._producer)
-        self._producer, self._unconfirmed, self.connected = None, [], False
+        self._closed = True
+        if self._connection.done() and not self._connection.exception():
+            close_clients(self._connection.result())
+
+    def _dial(self) -> Any:
+        try:
+            while not self._closed:
+                if producer := self._dialer.dial(_PATIENCE_SECONDS):
+                    self.connected = True
+                    return producer
+        except BarwatchError as error:
+            log.error("%s", error)
+            raise
+        raise SinkUnavailableError("closed")
 
     def _connect(self) -> Any:
         ensure_topics(self._options, self._options.event_topics.values())
         return open_client(KafkaProducer, self._options, max_block_ms=_PATIENCE_SECONDS * 1000)
 
-    def _deliver(self, messages: list[Message]) -> int:
+    def _deliver(self, producer: Any, messages: list[Message]) -> int:
         topics, fresh = self._options.event_topics, messages[len(self._unconfirmed) :]
-        self._unconfirmed += [send_event(self._producer, topics, message) for message in fresh]
+        self._unconfirmed += [send_event(producer, topics, message) for message in fresh]
         waiting = self._unconfirmed[: len(messages)]
         with suppress(KafkaError):
             confirm(waiting, _PATIENCE_SECONDS)

@@ -15,6 +15,7 @@ import numpy as np
 from barwatch_connectors.bar import BarArray
 from barwatch_connectors.feed import Batch
 from barwatch_connectors.files.discovery import Finder
+from barwatch_connectors.files.glance import Glance
 from barwatch_connectors.files.positions import (
     Position,
     encode_position,
@@ -53,7 +54,8 @@ class FileFeed:
         self._store, self._once = store, once
         self._tracker = Tracker(finder, load_positions(store), options, once=once)
         self._round: Generator[None, None, None] | None = self._read_round()
-        self._next_round = 0.0
+        self._earliest_round = self._next_round = 0.0
+        self._patterns, self._glance = patterns, Glance([], [])
         self._look_seconds: deque[float] = deque([0.0], maxlen=4)
         self._unread = 0
         self._passed_over: set[str] = set()
@@ -67,14 +69,22 @@ class FileFeed:
             if self._round is None:
                 if self._once:
                     return Batch()
-                now = time.monotonic()
-                time.sleep(max(0.0, min(self._next_round, deadline) - now))
-                if self._next_round > max(deadline, now):
+                if not self._rest(deadline):
                     return Batch()
                 self._round = self._read_round()
             batch = self._fill(self._round)
             if self._round or batch.positions or time.monotonic() >= deadline:
                 return batch
+
+    def _rest(self, deadline: float) -> bool:
+        """Sleep until the next round is due, and say whether that was before the deadline."""
+        while (now := time.monotonic()) < self._next_round:
+            if now >= self._earliest_round and self._glance.sees_change():
+                break
+            if now >= deadline:
+                return False
+            time.sleep(min(self._next_round - now, deadline - now, SHORTEST_REST))
+        return True
 
     def _fill(self, steps: Generator[None, None, None]) -> Batch:
         deadline = time.monotonic() + BATCH_SECONDS
@@ -94,6 +104,7 @@ class FileFeed:
     def _read_round(self) -> Generator[None, None, None]:
         """Add all that is new to the batch, pausing wherever the batch may be cut."""
         started = time.thread_time()
+        self._glance = Glance(self._patterns, self._tracker.paths)
         due, gone = self._tracker.look()
         # The cheapest of the last looks shows what idling costs; others had work to set out.
         self._look_seconds.append(time.thread_time() - started)
@@ -107,7 +118,8 @@ class FileFeed:
             self._note(path, self._tracker.forget(path))
         # Writers come in bursts, so a round that found new rows is soon followed by another.
         busy = any(task.unread and not task.source.passed_over for task in due.values())
-        self._next_round = time.monotonic() + (max(SHORTEST_REST, rest / 10) if busy else rest)
+        self._earliest_round = time.monotonic() + max(SHORTEST_REST, rest / 10)
+        self._next_round = self._earliest_round if busy else time.monotonic() + rest
 
     def _visit(self, task: Task) -> Generator[None, None, None]:
         visit, later = self._tracker.begin(task), self._unread - task.unread

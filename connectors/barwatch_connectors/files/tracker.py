@@ -75,6 +75,10 @@ class Tracker:
             for path, p in positions.items()
         }
 
+    @property
+    def paths(self) -> list[str]:
+        return list(self._watches)
+
     def look(self) -> tuple[dict[str, Task], list[str]]:
         """Return the files that are due, and the paths that are gone. This is all the idle work."""
         sources = self._finder.find()

@@ -1,39 +1,42 @@
-"""barwatch, but it sends itself a signal at one step of a commit, once a trigger file exists.
+"""barwatch, but it signals itself, or stalls, after some step, once a trigger file exists.
 
-Usage: faulty.py STEP SIGNAL TRIGGER ARGUMENT...
+Usage: faulty.py STEP SIGNAL|SECONDS TRIGGER ARGUMENT...
 """
 
 import os
+import pkgutil
 import runpy
 import signal
 import sys
+import time
 from pathlib import Path
 
-from kafka import KafkaProducer
-
-from barwatch_connectors.kafka import transaction
-from barwatch_connectors.store import Store
-
-STEPS = {
-    "begun": (KafkaProducer, "begin_transaction"),
-    "records sent": (transaction, "confirm"),
-    "offsets sent": (KafkaProducer, "send_offsets_to_transaction"),
-    "committed": (KafkaProducer, "commit_transaction"),
-    "cached": (Store, "commit"),
+COMMIT_STEPS = {
+    "begun": ("kafka:KafkaProducer", "begin_transaction"),
+    "records sent": ("barwatch_connectors.kafka.transaction", "confirm"),
+    "offsets sent": ("kafka:KafkaProducer", "send_offsets_to_transaction"),
+    "committed": ("kafka:KafkaProducer", "commit_transaction"),
+    "cached": ("barwatch_connectors.store:Store", "commit"),
 }
+STEPS = COMMIT_STEPS | {"trained": ("barwatch.service.trainer", "step_prices")}
 
 
-def plant(step, signal_name, trigger):
-    owner, name = STEPS[step]
+def plant(step, fault, trigger):
+    path, name = STEPS[step]
+    owner = pkgutil.resolve_name(path)
     original = getattr(owner, name)
 
-    def then_signal(*arguments):
-        original(*arguments)
+    def then_fail(*arguments):
+        result = original(*arguments)
         if (step != "cached" or arguments[1].messages) and Path(trigger).exists():
             Path(trigger).unlink()
-            os.kill(os.getpid(), signal.Signals[signal_name])
+            if fault.isdecimal():
+                time.sleep(int(fault))
+            else:
+                os.kill(os.getpid(), signal.Signals[fault])
+        return result
 
-    setattr(owner, name, then_signal)
+    setattr(owner, name, then_fail)
 
 
 if __name__ == "__main__":

@@ -6,7 +6,7 @@ Tests write and read through librdkafka, so that kafka-python never vouches for 
 import json
 import sys
 import uuid
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from unittest.mock import patch
 
 import confluent_kafka
@@ -109,16 +109,19 @@ class Site:
     def events(self):
         return by_id(json.loads(record.value()) for record in self.read(*EVENT_TOPICS))
 
-    def counts(self, isolation="read_committed"):
+    def counts(self):
         """Return what the workers have published: (symbol, bars so far), for every bar."""
-        return sorted(
-            tuple(json.loads(r.value())) for r in self.read("forecasts", isolation=isolation)
-        )
+        return sorted(tuple(json.loads(r.value())) for r in self.read("forecasts"))
 
     def committed(self):
         """Return how many input records the group has committed."""
-        with self.consumer() as consumer:
-            offsets = consumer.committed(self.places(consumer, "bars"), PATIENCE)
+
+        def ask():
+            # A broker that has just started refuses to say.
+            with suppress(confluent_kafka.KafkaException), self.consumer() as consumer:
+                return [consumer.committed(self.places(consumer, "bars"), PATIENCE)]
+
+        (offsets,) = daemon.wait_until(ask, "the group's offsets")
         return sum(max(place.offset, 0) for place in offsets)
 
     def worker(self, name="a", client=None, **settings):
@@ -137,9 +140,9 @@ class Site:
         arguments = *paths, "--state", self.folder / name
         return self.cleanup.enter_context(daemon.Daemon(*arguments, **self.environment(**settings)))
 
-    def faulty_daemon(self, name, step, signal, **settings):
-        """Return a daemon that signals itself at a step of its first commit after `arm`."""
-        command = [sys.executable, faulty.__file__, step, signal, self.folder / f"{name}.armed"]
+    def faulty_daemon(self, name, step, fault, **settings):
+        """Return a daemon that meets its fault at the first such step after `arm`."""
+        command = [sys.executable, faulty.__file__, step, fault, self.folder / f"{name}.armed"]
         with patch.object(daemon, "COMMAND", command):
             return self.daemon(name, **settings)
 

@@ -60,9 +60,12 @@ def test_another_client_sends_bars_and_the_cloudevents_sdk_parses_the_events(sit
     assert daemon.stop() == 0
 
 
-def test_background_models_move_with_their_partition_and_cause_no_rebalance(site, tmp_path):
+def test_background_models_outlast_the_poll_interval_and_move_to_an_empty_disk(site):
     history = {"ACME": make_bars(603)}
     settings = {"retrain": True, "price_models": "stnn", "retrain_every": 250}
+    settings["client"] = {"max_poll_interval_ms": 6000}
+    site.events_from_files(history)  # compiles the models, which may take longer than that
+    site.arm("a")
 
     def price_forecasts():
         return [e["data"] for e in site.events() if e["type"] == "barwatch.price_forecast"]
@@ -70,7 +73,7 @@ def test_background_models_move_with_their_partition_and_cause_no_rebalance(site
     def run(name, start, stop):
         site.send(history, start, stop)
         before = len(price_forecasts()) if start else 0
-        daemon = site.daemon(name, **settings)
+        daemon = site.faulty_daemon(name, "trained", "7", **settings)
         daemon.wait_until(lambda: site.committed() == stop and len(price_forecasts()) > before)
         assert daemon.metric("barwatch_kafka_rebalances_total") == 1
         fits = daemon.metric("barwatch_training_duration_seconds_count")

@@ -4,7 +4,7 @@ import pytest
 from kafka import KafkaProducer, OffsetAndMetadata, TopicPartition
 
 from barwatch_connectors.errors import BarwatchError
-from barwatch_connectors.kafka import intake
+from barwatch_connectors.kafka import feed
 from barwatch_connectors.kafka.options import KafkaOptions
 from barwatch_connectors.kafka.publisher import publish_histories
 from tests.streaming.harness import PATIENCE, bar, once_each, one_bar_each
@@ -89,8 +89,7 @@ def test_producers_that_disagree_are_caught_across_workers_and_mended(site):
 
 
 def test_a_back_fill_comes_in_bounded_batches_with_its_lag(site, monkeypatch):
-    monkeypatch.setattr(intake, "_MAX_RECORDS", 200)
-    monkeypatch.setattr(intake, "_RECORDS_A_POLL", 100)
+    monkeypatch.setattr(feed, "MAX_RECORDS", 200)
     site.produce([bar("A", day) for day in range(1000)], partition=1)
     worker = site.worker()
     change = worker.next_change()

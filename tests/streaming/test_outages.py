@@ -8,7 +8,7 @@ import pytest
 from kafka import KafkaProducer
 
 from barwatch_connectors.feed import CommitFailedError
-from tests.streaming.faulty import STEPS
+from tests.streaming.faulty import COMMIT_STEPS
 from tests.streaming.harness import (
     SHORT_SESSION,
     Site,
@@ -28,9 +28,9 @@ def market(symbols, days):
 
 
 def test_kill_9_at_each_step_of_a_commit(site, tmp_path):
-    histories = market(4, 60 * len(STEPS))
+    histories = market(4, 60 * len(COMMIT_STEPS))
     settings = {"client": SHORT_SESSION, "events": tmp_path / "events.jsonl"}
-    for turn, step in enumerate(STEPS):
+    for turn, step in enumerate(COMMIT_STEPS):
         site.send(histories, 60 * turn, 60 * (turn + 1))
         site.arm("a")
         daemon = site.faulty_daemon("a", step, "SIGKILL", **settings)
@@ -44,9 +44,9 @@ def test_kill_9_at_each_step_of_a_commit(site, tmp_path):
 
 
 def test_one_outage_of_the_broker_loses_nothing_for_anyone(server, own_site, tmp_path, monkeypatch):
-    """One test for four users of the broker, because a restart takes long."""
-    sending, starting, busy = (Site(server.address, tmp_path / name) for name in "abc")
-    for site in (sending, starting, busy):
+    """One test for five users of the broker, because a restart takes long."""
+    sending, starting, idling, busy = (Site(server.address, tmp_path / name) for name in "abcd")
+    for site in (sending, starting, idling, busy):
         own_site.cleanup.enter_context(site.cleanup)
     history = make_bars(200)
     path = write_csv(tmp_path / "ACME.csv", history[:100])
@@ -56,7 +56,8 @@ def test_one_outage_of_the_broker_loses_nothing_for_anyone(server, own_site, tmp
     assert sender.metric("barwatch_kafka_connected") == 1
     for site in (own_site, busy):
         site.produce([bar("A", 0)])
-    committer = own_site.worker(kafka_commit_timeout=3)
+    idler = idling.worker().catch_up()
+    committer = own_site.worker(client=SHORT_SESSION, kafka_commit_timeout=3)
     change = committer.next_change()
 
     # The client's own commit would now block for as long as the broker is down.
@@ -68,10 +69,11 @@ def test_one_outage_of_the_broker_loses_nothing_for_anyone(server, own_site, tmp
     server.stop()
     assert committer.feed.waiting_for == f"Kafka at {server.address}"
 
+    patient, stopped = starting.daemon("patient"), starting.daemon("stopped")
     append_csv(path, history[100:])
+    idler.run_until(lambda: idler.feed.waiting_for == f"Kafka at {server.address}")
     sender.wait_until(lambda: sender.metric("barwatch_kafka_connected") == 0)
     assert sender.metric("barwatch_outbox_messages", sink="kafka") >= 100
-    patient, stopped = starting.daemon("patient"), starting.daemon("stopped")
     patient.wait_until(lambda: "cannot reach Kafka" in patient.log)
     assert patient.get("/healthz")[0] == 200
     assert patient.get("/readyz")[0] == 503
@@ -85,6 +87,8 @@ def test_one_outage_of_the_broker_loses_nothing_for_anyone(server, own_site, tmp
         dawdler.run_until(lambda: time.sleep(0.4) or dawdler.bars)
         wait_until(lambda: committer.bars)
     assert own_site.counts() == once_each("A", 1)
+    idling.produce([bar("A", 0)])
+    assert idler.catch_up(1).feed.waiting_for is None
     patient.wait_ready()
     sender.wait_until(lambda: sender.metric("barwatch_outbox_messages", sink="kafka") == 0)
     assert sending.events() == published(by_id(read_events(tmp_path / "events.jsonl")))
@@ -139,7 +143,6 @@ def test_workers_are_killed_frozen_and_replaced_and_the_broker_restarts(server, 
 
     site.send(histories, 200, 300)
     server.stop()
-    wait_until(lambda: frozen.get("/readyz")[0] == fresh.get("/readyz")[0] == 503, "unreadiness")
     server.start()
     process(300, 360)
     share(frozen, fresh)

@@ -105,7 +105,8 @@ def test_a_restore_that_outlasts_the_poll_interval_causes_no_rebalance(
 ):
     worker = site.worker("b", client={"max_poll_interval_ms": 4000})
     slow_down_restores(worker, monkeypatch, 0.25)
-    worker.catch_up(len(SYMBOLS))
+    site.produce(one_bar_each(SYMBOLS, 1))
+    worker.catch_up(2 * len(SYMBOLS))
     assert worker.stats.restore_seconds > 5
     assert worker.stats.rebalances == 1
 

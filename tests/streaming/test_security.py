@@ -81,6 +81,7 @@ def test_mutual_tls_with_a_locked_key_and_a_revocation_list(server, own_site):
 
 def test_a_wrong_password_stops_the_daemon_with_a_clear_error(server, own_site, tmp_path):
     settings = login(server, "SCRAM-SHA-512", kafka_sasl_password="not-the-password")
+    settings["client"] = {"bootstrap_timeout_ms": 1000}
     done = run_once(tmp_path / "a", status=1, **own_site.environment(log_level="debug", **settings))
     assert "refused the login: check kafka_sasl_username and kafka_sasl_password" in done.stderr
     assert "not-the-password" not in done.stderr

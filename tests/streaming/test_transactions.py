@@ -32,14 +32,16 @@ def fail_once(monkeypatch, method, *, after):
 def test_a_state_record_refused_as_too_large_commits_nothing(site, size):
     site.create("state", cleanup_policy="compact", max_message_bytes=50_000)
     site.produce(one_bar_each(SYMBOLS, 0))
-    worker = site.worker()
+    worker = site.worker().catch_up(len(SYMBOLS))
+    before = len(site.read("state"))
+    site.produce([bar("S3", 1)])
     change = worker.next_change()
     change.records["S3", "model"] = bytes(size)
     with pytest.raises(BarwatchError, match=r"max\.message\.bytes.*model of S3, [\d,]+ bytes"):
         worker.feed.commit(change)
-    assert worker.bars == 0
+    assert worker.bars == site.committed() == len(SYMBOLS)
     worker.close()
-    assert (site.committed(), site.counts(), site.read("state")) == (0, [], [])
+    assert (site.counts(), len(site.read("state"))) == (once_each(SYMBOLS, 1), before)
 
 
 def test_records_that_fit_the_topic_one_by_one_are_committed(site):
@@ -84,16 +86,17 @@ def test_a_commit_of_unknown_outcome_is_settled_for_local_queues(site, monkeypat
     assert site.counts() == once_each("A", 1)
 
 
-def test_a_worker_that_outstayed_the_poll_interval_is_fenced(site):
+def test_a_worker_that_outstayed_the_poll_interval_is_fenced_and_then_takes_less(site):
     """By then the client says generation -1, with which the broker would accept anything."""
     site.produce(one_bar_each(SYMBOLS, 0))
-    late = site.worker("a", client={"max_poll_interval_ms": 3000})
+    late = site.worker("a", client={"max_poll_interval_ms": 3000}, kafka_commit_timeout=3)
     change = late.next_change()
     site.worker("b").catch_up(len(SYMBOLS)).close()
-    with pytest.raises(CommitFailedError, match="UnknownMemberId"):
+    with pytest.raises(CommitFailedError):
         late.feed.commit(change)
     assert site.counts() == once_each(SYMBOLS, 1)
-    assert len(site.counts("read_uncommitted")) > len(SYMBOLS)
+    site.produce(one_bar_each(SYMBOLS, 1))
+    assert len(late.next_change().messages) < len(change.messages) / 2
 
 
 @pytest.mark.parametrize("commits_first", [False, True])

@@ -87,6 +87,8 @@ class Broker:
     def __init__(self, port=None, *, secure=False, heap="512m"):
         self._java = ["java", f"-Xmx{heap}", "-XX:+UseSerialGC", "-XX:TieredStopAtLevel=1"]
         self._java += ["-Dorg.slf4j.simpleLogger.defaultLogLevel=warn", "-cp", f"{fetch_jars()}/*"]
+        if secure and not shutil.which("openssl"):
+            raise BrokerUnavailableError("needs the openssl command, for the broker's certificates")
         self._secure, self._process = secure, None
         spare, *ports = free_ports(4)
         self._port = port or spare
@@ -194,8 +196,6 @@ _started = []
 def own_broker(request):
     """Return a broker that tests may stop or log in to: one, however many packages ask."""
     if not _started:
-        if not shutil.which("openssl"):
-            missing_tool("needs the openssl command, to make the broker's certificates")
         cleanup = ExitStack()
         request.config.add_cleanup(cleanup.close)
         try:

@@ -18,7 +18,7 @@ from barwatch_connectors.kafka.clients import Dialer
 from barwatch_connectors.kafka.config import check_options
 from barwatch_connectors.kafka.failures import describe, raise_if_lasting
 from barwatch_connectors.kafka.holdings import Holdings
-from barwatch_connectors.kafka.intake import POSITION, Intake
+from barwatch_connectors.kafka.intake import MAX_RECORDS, POSITION, Intake
 from barwatch_connectors.kafka.membership import Grant
 from barwatch_connectors.kafka.options import KafkaOptions
 from barwatch_connectors.kafka.restore import Steps
@@ -47,7 +47,8 @@ class KafkaFeed:
         self._take_over: Steps[None] | None = None
         self._ends: dict[int, int] = {}
         self._probed = self._answered = -inf
-        self._committing_since = inf
+        self._polled = self._committing_since = inf
+        self._limit = MAX_RECORDS
 
     @property
     def waiting_for(self) -> str | None:
@@ -77,6 +78,7 @@ class KafkaFeed:
         batch.lost, batch.gained = holdings.lost, holdings.gained
         holdings.lost, holdings.gained = [], []
         self._measure_lag(_moved(batch.positions))
+        self._polled = time.monotonic()
         return batch
 
     def commit(self, change: Change) -> None:
@@ -90,11 +92,13 @@ class KafkaFeed:
             self._holdings.commit(self._session, change, moved)
         except KafkaError as error:
             self.stats.commit_failures += 1
+            self._shrink_slow_batch(moved)
             self._start_again(error)
             raise CommitFailedError(describe(error)) from error
         finally:
             self._committing_since = inf
         self._dialer.proved_good()
+        self._limit = min(2 * self._limit, MAX_RECORDS)
         self.stats.commits += 1
         self.stats.commit_seconds += time.monotonic() - started
 
@@ -109,7 +113,7 @@ class KafkaFeed:
         member, holdings = session.membership, self._holdings
         self._probe(session)
         if self._grant and not self._take_over:
-            batch = Intake(session, self._read_options, holdings.offsets).read(timeout)
+            batch = Intake(session, self._read_options, holdings.offsets).read(timeout, self._limit)
             holdings.symbols |= {symbol: session.homes.partitions[symbol] for symbol in batch.bars}
             if member.grant is self._grant:
                 return batch
@@ -173,6 +177,12 @@ class KafkaFeed:
     def _measure_lag(self, moved: dict[int, int]) -> None:
         offsets = self._holdings.offsets | moved
         self.stats.lag = {p: max(self._ends.get(p, 0) - at, 0) for p, at in offsets.items()}
+
+    def _shrink_slow_batch(self, moved: dict[int, int]) -> None:
+        """A batch that failed by taking too long would fail for ever if it were read whole."""
+        if moved and time.monotonic() - self._polled >= self._options.kafka_commit_timeout:
+            size = sum(at - self._holdings.offsets[partition] for partition, at in moved.items())
+            self._limit = max(size // 4, 1)
 
     def _start_again(self, error: Exception) -> None:
         raise_if_lasting(error)

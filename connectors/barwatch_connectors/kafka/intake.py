@@ -20,8 +20,9 @@ from barwatch_connectors.kafka.state import place_of
 log = logging.getLogger(__name__)
 
 POSITION = "kafka/input/"
+MAX_RECORDS = 50_000
 
-_MAX_RECORDS, _MAX_BYTES, _MAX_SECONDS = 50_000, 32 << 20, 2
+_MAX_BYTES, _MAX_SECONDS = 32 << 20, 2
 _RECORDS_A_POLL = 5000
 _QUIET_SECONDS = 0.1
 
@@ -36,11 +37,11 @@ class Intake:
         self._bars: defaultdict[tuple[str, int], list[Bar]] = defaultdict(list)
         self._first_places: dict[tuple[str, int], str] = {}
 
-    def read(self, timeout: float) -> Batch:
+    def read(self, timeout: float, limit: int) -> Batch:
         """Return an empty batch if a rebalance or a time-out comes between; it is read again."""
         grant = self._member.grant
         try:
-            self._drain(timeout)
+            self._drain(timeout, limit)
             if self._member.grant is not grant:
                 return Batch()
             self._note_positions()
@@ -52,23 +53,23 @@ class Intake:
             return Batch()
         return self._batch
 
-    def _drain(self, timeout: float) -> None:
+    def _drain(self, timeout: float, limit: int) -> None:
         """Read until the topic falls quiet: one large batch costs much less than many small."""
         grant, count, size = self._member.grant, 0, 0
-        records = self._poll(timeout)
+        records = self._poll(timeout, limit)
         deadline = time.monotonic() + _MAX_SECONDS
         while records and self._member.grant is grant:
             for record in records:
                 self._parse(record)
                 size += record.serialized_key_size + record.serialized_value_size
             count += len(records)
-            if count >= _MAX_RECORDS or size >= _MAX_BYTES or time.monotonic() > deadline:
+            if count >= limit or size >= _MAX_BYTES or time.monotonic() > deadline:
                 break
-            records = self._poll(_QUIET_SECONDS)
+            records = self._poll(_QUIET_SECONDS, limit - count)
 
-    def _poll(self, timeout: float) -> list[Any]:
+    def _poll(self, timeout: float, limit: int) -> list[Any]:
         try:
-            polled = self._member.consumer.poll(timeout * 1000, _RECORDS_A_POLL)
+            polled = self._member.consumer.poll(timeout * 1000, min(limit, _RECORDS_A_POLL))
         except OffsetOutOfRangeError as error:
             for place, offset in error.args[0].items():
                 self._cross_gap(place, offset)

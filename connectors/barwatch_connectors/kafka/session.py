@@ -38,14 +38,18 @@ class Session:
         self._clients: list[Any] = []
         with ExitStack() as on_failure:
             on_failure.callback(self.close)
+            commit_ms = int(options.kafka_commit_timeout * 1000)
             self.producer = self._open(
                 KafkaProducer,
                 transactional_id=f"{options.kafka_group}-{worker}",
-                transaction_timeout_ms=int(options.kafka_commit_timeout * 1000),
+                transaction_timeout_ms=commit_ms,
+                max_block_ms=commit_ms,
             )
             # Settles whatever transaction this worker last left open.
             self.producer.init_transactions()
             self.plain_producer = self._open(KafkaProducer)
+            # Or else its first send would block the loop, if the broker had gone by then.
+            self.plain_producer.partitions_for(options.symbols_topic)
             # Brief fetches, because a request for offsets waits behind them.
             self.reader = self._open(KafkaConsumer, fetch_max_wait_ms=50)
             self.raw_reader = self._open(

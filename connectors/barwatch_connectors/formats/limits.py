@@ -10,7 +10,8 @@ MAX_JSON_CONTAINERS = 1_000_000
 MAX_JSON_VALUES = 8_000_000
 MAX_COLUMNS = 100_000
 MAX_SYMBOL_LENGTH = 64
-MAX_DAYS_AHEAD = 7
+MAX_DAYS_AHEAD = 3
+"""A Friday night session may be dated Monday. A stray later date would make real bars late."""
 
 MAX_INFLATED_BYTES = 2048 * MIB
 MAX_INFLATION = 100

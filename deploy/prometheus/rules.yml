@@ -36,17 +36,18 @@ groups:
           runbook: docs/runbook.md#barwatchlagging
 
       - alert: BarwatchFeedStale
-        # By the exchange's calendar where there is one, and else after five whole days.
+        # By the exchange's calendar where there is one, and else after five whole days. Or no bar ever.
         expr: |
           min by (job, calendar) (barwatch_missed_sessions) > 0
           or (
             time() - max by (job, calendar) (barwatch_day_timestamp_seconds) > 6 * 86400
             unless on (job, calendar) barwatch_missed_sessions
           )
+          or max by (job) (barwatch_newest_bar_timestamp_seconds) == 0
         for: 15m
         labels: {severity: warning}
         annotations:
-          summary: No new bars have come (calendar {{ $labels.calendar }})
+          summary: No new bars have come{{ with $labels.calendar }} (calendar {{ . }}){{ end }}
           runbook: docs/runbook.md#barwatchfeedstale
 
       - alert: BarwatchManyRefusals
@@ -100,7 +101,10 @@ groups:
             job_model_measure:barwatch_scorecard:mean{measure="recent_skill"}
             or on (job, model) job_model_measure:barwatch_scorecard:mean{measure="skill"}
           ) < -0.05
-          and on (job, model) sum by (job, model) (barwatch_scorecard_weight{measure="skill"}) >= 250
+          and on (job, model) (
+            sum by (job, model) (barwatch_scorecard_weight{measure=~"brier|mape"}) >= 250
+            >= on (job) group_left 20 * sum by (job) (barwatch_symbols)
+          )
         for: 1h
         labels: {severity: warning}
         annotations:

@@ -64,6 +64,9 @@ tests:
       - {series: 'barwatch_missed_sessions{calendar="XSHG"}', values: 0x40}
       - {series: 'barwatch_day_timestamp_seconds{calendar="XSHG"}', values: -864000x40}
       - {series: 'barwatch_day_timestamp_seconds{calendar="none"}', values: -517800x40}
+      - {series: 'barwatch_newest_bar_timestamp_seconds{job="empty"}', values: _x10 0x30}
+      - {series: 'barwatch_newest_bar_timestamp_seconds{job="fed", instance="a"}', values: 86400x40}
+      - {series: 'barwatch_newest_bar_timestamp_seconds{job="fed", instance="idle"}', values: 0x40}
     promql_expr_test:
       - {eval_time: 20m, expr: *firing}
       - eval_time: 30m
@@ -71,6 +74,7 @@ tests:
         exp_samples:
           - {labels: '{alertname="BarwatchFeedStale", calendar="XNYS"}', value: 1}
           - {labels: '{alertname="BarwatchFeedStale", calendar="none"}', value: 1}
+          - {labels: '{alertname="BarwatchFeedStale", job="empty"}', value: 1}
 
   - name: many refusals, but not a few, nor a small share
     interval: 1m
@@ -116,6 +120,14 @@ tests:
       - {series: 'barwatch_scorecard_weight{model="ar", measure="skill", instance="a"}', values: 300x70}
       - {series: 'barwatch_scorecard_weighted{model="ar", measure="skill", instance="b"}', values: 0x70}
       - {series: 'barwatch_scorecard_weight{model="ar", measure="skill", instance="b"}', values: 9000x70}
+      - {series: 'barwatch_scorecard_weighted{model="fepc", measure="skill"}', values: -60x70}
+      - {series: 'barwatch_scorecard_weight{model="fepc", measure="skill"}', values: 260x70}
+      - {series: 'barwatch_scorecard_weight{model="elm", measure="brier"}', values: 1000x70}
+      - {series: 'barwatch_scorecard_weight{model="stnn", measure="mape"}', values: 300x70}
+      - {series: 'barwatch_scorecard_weight{model="tepc", measure="mape"}', values: 20x70}
+      - {series: 'barwatch_scorecard_weight{model="fepc", measure="mape"}', values: 260x70}
+      - {series: 'barwatch_scorecard_weight{model="ar", measure="mape"}', values: 9300x70}
+      - {series: 'barwatch_symbols', values: 14x70}
     promql_expr_test:
       - eval_time: 65m
         expr: *firing

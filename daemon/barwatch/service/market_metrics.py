@@ -26,7 +26,7 @@ from barwatch_connectors.bar import iso_date
 
 Standings: TypeAlias = Mapping[str, Mapping[str, Standing]]
 Measures: TypeAlias = dict[str, tuple[Floats, Floats]]
-"""By name, each symbol's figure (NaN while undefined) and the number of days behind it."""
+"""By name, each symbol's figure (NaN while undefined) and its weight, mostly the days behind it."""
 
 GAUGES = {
     "day_timestamp_seconds": ("Midnight UTC of the market's newest bar.", "calendar"),
@@ -36,7 +36,7 @@ GAUGES = {
     "missed_sessions": ("Sessions closed since the newest bar, and overdue.", "calendar"),
     "stale_symbols": ("Symbols that have missed a session.", "calendar"),
     "scorecard_weighted": ("Sum over symbols of a measure times its weight.", "model measure"),
-    "scorecard_weight": ("Sum over symbols of the days behind a measure.", "model measure"),
+    "scorecard_weight": ("Sum over symbols of the weights of a measure.", "model measure"),
     "price_model_symbols": ("Symbols that a price model has forecast.", "model"),
     "price_model_age_seconds": ("Longest span from a fit's last bar to the newest bar.", "model"),
     "symbol_bar_timestamp_seconds": ("Midnight UTC of the newest bar.", "symbol calendar"),
@@ -195,7 +195,8 @@ def _add_overall_scores(scrape: _Scrape, summaries: list[Summary], standings: St
 
 def _add_symbol_scores(scrape: _Scrape, summaries: list[Summary], standings: Standings) -> None:
     for model, symbols, measures in _scorecards(summaries, standings):
-        for symbol, scored in zip(symbols, measures["skill"][1], strict=True):
+        _, days = measures["mape" if "mape" in measures else "skill"]
+        for symbol, scored in zip(symbols, days, strict=True):
             scrape.add("symbol_scored_forecasts", scored, symbol, model)
         for measure, (figures, _) in measures.items():
             for symbol, figure in zip(symbols, figures, strict=True):
@@ -242,5 +243,10 @@ def _probability_measures(scores: Iterable[object]) -> Measures:
 def _price_measures(scored: Floats, mape: Floats, no_change_mape: Floats) -> Measures:
     with np.errstate(divide="ignore", invalid="ignore"):
         skill = 1 - mape / no_change_mape
-    figures = {"skill": skill, "mape": mape / 100, "no_change_mape": no_change_mape / 100}
-    return {name: (row, scored) for name, row in figures.items()}
+    return {
+        # Weighted so, the mean is the skill of the pooled errors. A plain mean of ratios would be
+        # ruled by a symbol that has hardly moved.
+        "skill": (skill, scored * no_change_mape / 100),
+        "mape": (mape / 100, scored),
+        "no_change_mape": (no_change_mape / 100, scored),
+    }

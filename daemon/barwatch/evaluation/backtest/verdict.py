@@ -21,9 +21,13 @@ Outcome: TypeAlias = Literal["good", "unproven", "bad", "unscored"]
 _SUBJECTS = {
     "large_move": "The large-move forecast",
     "elm": "The ELM's forecast of wavelet outliers",
-    "elm_after_calm": "After a non-outlier, when no echo can help it, the ELM",
+    "elm_after_calm": "After a non-outlier, the ELM",
 }
 _EVENTS = {"large_move": "large moves", "elm_after_calm": "outliers"}
+_MECHANICAL = (
+    "Much of this follows from the outlier's definition, which compares tomorrow with today: "
+    "the ELM has skill on pure noise too."
+)
 
 
 class Finding(Struct, frozen=True):
@@ -84,6 +88,8 @@ def _probability(question: str, by: dict[str, ProbabilityMeasures]) -> Finding:
     ):
         if named := [_rival(n, m) for n, m in rivals.items() if _outcome(m.comparison) == kind]:
             detail.append(f"{words} {listed(named, conjunction)}.")
+    if question != "large_move" and outcome == "good":
+        detail.append(_MECHANICAL)
     if question in _EVENTS:
         detail.append(_warnings(ours, _EVENTS[question]))
     return Finding(question, outcome, f"{_SUBJECTS[question]} {judgement}.", " ".join(detail))

@@ -20,8 +20,9 @@ class Universe:
     def __init__(self, folder: Path, size: int) -> None:
         self.folder, self.size = folder, size
         self.histories: dict[str, BarArray] = read_histories([str(folder)], ReadOptions())[0]
+        # Without days of no volume, which may be halts: a timed close waits for every forecast.
         self._figures = [
-            [",".join(map(repr, row)) for row in bars[:, OPEN : VOLUME + 1].tolist()]
+            [",".join(map(repr, row)) for row in bars[:, OPEN : VOLUME + 1].tolist() if row[-1]]
             for bars in self.histories.values()
         ]
         self.dates = np.busday_offset("2000-01-03", np.arange(LONGEST)).astype(str).tolist()

@@ -13,7 +13,7 @@ log = logging.getLogger(__name__)
 
 FIRST_DELAY, LONGEST_DELAY = 0.5, 30.0
 _NOT_YET_DELAY = 0.25
-_MESSAGES_AT_ONCE = 20_000
+_MESSAGES_AT_ONCE, _CHEAP_TO_READ_AGAIN = 20_000, 500
 _decode = msgspec.msgpack.Decoder(Message).decode
 
 
@@ -81,9 +81,16 @@ class Courier:
     def _deliver_or_wait(self) -> None:
         self._woken.clear()
         if queued := self._store.pending(self.name, _MESSAGES_AT_ONCE):
-            if sent := self._sink.send([_decode(payload) for _, payload in queued]):
-                self._store.acknowledge(self.name, queued[sent - 1][0])
-            else:
-                self._closing.wait(_NOT_YET_DELAY)
+            self._deliver([number for number, _ in queued], [_decode(data) for _, data in queued])
         elif not self._closing.is_set():
             self._woken.wait()
+
+    def _deliver(self, numbers: list[int], messages: list[Message]) -> None:
+        while sent := self._sink.send(messages):
+            self._store.acknowledge(self.name, numbers[sent - 1])
+            self.outage = None
+            del numbers[:sent], messages[:sent]
+            # A short rest is read again with what has come since, which a digest may take too.
+            if len(messages) < _CHEAP_TO_READ_AGAIN or self._closing.is_set():
+                return
+        self._closing.wait(_NOT_YET_DELAY)

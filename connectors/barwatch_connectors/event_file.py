@@ -5,6 +5,8 @@ taken back. The store also knows where the file ended after the last delivery. B
 are the start of an interrupted delivery, which is then completed rather than repeated.
 """
 
+import errno
+import logging
 import os
 import sys
 from abc import ABC, abstractmethod
@@ -12,10 +14,13 @@ from contextlib import suppress
 from io import FileIO
 from pathlib import Path
 
-from barwatch_connectors.errors import BarwatchError
+from barwatch_connectors.errors import BarwatchError, UsageError
 from barwatch_connectors.store import Change, Store
 
+log = logging.getLogger(__name__)
+
 QUEUE = "events"
+_JSON_SUFFIXES = ".jsonl", ".ndjson"
 _END = "events:end"
 
 
@@ -43,8 +48,8 @@ class EventWriter(ABC):
     @abstractmethod
     def _write(self, lines: bytes) -> dict[str, bytes | None]: ...
 
-    @abstractmethod
-    def close(self) -> None: ...
+    def close(self) -> None:  # noqa: B027
+        """Only a stream is held open."""
 
 
 def open_event_writer(target: str, store: Store) -> EventWriter:
@@ -64,9 +69,14 @@ class _EventFile(EventWriter):
         self._end = int(store.positions(_END).get(_END, -1))
         try:
             self._path.parent.mkdir(parents=True, exist_ok=True)
-            FileIO(self._path, "a").close()
+            with FileIO(self._path, "a+") as file:
+                first = os.pread(file.fileno(), 1, 0)
         except OSError as error:
             raise self._failure(error) from error
+        if first not in (b"", b"{") and self._path.suffix not in _JSON_SUFFIXES:
+            raise UsageError(f"{target} is not an event file, so events are not added to it")
+        if first and self._end < 0:
+            log.warning("%s is older than the state folder; it may now get events twice", target)
 
     def _write(self, lines: bytes) -> dict[str, bytes | None]:
         with FileIO(self._path, "a+") as file:
@@ -99,16 +109,15 @@ class _EventFile(EventWriter):
             if written > 0:
                 file.truncate(self._end + lines.rfind(b"\n", 0, written) + 1)
 
-    def close(self) -> None:
-        pass
-
 
 class _EventStream(EventWriter):
     def __init__(self, target: str, store: Store) -> None:
         super().__init__(target, store)
         try:
             if target == "-":
-                self._stream = FileIO(sys.stdout.fileno(), "w", closefd=False)
+                if sys.stdout is None:  # descriptor 1 may since have gone to another file
+                    raise OSError(errno.EBADF, "standard output is closed")
+                self._stream = FileIO(1, "w", closefd=False)
             else:
                 self._stream = FileIO(target, "a")
         except OSError as error:

@@ -17,6 +17,8 @@ class Message(msgspec.Struct, frozen=True, gc=False, array_like=True):
     type: str
     severity: Severity | None
     body: bytes
+    repeat: bool = False
+    """Sent again after a revision, with nothing new to say to a person."""
 
 
 class SinkUnavailableError(Exception):

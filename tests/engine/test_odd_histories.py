@@ -186,3 +186,12 @@ def test_the_price_models_see_the_real_prices_without_a_bad_print(bars):
 
     assert days.tolist() == expected[:, DAY].tolist()
     assert prices == pytest.approx(expected[:, OPEN : CLOSE + 1])
+
+
+def test_a_partial_rebound_from_a_real_collapse_is_a_rise(bars):
+    bars[ODD:] = scaled(bars[ODD:], 0.2)
+    bars[ODD + 1 :] = scaled(bars[ODD + 1 :], 2.3)
+
+    alert = on(events_of(bars), "outlier", bars, ODD + 1)[0]
+
+    assert alert["change_percent"] == pytest.approx(130, abs=10)

@@ -4,7 +4,7 @@ from contextlib import closing
 
 import pytest
 
-from barwatch_connectors.errors import BarwatchError
+from barwatch_connectors.errors import BarwatchError, UsageError
 from barwatch_connectors.event_file import QUEUE, open_event_writer
 from barwatch_connectors.store import Change, Store
 
@@ -78,3 +78,13 @@ def test_what_others_wrote_is_kept_on_lines_of_its_own(store, path):
 def test_a_path_that_cannot_be_written_is_named(store, tmp_path):
     with pytest.raises(BarwatchError, match=f"cannot write events to {tmp_path}: Is a directory"):
         open_event_writer(str(tmp_path), store)
+
+
+def test_a_file_of_bars_is_never_appended_to(store, tmp_path):
+    bars = tmp_path / "SPY.csv"
+    bars.write_text("date,close\n")
+
+    with pytest.raises(UsageError, match="is not an event file"):
+        deliver(store, bars, FIRST)
+
+    assert bars.read_text() == "date,close\n"

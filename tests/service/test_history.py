@@ -9,6 +9,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from barwatch.service.maintenance.folder import StateFolder
 from barwatch_connectors.bar import DAY, VOLUME, iso_date
 from barwatch_connectors.errors import BarwatchError
 from tests.support.bars import HEADER, csv_rows, make_bars, scaled, write_csv
@@ -87,7 +88,7 @@ def test_a_revision_wins_and_sends_the_latest_day_again(service, twin, row):
     assert (
         f"volume {PAST[row, VOLUME]:.0f} to {revised[row, VOLUME]:.0f}" in issue["data"]["message"]
     )
-    assert again == expected
+    assert [{k: v for k, v in event.items() if k != "repeat"} for event in again] == expected
     service.restart()
     assert service.take(NEXT) == twin.take(NEXT)
 
@@ -230,3 +231,37 @@ def test_symbols_stay_text(service, symbol):
 
     assert {event["subject"] for event in service.take(NEXT, symbol)} == {symbol}
     assert service.summary(symbol).bars == len(BARS)
+
+
+def test_a_correction_pages_again_only_for_what_it_changes(service):
+    def critical_pages():
+        return service.metric("barwatch_alerts_total", type="barwatch.outlier", severity="critical")
+
+    def score_outlier(bars):
+        return next(e for e in service.take(bars) if e["data"].get("detector") == "score_test")
+
+    service.restart(alert_max_age="off")
+    service.take(PAST)
+    before = critical_pages()
+    service.take(scaled(NEXT[:1], 0.8))
+
+    assert score_outlier(scaled(PAST[:1], 1.001))["repeat"]
+    assert critical_pages() == before + 1
+    assert "repeat" not in score_outlier(scaled(NEXT[:1], 1.2))
+    assert critical_pages() == before + 2
+
+
+def test_a_symbol_that_was_past_the_limit_can_be_read_again(service):
+    for symbol in "AB":
+        write_csv(service.input / f"{symbol}.csv", PAST)
+    service.restart(max_symbols=1)
+    service.read_files()
+    service.take(scaled(PAST[:1], 1.01), "A")
+    service.close()
+
+    StateFolder(service.state).forget(["A", "B"], reread=True)
+    service.restart(max_symbols=2)
+    service.read_files()
+
+    assert service.summary("B").bars == len(PAST)
+    assert service.take(scaled(PAST[:1], 1.02), "A")[0]["revision"] == 2

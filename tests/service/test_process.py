@@ -5,11 +5,13 @@ import os
 import pty
 import random
 import resource
+import signal
 import socket
 import sqlite3
 import subprocess
 import time
 from contextlib import closing, suppress
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -161,9 +163,11 @@ def test_events_can_go_to_standard_output_and_logs_can_be_json(tmp_path):
 def test_a_busy_port_is_named(tmp_path):
     with socket.create_server(("127.0.0.1", 0)) as holder:
         address = f"127.0.0.1:{holder.getsockname()[1]}"
-        failed = run_once(tmp_path / "state", tmp_path, metrics=address, status=1)
+        failed = run_once(
+            tmp_path / "state", tmp_path, metrics=address, log_format="JSON", status=1
+        )
 
-    assert f"cannot serve metrics on {address}" in failed.stderr
+    assert f"cannot serve metrics on {address}" in json.loads(failed.stderr)["message"]
 
 
 def test_a_long_catch_up_shows_progress_on_a_terminal(tmp_path):
@@ -202,3 +206,26 @@ def test_sigterm_in_mid_training_exits_0_and_the_work_is_taken_up_again(tmp_path
     (forecast,) = of_type(read_events(state), "price_forecast")
     assert forecast["date"] == "2018-01-02"
     assert np.isfinite(forecast["close"])
+
+
+def test_a_second_signal_ends_a_process_whose_reader_has_stalled(tmp_path):
+    file = write_csv(tmp_path / "ACME.csv", BARS)
+    with subprocess.Popen(
+        [*COMMAND, "run", file, "--no-retrain", "--state", tmp_path / "state", "--events", "-"],
+        env=environment({"metrics": "off"}),
+        stdout=subprocess.PIPE,
+    ) as process:
+        process.stdout.read(1)
+        wait_until(lambda: process.terminate() or process.poll(), "its end")
+
+    assert process.returncode == -signal.SIGTERM
+
+
+def test_output_that_cannot_be_written_is_no_traceback(tmp_path):
+    with Service(tmp_path) as service, Path("/dev/full").open("w") as full:
+        service.take(BARS)
+        command = [*COMMAND, "status", "--state", service.state]
+        failed = subprocess.run(command, stdout=full, stderr=subprocess.PIPE, text=True)
+
+    assert failed.returncode == 1
+    assert failed.stderr == "barwatch: error: input or output: No space left on device\n"

@@ -90,3 +90,19 @@ def test_nowhere_to_keep_compiled_code_is_a_clear_error(tmp_path, monkeypatch):
     failed = run_once(tmp_path / "state", tmp_path, status=1)
 
     assert failed.stderr.endswith("set NUMBA_CACHE_DIR to a writable folder\n")
+
+
+@pytest.mark.parametrize(
+    ("text", "paths"), [("[ab].csv", ["[ab].csv"]), ('["a", "b"]', ["a", "b"])]
+)
+def test_paths_are_one_or_a_json_list(monkeypatch, text, paths):
+    monkeypatch.setenv("BARWATCH_PATHS", text)
+
+    assert load_settings().paths == paths
+
+
+def test_the_state_folder_may_start_from_home(config, monkeypatch, tmp_path):
+    monkeypatch.setenv("HOME", str(tmp_path))
+    config.write_text('state = "~/state"')
+
+    assert load_settings(config).state == tmp_path / "state"

@@ -199,3 +199,22 @@ def test_a_failed_fit_is_logged_and_counted_and_the_old_model_forecasts(
     assert second["trained_through"] == first["date"] < second["date"]
     assert service.metric("barwatch_training_failures_total", model="stnn") == 1
     assert "stnn of ACME was not retrained: ZeroDivisionError" in caplog.text
+
+
+def test_no_id_repeats_when_a_revision_takes_the_newest_day_away_and_back(service):
+    for bars in (PAST, scaled(PAST[-1:], 100), scaled(PAST[-1:], 1.02)):
+        service.take(bars)
+        service.finish_training()
+
+    ids = [event["id"] for event in service.events]
+    assert len(forecasts(service)) == 3
+    assert len(set(ids)) == len(ids)
+
+
+def test_a_model_that_is_added_forecasts_at_once_and_the_others_not_again(service):
+    service.take(PAST)
+    for models in ("stnn", '["stnn", "fepc"]', "stnn"):
+        service.restart(price_models=models)
+        service.finish_training()
+
+    assert [forecast["model"] for forecast in forecasts(service)] == ["stnn", "fepc"]

@@ -68,12 +68,14 @@ def refusal_notice(alerts: list[CloudEvent], status: int) -> CloudEvent:
 def encode(event: CloudEvent, form: Format) -> bytes:
     if form == "cloudevents":
         return msgspec.json.encode(event)
-    text = "\n".join(_line(told["data"]) for told in (event, *event["data"].get("worst", ())))
+    text = "\n".join(_line(told) for told in (event, *event["data"].get("worst", ())))
     return msgspec.json.encode({"text": text, "mrkdwn": False, "unfurl_links": False})
 
 
-def _line(data: dict[str, Any]) -> str:
+def _line(event: CloudEvent) -> str:
+    data = event["data"]
     text = html.escape(" ".join(data["message"].split()), quote=False)
+    text += " (after a correction of the bars)" * ("revision" in event)
     # Some chat servers page everybody on a bare @channel. A zero-width space disarms it.
     return f"[{data['severity']}] {text}".replace("@", "@\N{ZERO WIDTH SPACE}")
 

@@ -52,7 +52,8 @@ class WebhookSink:
         self._unsettled: _Post | None = None
 
     def wants(self, message: Message) -> bool:
-        return message.channel == "alerts" and message.severity in self._severities
+        is_news = message.channel == "alerts" and not message.repeat
+        return is_news and message.severity in self._severities
 
     def send(self, messages: list[Message]) -> int:
         if self._unsettled is None:

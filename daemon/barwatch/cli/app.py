@@ -1,6 +1,7 @@
 """The `barwatch` command: finds the subcommands, and turns errors into exit statuses."""
 
 import importlib
+import logging
 import pkgutil
 import sys
 from typing import Annotated
@@ -8,7 +9,7 @@ from typing import Annotated
 import typer
 
 from barwatch.cli import commands
-from barwatch.service.logs import printable
+from barwatch.service.logs import logs_json, printable
 from barwatch_connectors.errors import BarwatchError, UsageError
 
 
@@ -50,9 +51,15 @@ def build_app() -> typer.Typer:
 
 def run_app() -> None:
     try:
-        build_app()()
+        try:
+            build_app()()
+        finally:
+            if sys.stdout:
+                sys.stdout.flush()
     except BarwatchError as error:
         _fail(str(error), 2 if isinstance(error, UsageError) else 1)
+    except OSError as error:
+        _fail(f"{error.filename or 'input or output'}: {error.strerror or error}", 1)
     except RuntimeError as error:
         if not str(error).startswith("cannot cache function"):
             raise
@@ -60,5 +67,10 @@ def run_app() -> None:
 
 
 def _fail(message: str, status: int) -> None:
-    print(f"barwatch: error: {printable(message)}", file=sys.stderr)
+    if logs_json():
+        logging.getLogger("barwatch").error("%s", message)
+    else:
+        print(f"barwatch: error: {printable(message)}", file=sys.stderr)
+    # What could not be written must not be tried again at exit, which would change the status.
+    sys.stdout = None
     sys.exit(status)

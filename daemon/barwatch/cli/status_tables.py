@@ -46,7 +46,7 @@ def _table(title: str, header: Row, rows: Iterable[Row]) -> str:
 
 
 def _price(figure: float | None) -> str:
-    return shown(figure, ",.2f" if figure and figure >= 10 else ".5g")
+    return shown(figure, ",.2f" if figure and 10 <= figure < 1e9 else ".5g")
 
 
 def _latest(status: Status) -> Row:

@@ -108,6 +108,7 @@ class Envelope(Struct, frozen=True, gc=False, kw_only=True, tag_field="type"):
     subject: str | UnsetType = UNSET
     datacontenttype: Literal["application/json"] = "application/json"
     revision: int | UnsetType = UNSET
+    repeat: Literal[True] | UnsetType = UNSET
 
     @classmethod
     def type(cls) -> str:

@@ -10,6 +10,10 @@ class PriceBook(msgspec.Struct, frozen=True):
     """Of the newest bar at the last step."""
     revision: int
     """Of the symbol's history at the last step."""
+    done: tuple[str, ...]
+    """The models that have had their turn on that day and revision."""
+    newest_day: float
+    """Of any step. A revision can take `day` back, and its forecasts then need new ids."""
     ledger: bytes
 
     @classmethod

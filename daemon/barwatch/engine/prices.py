@@ -13,8 +13,6 @@ from barwatch.forecasters.options import PriceOptions
 from barwatch.models.moves import DAY, HIGH, LOW, OPEN, RETURN, Floats
 from barwatch_connectors.bar import BarArray, iso_date
 
-__all__ = ["PriceBook", "PriceStep", "price_history", "step_prices"]
-
 _WIDEST_RANGE = 2.0  # in log price; a high or low further from the close is a bad print
 
 
@@ -28,15 +26,10 @@ class PriceStep(NamedTuple):
 
 def price_history(bars: BarArray, length: int) -> tuple[Floats, Floats]:
     """Return the newest trading days, and their open, high, low and close in today's shares."""
-    days = Tape().read(bars)
-    moves = np.delete(days.moves, days.unbelievable, axis=0)[-length:]
-    if not len(moves):
-        return np.empty(0), np.empty((0, 4))
-    last_close = np.delete(days.closes, days.unbelievable)[-1]
-    log_closes = np.cumsum(moves[:, RETURN])
+    moves, closes = (figures[-length:] for figures in Tape().read(bars).believed())
     from_close = moves[:, [OPEN, HIGH, LOW, RETURN]] - moves[:, [RETURN]]
     from_close[~(np.abs(from_close) < _WIDEST_RANGE)] = 0
-    return moves[:, DAY], last_close * np.exp(from_close + (log_closes - log_closes[-1])[:, None])
+    return moves[:, DAY], closes[:, None] * np.exp(from_close)
 
 
 def step_prices(
@@ -51,15 +44,22 @@ def step_prices(
 ) -> PriceStep | None:
     """Score, retrain where due, and forecast from the newest bar. None if that has been done."""
     days, prices = price_history(bars, options.price_window)
-    if not len(days) or (book and (book.day, book.revision) == (days[-1], revision)):
+    if not len(days):
+        return None
+    day, last_close = days.item(-1), prices.item(-1, -1)
+    done = book.done if book and (book.day, book.revision) == (day, revision) else ()
+    due = tuple(model for model in options.price_models if model not in done)
+    if not due:
         return None
     ledger = book.ledger if book else None
     update = schedule.advance(symbol, days, prices, ledger, models, options, checkpoint, timer)
-    day, last_close = days.item(-1), prices.item(-1, -1)
-    events = [_event(symbol, iso_date(day), last_close, made) for made in update.forecasts]
-    if book and book.day >= day:
+    forecasts = (made for made in update.forecasts if made.model in due)
+    events = [_event(symbol, iso_date(day), last_close, made) for made in forecasts]
+    if book and revision and book.newest_day >= day:
         events = [as_revision(event, revision) for event in events]
-    return PriceStep(events, PriceBook(day, revision, update.ledger), update.models, update.fits)
+    newest_day = max(day, book.newest_day) if book else day
+    book = PriceBook(day, revision, done + due, newest_day, update.ledger)
+    return PriceStep(events, book, update.models, update.fits)
 
 
 def _event(symbol: str, date: str, last_close: float, made: schedule.PriceForecast) -> Event:

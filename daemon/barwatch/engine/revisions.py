@@ -4,8 +4,18 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
+from msgspec.structs import replace
 
-from barwatch.engine.events import DataIssue, DataIssueEvent, event_id, issue_event
+from barwatch.engine.events import (
+    Alert,
+    DataIssue,
+    DataIssueEvent,
+    Event,
+    Outlier,
+    Verdict,
+    event_id,
+    issue_event,
+)
 from barwatch_connectors.bar import CLOSE, DAY, BarArray, in_date_order, iso_date
 
 MOST_WAVES = 32
@@ -77,6 +87,22 @@ class Correction(NamedTuple):
         usual = np.median(ratios)
         rescaled = usual != 1 and np.allclose(ratios, usual, rtol=0.01)
         return f" (closes times {usual:.4g})" if rescaled else ""
+
+
+def sent_again(before: list[Event], after: list[Event]) -> list[Event]:
+    """Return the newest day's events, marking the alerts that a correction has not changed."""
+    known = {_gist(event) for event in before if isinstance(event, Alert)}
+    return [
+        replace(event, repeat=True) if isinstance(event, Alert) and _gist(event) in known else event
+        for event in after
+    ]
+
+
+def _gist(alert: Alert) -> tuple[object, ...]:
+    data = alert.data
+    if isinstance(data, Outlier):
+        return alert.id, data.severity, data.echo, data.change_percent > 0
+    return alert.id, data.severity, data.kind if isinstance(data, Verdict) else None
 
 
 def _differing(old: BarArray, new: BarArray) -> np.typing.NDArray[np.bool_]:

@@ -18,6 +18,7 @@ from barwatch_connectors.bar import BarArray
 BELIEVABLE_JUMP = math.log(4)
 """A larger move is reported, but kept from the models: it is nearly always a fault of the feed."""
 
+_BACK_WITHIN = math.log(1.5)
 _ROUNDING = 0.001  # a reference price this close to the last close is the last close
 _RATE = 0.07  # a half-life of about ten days
 
@@ -35,6 +36,12 @@ class Days(NamedTuple):
     """The volume over its recent mean, or NaN."""
     unbelievable: list[int]
     """The rows that jump further than BELIEVABLE_JUMP."""
+
+    def believed(self) -> tuple[Moves, Floats]:
+        """Return the moves that models learn from, and their closes in today's shares."""
+        moves = np.delete(self.moves, self.unbelievable, axis=0)
+        growth = np.cumsum(moves[:, move.RETURN])
+        return moves, np.delete(self.closes, self.unbelievable)[-1:] * np.exp(growth - growth[-1:])
 
 
 class Tape:
@@ -95,7 +102,8 @@ def _read(state: Floats, bars: BarArray) -> tuple[Moves, Floats, Floats, Floats,
         if _is_filler(state, today):
             continue
         # After an unbelievable jump, today shows whether it was one bad print or a lasting change.
-        last = _nearer(close, state[_TRUSTED_CLOSE], state[_LAST_CLOSE])
+        is_back = abs(math.log(close) - math.log(state[_TRUSTED_CLOSE])) < _BACK_WITHIN
+        last = state[_TRUSTED_CLOSE] if is_back else state[_LAST_CLOSE]
         reference = _reference_price(last, today)
         state[_SHARES] *= last / reference
         base = math.log(reference)

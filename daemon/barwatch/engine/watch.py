@@ -22,6 +22,7 @@ from barwatch_connectors import bar
 from barwatch_connectors.bar import BarArray, iso_date
 
 _STALE_SHARE = 0.5
+_HIGHEST_CLOSE = 1e300  # the band around a higher one could overflow
 
 
 class Watch:
@@ -171,7 +172,11 @@ def _forecast(
     p_large_move: float,
     large_move: float,
 ) -> Forecast | None:
-    cold_ar, cold_elm, cold_large_move = isnan(expected), isnan(p_outlier), isnan(p_large_move)
+    cold_ar, cold_elm, cold_large_move = (
+        isnan(expected) or close > _HIGHEST_CLOSE,
+        isnan(p_outlier),
+        isnan(p_large_move),
+    )
     if cold_ar and cold_elm and cold_large_move:
         return None
     return Forecast(

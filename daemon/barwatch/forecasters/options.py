@@ -1,5 +1,6 @@
 """Settings of the background price models."""
 
+import re
 from typing import Annotated, Literal, TypeAlias
 
 from pydantic import BaseModel, Field, field_validator
@@ -76,7 +77,7 @@ class PriceOptions(BaseModel):
     @field_validator("price_models", mode="before")
     @classmethod
     def _split_names(cls, names: object) -> object:
-        return names.replace(",", " ").split() if isinstance(names, str) else names
+        return re.findall(r'[^\s,"[\]]+', names) if isinstance(names, str) else names
 
     @field_validator("price_models")
     @classmethod

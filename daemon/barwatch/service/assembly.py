@@ -14,6 +14,7 @@ from barwatch.service.metrics import Metrics
 from barwatch.service.options import OFF
 from barwatch.service.outlets import Outlets
 from barwatch.service.progress import CatchUpDisplay
+from barwatch.service.records import INPUT_MODE, input_mode
 from barwatch.service.settings import Settings
 from barwatch.service.trading_days import open_calendar
 from barwatch_connectors.courier import Courier
@@ -67,7 +68,7 @@ def assemble(settings: Settings, cleanup: ExitStack, *, once: bool) -> Loop:
 
 def _claim_mode(store: Store, mode: str) -> None:
     """With Kafka input the folder is a cache, which would be wiped of bars that came from files."""
-    claimed = store.positions("mode").get("mode", b"").decode()
+    claimed = input_mode(store)
     if claimed == mode:
         return
     if claimed and store.symbols():
@@ -75,7 +76,7 @@ def _claim_mode(store: Store, mode: str) -> None:
             f"the state folder {store.folder} holds bars from {claimed}; "
             f"give input from {mode} its own --state"
         )
-    store.commit(Change(positions={"mode": mode.encode()}))
+    store.commit(Change(positions={INPUT_MODE: mode.encode()}))
 
 
 def _timestamp(date: str | None) -> float:

@@ -16,14 +16,14 @@ def printable(text: str) -> str:
 class _Handler(logging.Handler):
     def __init__(self, as_json: bool) -> None:
         super().__init__()
-        self._as_json = as_json
+        self.as_json = as_json
 
     def format(self, record: logging.LogRecord) -> str:
         moment = datetime.datetime.fromtimestamp(record.created, datetime.UTC)
         time = moment.isoformat(timespec="milliseconds").replace("+00:00", "Z")
         level, message = record.levelname.lower(), record.getMessage()
         trace = record.exc_info and logging.Formatter().formatException(record.exc_info)
-        if self._as_json:
+        if self.as_json:
             fields = {"time": time, "level": level, "logger": record.name, "message": message}
             return json.dumps(fields | ({"exception": trace} if trace else {}))
         return f"{time} {level:<7} {printable(message)}" + (f"\n{trace}" if trace else "")
@@ -42,3 +42,7 @@ def configure_logging(log_format: str, level: str) -> None:
     logging.captureWarnings(True)
     for package in ("barwatch", "barwatch_connectors", "py.warnings"):
         logging.getLogger(package).setLevel(level.upper())
+
+
+def logs_json() -> bool:
+    return any(isinstance(h, _Handler) and h.as_json for h in logging.getLogger().handlers)

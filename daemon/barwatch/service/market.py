@@ -13,7 +13,7 @@ from itertools import islice
 import msgspec
 
 from barwatch.engine.events import DataIssue, Event, as_revision, event_id, issue_event
-from barwatch.engine.revisions import Correction, waves
+from barwatch.engine.revisions import Correction, sent_again, waves
 from barwatch.engine.snapshot import Snapshots
 from barwatch.engine.summary import Summary
 from barwatch.engine.watch import Watch
@@ -95,7 +95,8 @@ class Market:
         first, refused = symbols[0], sum(len(batch.bars[symbol]) for symbol in symbols)
         message = (
             f"{refused:,} bars of {len(symbols):,} new symbols, from {first} on, were refused: "
-            f"the limit is {self._max_symbols:,} symbols (the max_symbols setting)"
+            f"the limit is {self._max_symbols:,} symbols. Raise max_symbols, then publish them "
+            "again or run `barwatch state forget --reread` on them"
         )
         key = event_id("too_many_symbols", f"{batch.bars[first].item(-1, DAY):.0f}", first)
         return Issue(key, "too_many_symbols", batch.origins.get(first, first), message, refused)
@@ -135,12 +136,12 @@ class Market:
         archive.write(bars)
         revision = archive.revisions + 1
         archive.put(REVISIONS, b"%d" % revision)
-        watch = self._restore(archive)
+        before, watch = self._watches[archive.symbol].latest, self._restore(archive)
         if watch.last_day >= bars.item(0, DAY):
             archive.put(SNAPSHOT, None)
             watch = Watch(archive.symbol, self._options)
         self._replay(watch, archive)
-        events = correction.issue(archive.symbol, origin), *watch.latest
+        events = correction.issue(archive.symbol, origin), *sent_again(before, watch.latest)
         turn.events += [as_revision(event, revision) for event in events]
         turn.bars.update(late=len(correction.late), revised=len(correction.revised))
         turn.rebuilt.append(archive.symbol)

@@ -41,7 +41,7 @@ class Metrics:
         )
         self.alerts = self._counter(
             "alerts",
-            "Alerts about recent bars, without echoes.",
+            "Alerts about recent bars, without echoes or repeats.",
             type=[kind.type() for kind in get_args(Alert)],
             severity=SEVERITIES,
         )

@@ -1,11 +1,14 @@
 """The daemon's own settings."""
 
 import datetime
+import json
+import os
 import re
 from pathlib import Path
-from typing import Literal
+from typing import Annotated, Literal
 
 from pydantic import BaseModel, Field, field_validator
+from pydantic_settings import NoDecode
 
 OFF = "off"
 
@@ -14,10 +17,10 @@ _LONGEST_AGE = datetime.timedelta(days=36_500)
 
 
 class ServiceOptions(BaseModel):
-    paths: list[str] = Field(
+    paths: Annotated[list[str], NoDecode] = Field(
         default=[],
         description="The files, folders or globs that `run` follows when its command line names "
-        "none.",
+        "none: one, or a list.",
     )
     state: Path = Field(default=Path("barwatch-state"), description="The state folder.")
     events: str | None = Field(
@@ -52,6 +55,23 @@ class ServiceOptions(BaseModel):
     log_level: Literal["debug", "info", "warning", "error"] = Field(
         default="info", description="The least level logged: `debug`, `info`, `warning` or `error`."
     )
+
+    @field_validator("paths", mode="before")
+    @classmethod
+    def _one_or_many(cls, value: object) -> object:
+        if not isinstance(value, str):
+            return value
+        return json.loads(value) if re.match(r'\[\s*["\]]', value) else [value]
+
+    @field_validator("state", "events", mode="before")
+    @classmethod
+    def _from_home(cls, value: object) -> object:
+        return os.path.expanduser(value) if isinstance(value, str) else value  # noqa: PTH111
+
+    @field_validator("log_format", "log_level", mode="before")
+    @classmethod
+    def _any_case(cls, value: object) -> object:
+        return value.lower() if isinstance(value, str) else value
 
     @field_validator("alert_max_age", mode="before")
     @classmethod

@@ -55,7 +55,8 @@ class Outlets:
             courier.wake()
         for kind, count in Counter(event.__class__ for event in events).items():
             self._metrics.events.labels(kind.type()).inc(count)
-        for labels, count in Counter((a.type(), a.data.severity) for a in alerts).items():
+        news = Counter((alert.type(), alert.data.severity) for alert in alerts if not alert.repeat)
+        for labels, count in news.items():
             self._metrics.alerts.labels(*labels).inc(count)
         issues = [event.data for event in events if isinstance(event, DataIssueEvent)]
         for issue in issues[:_ISSUES_LOGGED_A_TURN]:
@@ -96,4 +97,7 @@ def _raised_on(alert: Alert) -> str:
 
 def _message(event: Event) -> Message:
     severity = event.data.severity if isinstance(event, Alert) else None
-    return Message(event.channel, event.data.symbol, event.type(), severity, _encoder.encode(event))
+    body = _encoder.encode(event)
+    return Message(
+        event.channel, event.data.symbol, event.type(), severity, body, bool(event.repeat)
+    )

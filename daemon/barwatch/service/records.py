@@ -12,6 +12,8 @@ REVISIONS = "revisions"
 PRICE_BOOK = "prices/book"
 PRICE_MODELS = "prices/models"
 
+INPUT_MODE = "mode"  # a position, not a record
+
 FIRST_DAY, LAST_DAY = -719_162, 2_932_896  # of the years 1 and 9999
 
 _CHUNK_DAYS = 64
@@ -20,6 +22,11 @@ _FIGURE = np.dtype("<f8")
 
 def _chunk_name(day: float) -> str:
     return f"bars/{int(day) // _CHUNK_DAYS - FIRST_DAY // _CHUNK_DAYS:05d}"
+
+
+def input_mode(store: Store) -> str | None:
+    """Return where the store's bars come from, `files` or `Kafka`, once a daemon has run on it."""
+    return store.positions(INPUT_MODE).get(INPUT_MODE, b"").decode() or None
 
 
 class Archive:

@@ -45,8 +45,13 @@ def run(
 ) -> None:
     """Follow files of bars, or with no PATH a Kafka topic, and publish events."""
     signals: list[int] = []
-    for number in (signal.SIGTERM, signal.SIGINT):
-        signal.signal(number, lambda received, _: signals.append(received))
+
+    def stop_soon(number: int, frame: object) -> None:
+        signals.append(number)
+        signal.signal(number, signal.SIG_DFL)  # a second one ends even a blocked process
+
+    signal.signal(signal.SIGTERM, stop_soon)
+    signal.signal(signal.SIGINT, stop_soon)
     settings = load_settings(
         config,
         paths=paths or None,

@@ -44,13 +44,8 @@ class Record:
 
     def __init__(self, symbol: str, bars: BarArray, options: ModelOptions) -> None:
         self.symbol, self.bars = symbol, bars
-        tape = Tape().read(bars)
-        moves = np.delete(tape.moves, tape.unbelievable, axis=0)
+        moves, self.closes = Tape().read(bars).believed()
         self.days, self.returns, self.volumes = (moves[:, c].copy() for c in (DAY, RETURN, VOLUME))
-        growth = np.cumsum(self.returns)
-        last_close = np.delete(tape.closes, tape.unbelievable)[-1:]
-        self.closes: Floats = last_close * np.exp(growth - growth[-1:])
-        """In today's shares."""
         self.p_large_move, self.p_wavelet_outlier = self._blank(), self._blank()
         self.band_low, self.band_high = self._blank(), self._blank()
         self.expected = {"ar": self._blank()}

@@ -1,12 +1,12 @@
 """Maintenance of a state folder whose bars come from files."""
 
-import sqlite3
 from contextlib import closing
 from pathlib import Path
 
 from msgspec.structs import replace
 
 from barwatch.service.maintenance.backups import packing, unpacked
+from barwatch.service.records import REVISIONS, input_mode
 from barwatch_connectors.errors import BarwatchError, UsageError
 from barwatch_connectors.files.positions import encode_position, load_positions, position_key
 from barwatch_connectors.formats.reading import Cursor
@@ -18,7 +18,7 @@ def input_of(folder: Path) -> str | None:
     if not (folder / DATABASE).exists():
         return None
     with closing(Store(folder, read_only=True)) as store:
-        return store.positions("mode").get("mode", b"").decode() or None
+        return input_mode(store)
 
 
 class StateFolder:
@@ -33,6 +33,8 @@ class StateFolder:
             return len(store.symbols())
 
     def restore(self, backup: Path) -> int:
+        if not backup.is_file():
+            raise BarwatchError(f"there is no file {backup}")
         with closing(Store(self._folder)) as store:
             if store.symbols():
                 raise BarwatchError(
@@ -42,21 +44,19 @@ class StateFolder:
             with unpacked(backup, self._folder) as saved:
                 if input_of(saved.folder) == "Kafka":
                     raise UsageError(f"{backup} is of a state topic; restore it with --kafka")
-                # One transaction, under the folder's lock.
-                with (
-                    closing(sqlite3.connect(saved.folder / DATABASE)) as source,
-                    closing(sqlite3.connect(self._folder / DATABASE)) as target,
-                ):
-                    source.backup(target)
+                saved.copy_to(self._folder / DATABASE)  # one transaction, under the folder's lock
                 return len(saved.symbols())
 
     def forget(self, symbols: list[str], *, reread: bool) -> None:
         Store(self._folder, read_only=True).close()  # refuses a folder with no state
         with closing(Store(self._folder)) as store:
             held = set(store.symbols())
-            if unknown := [symbol for symbol in symbols if symbol not in held]:
+            # A symbol that was refused whole is not held, and only reading again can bring it in.
+            if not reread and (unknown := [symbol for symbol in symbols if symbol not in held]):
                 raise BarwatchError(f"{self._folder} holds no bars of {', '.join(unknown)}")
-            change = Change({(s, name): None for s in symbols for name in store.names(s)})
+            # The count stays with a history that comes back, or later revisions would repeat ids.
+            kept = {REVISIONS} if reread else set()
+            change = Change({(s, name): None for s in symbols for name in {*store.names(s)} - kept})
             if reread:
                 change.positions = _rewound(store, kept=held - set(symbols))
             store.commit(change)

@@ -122,7 +122,7 @@ class Market:
                     watch = self._correct(archive, correction, origin, turn)
                     used += len(correction.bars)
             if new := len(wave) - passed:
-                archive.write(wave[passed:])
+                archive.append(wave[passed:])
                 turn.events += self._advance(watch, archive, wave[passed:], quietly=False)
                 turn.bars["new"] += new
                 used += new
@@ -133,7 +133,7 @@ class Market:
 
     def _correct(self, archive: Archive, correction: Correction, origin: str, turn: Turn) -> Watch:
         bars = correction.bars
-        archive.write(bars)
+        archive.merge(bars)
         revision = archive.revisions + 1
         archive.put(REVISIONS, b"%d" % revision)
         before, watch = self._watches[archive.symbol].latest, self._restore(archive)

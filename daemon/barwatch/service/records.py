@@ -1,5 +1,7 @@
 """The records that the service keeps for each symbol. docs/architecture.md gives their formats."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from barwatch_connectors.bar import COLUMNS, DAY, BarArray, in_date_order
@@ -22,6 +24,14 @@ _FIGURE = np.dtype("<f8")
 
 def _chunk_name(day: float) -> str:
     return f"bars/{int(day) // _CHUNK_DAYS - FIRST_DAY // _CHUNK_DAYS:05d}"
+
+
+def _chunks(bars: BarArray) -> Iterator[tuple[str, bytes]]:
+    parts = [bars]
+    if len(bars) > 1:
+        parts = np.split(bars, np.flatnonzero(np.diff(bars[:, DAY] // _CHUNK_DAYS)) + 1)
+    for part in parts:
+        yield _chunk_name(part.item(0, DAY)), part.astype(_FIGURE, copy=False).tobytes()
 
 
 def input_mode(store: Store) -> str | None:
@@ -55,17 +65,20 @@ class Archive:
             )
         return np.frombuffer(joined, _FIGURE).reshape(-1, COLUMNS)
 
-    def write(self, bars: BarArray) -> None:
+    def append(self, bars: BarArray) -> None:
+        """Store bars that are in date order, and later than any stored."""
+        first = _chunk_name(bars.item(0, DAY))
+        for name, data in _chunks(bars):
+            self._put_chunk(name, (self.get(name) or b"") + data if name == first else data)
+
+    def merge(self, bars: BarArray) -> None:
         """Store bars that are in date order, in place of any for the same days."""
         stored = self.read(bars.item(0, DAY), bars.item(-1, DAY))
-        merged = in_date_order(np.concatenate((stored, bars))).astype(_FIGURE, copy=False)
-        chunks = merged[:, DAY] // _CHUNK_DAYS
-        starts = [0]
-        if chunks[0] != chunks[-1]:
-            starts += (np.flatnonzero(np.diff(chunks)) + 1).tolist()
-        for start, stop in zip(starts, [*starts[1:], len(merged)], strict=True):
-            name, data = _chunk_name(merged.item(start, DAY)), merged[start:stop].tobytes()
-            self._written[name] = self.change.records[self.symbol, name] = data
+        for name, data in _chunks(in_date_order(np.concatenate((stored, bars)))):
+            self._put_chunk(name, data)
+
+    def _put_chunk(self, name: str, data: bytes) -> None:
+        self._written[name] = self.change.records[self.symbol, name] = data
 
     @property
     def revisions(self) -> int:

@@ -1,0 +1,67 @@
+"""State that a released version stored must open, whole, in every later one.
+
+formats/N.db.gz is a backup that a version with format N made of `first_life`. Never make one
+again; add the next with `python -m tests.service.test_stored_formats`.
+"""
+
+import gzip
+import sqlite3
+import tempfile
+from contextlib import chdir, closing
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from barwatch.service.maintenance.folder import StateFolder
+from barwatch_connectors.bar import CLOSE, COLUMNS, DAY, VOLUME
+from barwatch_connectors.store import DATABASE, FORMAT_VERSION
+from tests.support.bars import scaled, write_csv
+from tests.support.service import Service, of_type
+
+FORMATS = Path(__file__).with_name("formats")
+SETTINGS = {"retrain": True, "price_models": "stnn"}
+
+# Whole numbers by arithmetic alone, so that no release of numpy can change them.
+BARS = np.full((302, COLUMNS), np.nan)
+BARS[:, DAY] = 18_000 + np.arange(302)
+BARS[:, CLOSE] = 1000 + np.arange(302) ** 2 * 37 % 41
+BARS[:, VOLUME] = 500 + np.arange(302) ** 3 % 97
+
+
+def first_life(service):
+    """Leave bars, a revision, a file position, price models and a scored price forecast."""
+    service.take(scaled(BARS[:299], 2))
+    service.take(BARS[:299])
+    service.finish_training()
+    write_csv(service.input / "ACME.csv", BARS[:300])
+    service.read_files()
+
+
+@pytest.mark.parametrize("version", range(1, FORMAT_VERSION + 1))
+def test_a_state_folder_of_each_format_opens_whole_and_goes_on(tmp_path, version):
+    (tmp_path / "state").mkdir()
+    database = gzip.decompress((FORMATS / f"{version}.db.gz").read_bytes())
+    (tmp_path / "state" / DATABASE).write_bytes(database)
+
+    with Service(tmp_path, **SETTINGS) as service:
+        service.read_files()
+        np.testing.assert_array_equal(service.stored_bars(), BARS[:300])
+        assert service.events == []
+
+        service.take(BARS[300:301])
+        service.finish_training()
+        revised = service.take(scaled(BARS[:1], 1.01))
+
+    assert of_type(service.events, "price_forecast")[0]["score"]["scored"] == 2
+    assert revised[0]["revision"] == 2
+
+
+if __name__ == "__main__":
+    with tempfile.TemporaryDirectory() as folder, chdir(folder):
+        with Service(Path(), **SETTINGS) as made:
+            first_life(made)
+        with closing(sqlite3.connect(made.state / DATABASE, isolation_level=None)) as db:
+            db.execute("UPDATE positions SET key = replace(key, ?, '')", (str(Path.cwd()),))
+            db.execute("VACUUM")
+        StateFolder(made.state).back_up(FORMATS / f"{FORMAT_VERSION}.db.gz")

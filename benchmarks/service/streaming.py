@@ -62,7 +62,8 @@ def through_kafka(universe: Universe, scratch: Path) -> Iterator[str]:
     size = universe.size
     with Broker(heap="1g") as broker:
         settings = {"kafka": broker.address, "kafka_partitions": PARTITIONS}
-        producer = Producer({"bootstrap.servers": broker.address, "partitioner": "murmur2_random"})
+        client = {"bootstrap.servers": broker.address, "log_level": 0}
+        producer = Producer(client | {"partitioner": "murmur2_random"})
 
         def state_topic() -> float:
             return megabytes_on_disk(broker.folder / "data", "barwatch.state-*/*.log")

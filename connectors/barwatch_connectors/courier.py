@@ -48,6 +48,10 @@ class Courier:
         return self._store.queue_length(self.name)
 
     @property
+    def waiting_for(self) -> str | None:
+        return self._sink.waiting_for
+
+    @property
     def outage_seconds(self) -> float:
         return time.monotonic() - self._down_since if self.outage else 0.0
 

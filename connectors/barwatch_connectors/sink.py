@@ -34,6 +34,10 @@ class Sink(Protocol):
 
     name: str
 
+    @property
+    def waiting_for(self) -> str | None:
+        """What keeps the daemon from being ready, in a few words, or None."""
+
     def wants(self, message: Message) -> bool: ...
 
     def send(self, messages: list[Message]) -> int:

@@ -58,14 +58,17 @@ def test_offsets_that_aged_out_are_reported_once(site, group_expired):
     assert site.worker().catch_up().issues == []
 
 
-def test_a_bars_topic_made_anew_is_read_from_its_start(site):
+@pytest.mark.parametrize("running", [False, True])
+def test_a_bars_topic_made_anew_is_read_from_its_start(site, running):
     site.produce([bar("A", 0)], partition=0)
-    site.worker().catch_up(1).close()
+    worker = site.worker().catch_up(1)
+    if not running:
+        worker.close()
     with site.admin() as admin:
         admin.delete_topics([site.topic("bars")])
         wait_until(lambda: site.topic("bars") not in admin.list_topics() and not site.committed())
     site.produce([bar("A", 1), bar("A", 2)], partition=0)
-    site.worker().catch_up()
+    (worker if running else site.worker()).catch_up(2).catch_up()
     assert site.counts() == once_each("A", 3)
 
 

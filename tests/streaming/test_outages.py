@@ -53,7 +53,7 @@ def test_one_outage_of_the_broker_loses_nothing_for_anyone(server, own_site, tmp
     sender = sending.daemon("state", path, events=tmp_path / "events.jsonl")
     sender.wait_until(lambda: sender.metric("barwatch_events_total"))
     sender.wait_until(lambda: sender.metric("barwatch_outbox_messages", sink="kafka") == 0)
-    assert sender.metric("barwatch_kafka_connected") == 1
+    sender.wait_ready()
     for site in (own_site, busy):
         site.produce([bar("A", 0)])
     idler = idling.worker().catch_up()
@@ -70,10 +70,11 @@ def test_one_outage_of_the_broker_loses_nothing_for_anyone(server, own_site, tmp
     assert committer.feed.waiting_for == f"Kafka at {server.address}"
 
     patient, stopped = starting.daemon("patient"), starting.daemon("stopped")
+    sender.wait_until(lambda: sender.get("/readyz")[0] == 503, "unreadiness with nothing to send")
     append_csv(path, history[100:])
     idler.run_until(lambda: idler.feed.waiting_for == f"Kafka at {server.address}")
-    sender.wait_until(lambda: sender.metric("barwatch_kafka_connected") == 0)
-    assert sender.metric("barwatch_outbox_messages", sink="kafka") >= 100
+    sender.wait_until(lambda: sender.metric("barwatch_outbox_messages", sink="kafka") >= 100)
+    assert sender.metric("barwatch_kafka_connected") == 0
     patient.wait_until(lambda: "cannot reach Kafka" in patient.log)
     assert patient.get("/healthz")[0] == 200
     assert patient.get("/readyz")[0] == 503
@@ -90,6 +91,7 @@ def test_one_outage_of_the_broker_loses_nothing_for_anyone(server, own_site, tmp
     idling.produce([bar("A", 0)])
     assert idler.catch_up(1).feed.waiting_for is None
     patient.wait_ready()
+    sender.wait_ready()
     sender.wait_until(lambda: sender.metric("barwatch_outbox_messages", sink="kafka") == 0)
     assert sending.events() == published(by_id(read_events(tmp_path / "events.jsonl")))
     dates = [json.loads(record.value())["data"]["date"] for record in sending.read("forecasts")]

@@ -107,7 +107,9 @@ def _start(
             f"{state} holds the state of the group {bookmark.group}, not of {group}; "
             "give each kafka_group a kafka_state_topic of its own"
         )
-    if stamp:
+    same_topic = bookmark is None or bookmark.bars_topic_id == session.bars_topic.id
+    # The broker drops a deleted topic's offsets only after a moment.
+    if stamp and (same_topic or not stamp[1].startswith(STAMP)):
         offset, metadata = stamp
         if metadata.startswith(STAMP) and (bookmark is None or bookmark.offset != offset):
             raise BarwatchError(
@@ -117,7 +119,7 @@ def _start(
                 "histories again"
             )
         return offset
-    if bookmark and bookmark.bars_topic_id == session.bars_topic.id:
+    if bookmark and same_topic:
         return bookmark.offset
     place = session.membership.place(partition)
     starts = yield from patiently(session.reader.beginning_offsets, [place], STEP_MS)

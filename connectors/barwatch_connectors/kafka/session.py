@@ -4,14 +4,15 @@ import uuid
 from contextlib import ExitStack
 from typing import Any
 
-from kafka import KafkaConsumer, KafkaProducer
+from kafka import KafkaAdminClient, KafkaConsumer, KafkaProducer
+from kafka.errors import StaleMetadata
 
 from barwatch_connectors.kafka.cache import Cache
 from barwatch_connectors.kafka.clients import close_clients, open_client
 from barwatch_connectors.kafka.homes import Homes
 from barwatch_connectors.kafka.membership import ASSIGNORS, Membership
 from barwatch_connectors.kafka.options import KafkaOptions
-from barwatch_connectors.kafka.topics import ensure_topics
+from barwatch_connectors.kafka.topics import ensure_topics, find_topic
 from barwatch_connectors.store import Change, Store
 
 _WORKER = "kafka/worker"
@@ -55,12 +56,20 @@ class Session:
             self.raw_reader = self._open(
                 KafkaConsumer, fetch_max_wait_ms=50, isolation_level="read_uncommitted"
             )
+            self._admin = self._open(KafkaAdminClient)
             self.homes = Homes(self.raw_reader, options.symbols_topic)
             member = self._open(
                 KafkaConsumer, group_id=options.kafka_group, partition_assignment_strategy=ASSIGNORS
             )
             self.membership = Membership(member, bars)
             on_failure.pop_all()
+
+    def require_same_bars_topic(self) -> None:
+        """The client goes on at its old offsets in a topic that was deleted and made again."""
+        name = self.options.kafka_bars_topic
+        topic = find_topic(self._admin, name)
+        if topic is None or topic.id != self.bars_topic.id:
+            raise StaleMetadata(f"the topic {name} has been deleted")
 
     def _open(self, kind: Any, **overrides: Any) -> Any:
         self._clients.append(open_client(kind, self.options, **overrides))

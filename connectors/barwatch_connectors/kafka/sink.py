@@ -1,12 +1,13 @@
 """Events to Kafka for a daemon that reads files: at least once, and in order for each symbol."""
 
 import logging
+import time
 from concurrent.futures import wait
 from contextlib import suppress
 from itertools import takewhile
 from typing import Any
 
-from kafka import KafkaProducer
+from kafka import KafkaAdminClient, KafkaProducer
 from kafka.errors import KafkaError
 
 from barwatch_connectors.errors import BarwatchError
@@ -16,6 +17,7 @@ from barwatch_connectors.kafka.clients import (
     confirm,
     in_background,
     open_client,
+    within,
 )
 from barwatch_connectors.kafka.config import check_options
 from barwatch_connectors.kafka.events import send_event
@@ -26,7 +28,7 @@ from barwatch_connectors.sink import Message, SinkUnavailableError
 
 log = logging.getLogger(__name__)
 
-_PATIENCE_SECONDS = 3
+_PATIENCE_SECONDS, _PROBE_SECONDS = 3, 2
 
 
 class KafkaSink:
@@ -41,6 +43,11 @@ class KafkaSink:
         self._unconfirmed: list[Any] = []
         # At once, so that a wrong password shows now, and not at tomorrow's first event.
         self._connection = in_background(self._dial)
+        in_background(self._watch)
+
+    @property
+    def waiting_for(self) -> str | None:
+        return None if self.connected else f"Kafka at {self._options.kafka}"
 
     def wants(self, message: Message) -> bool:
         return True
@@ -53,11 +60,10 @@ class KafkaSink:
             delivered = self._deliver(producer, messages)
         except KafkaError as error:
             raise_if_lasting(error)
-            self._unconfirmed, self.connected = [], False
+            self._unconfirmed = []
             close_clients(producer)
             self._connection = in_background(self._dial)
             raise SinkUnavailableError(describe(error)) from error
-        self.connected = delivered > 0
         if not delivered:
             raise SinkUnavailableError(f"Kafka at {self._options.kafka} does not answer")
         self._dialer.proved_good()
@@ -72,12 +78,26 @@ class KafkaSink:
         try:
             while not self._closed:
                 if producer := self._dialer.dial(_PATIENCE_SECONDS):
-                    self.connected = True
                     return producer
         except BarwatchError as error:
             log.error("%s", error)
             raise
         raise SinkUnavailableError("closed")
+
+    def _watch(self) -> None:
+        """With daily bars nothing is sent for hours, and an outage must show before the close."""
+        admin = None
+        while not self._closed:
+            try:
+                self._connection.result(_PATIENCE_SECONDS)
+                admin = admin or open_client(KafkaAdminClient, self._options)
+                within(_PATIENCE_SECONDS, admin.describe_cluster)
+                self.connected = True
+            except (KafkaError, BarwatchError, SinkUnavailableError, TimeoutError):
+                close_clients(*filter(None, [admin]))
+                admin, self.connected = None, False
+            time.sleep(_PROBE_SECONDS)
+        close_clients(*filter(None, [admin]))
 
     def _connect(self) -> Any:
         ensure_topics(self._options, self._options.event_topics.values())

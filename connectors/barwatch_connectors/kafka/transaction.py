@@ -53,6 +53,7 @@ class Transaction:
         bookmarks = {p: Bookmark(group, topic_id, offset) for p, offset in offsets.items()}
         receipt_key = "", f"receipt/{session.worker}"
 
+        within(self._seconds_left(), session.require_same_bars_topic)
         self._producer.begin_transaction()
         try:
             self._send_change(change)

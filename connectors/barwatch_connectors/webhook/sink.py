@@ -40,6 +40,7 @@ class _Post:
 
 class WebhookSink:
     name = "webhook"
+    waiting_for = None  # a dead endpoint does not make the daemon unready
 
     def __init__(
         self, target: Target, options: WebhookOptions, count_refused: Callable[[int], None]

@@ -70,9 +70,7 @@ class Outlets:
 
     @property
     def waiting_for(self) -> str | None:
-        """A lost broker makes the daemon unready. A dead webhook does not."""
-        outages = (courier.outage for courier in self.couriers if courier.name == "kafka")
-        return next((f"Kafka: {outage}" for outage in outages if outage), None)
+        return next(filter(None, (courier.waiting_for for courier in self.couriers)), None)
 
     def _timely(self, alerts: list[Alert]) -> list[Alert]:
         news = [a for a in alerts if not (isinstance(a, OutlierEvent) and a.data.echo)]

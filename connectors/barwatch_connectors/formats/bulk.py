@@ -59,7 +59,7 @@ def read_bulk(
 
 def _applies(layout: Layout, style: Style, options: ReadOptions) -> bool:
     group, *others = layout.groups
-    undecided = style.price_mark is None and layout.separator == ","
+    undecided = not style.price_mark and layout.separator == "," and options.decimal_mark != ","
     return (
         (undecided or style.price_mark == style.volume_mark == ".")
         and layout.separator != " "

@@ -70,9 +70,9 @@ def find_places(names: Sequence[str], chosen: Mapping[Column, str | int]) -> Pla
     for column, choice in chosen.items():
         if (index := _chosen_index(names, choice)) is not None:
             places[column] = index
-    # On a tie, `t` beats `T`, which some vendors give to the ticker or the closing time.
+    # On a tie, a small letter beats its capital, which vendors give to other things.
     claims = sorted(
-        (claimed == "time", rank, name == "T", index, claimed)
+        (claimed == "time", rank, len(name) == 1 and name.isupper(), index, claimed)
         for index, name in enumerate(names)
         for claimed, rank in columns_named(name).items()
     )

@@ -29,7 +29,7 @@ _CLOCK = re.compile(
     r"\s*(?:(?P<sign>[-+])(?P<hours>\d\d?):?(?P<minutes>\d\d)?)?(?:\s*\(.*\)|\s*[a-z]{1,3}t\b)?"
 )
 _IDLE_WORD = re.compile(
-    r"st|nd|rd|th|of|de|г|[年月日년월일]|(?:mon|tue|wed|thu|fri|sat|sun)(?:[a-z]*day|s|rs?)?"
+    r"st|nd|rd|th|of|de|г|[年月日년월일一二三四五六]|(?:mon|tue|wed|thu|fri|sat|sun)(?:[a-z]*day|s|rs?)?"
 )
 
 

@@ -53,6 +53,9 @@ class Dialect(msgspec.Struct, frozen=True, array_like=True):
             for column, index in sorted(layout.groups[0].places, key=lambda place: place[1]):
                 name = layout.names[index] if layout.names else ""
                 parts.append(f"{column}={quoted(name) if name else f'column {index + 1}'}")
+            used = {index for group in layout.groups for _, index in group.places}
+            if unused := [name for i, name in enumerate(layout.names) if name and i not in used]:
+                parts.append(f"not used: {quoted(', '.join(unused), 200)}")
         if self.style.price_mark:
             parts.append("decimal " + ("point" if self.style.price_mark == "." else "comma"))
         if self.style.date_order:

@@ -1,6 +1,7 @@
 """Find a table's separator, header and columns in its first lines."""
 
 import csv
+import re
 from collections import Counter
 from collections.abc import Sequence
 
@@ -20,12 +21,13 @@ from barwatch_connectors.formats.limits import MAX_COLUMNS
 from barwatch_connectors.formats.names import name_key
 from barwatch_connectors.formats.numbers import is_number
 from barwatch_connectors.formats.options import ReadOptions
-from barwatch_connectors.formats.reasons import InputError
+from barwatch_connectors.formats.reasons import InputError, quoted
 
 SEPARATORS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", " ": "spaces"}
 
 _TICKER_LABELS = {"ticker", "tickers", "symbol", "symbols"}
 _NAME_LABELS = {"name", "indexname", "名称", "股票名称"}
+_VOLUME_IN_UNITS = re.compile(r"(?i:volume)[ _][A-Z]{3,5}")
 _SAMPLE_ROWS = 20
 
 
@@ -160,7 +162,8 @@ def _are_tickers(names: list[str], below: list[str]) -> bool:
     close = names[places["close"]] if "close" in places else ""
     if not close.isupper() or len(close) > 3:
         return False
-    is_bar = len(names) <= 3 or (len(names) <= 20 and {"open", "high", "low"} <= places.keys())
+    all_known = len(places.keys() - {"date"}) == len(names) - 1 <= 2
+    is_bar = all_known or (len(names) <= 20 and {"open", "high", "low"} <= places.keys())
     return not is_bar or "close" in find_places(below, {})
 
 
@@ -226,6 +229,12 @@ def _complete(
     places: Places, names: list[str], rows: list[list[str]], options: ReadOptions
 ) -> bool:
     """Add the columns that their names do not give away; say whether the date is among them."""
+    if (close := f"{names[places['close']]}.1") in names and "close" not in options.columns:
+        raise InputError(
+            "unknown_columns",
+            f"{quoted(close)} looks like a second ticker, but no row names the tickers; keep that "
+            "row, or choose the close in the `columns` setting",
+        )
     free = [index for index in range(min(len(names), 100)) if index not in places.values()]
     if "date" not in places:
         if 0 not in free or not rows or not is_date(rows[0][0], options.date_format):
@@ -237,6 +246,8 @@ def _complete(
         key = name_key(names[index])
         if key in _NAME_LABELS:
             places.setdefault("symbol", index)
+        elif _VOLUME_IN_UNITS.fullmatch(names[index]):
+            places.setdefault("volume", index)
         # MetaTrader counts ticks, and leaves the volume at zero where the broker reports none.
         elif key == "tickvol" and "volume" not in options.columns:
             volume = places.get("volume", index)

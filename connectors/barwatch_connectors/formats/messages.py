@@ -21,7 +21,8 @@ def parse_message(
     value: bytes | None, key: bytes | None, where: str, options: ReadOptions
 ) -> tuple[Bar | None, Issue | None]:
     """Return the bar, the issue, or both for a bar that was mended. Never raises."""
-    unnamed = decode(key, "utf-8") if key else options.symbol
+    # A JSON serialiser puts quotes round a key.
+    unnamed = decode(key, "utf-8").strip('"') if key else options.symbol
     try:
         row, style = _row(value or b"", options)
         symbol, figures, fault = RowReader(style, options).read(row, unnamed)

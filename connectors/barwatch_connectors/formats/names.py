@@ -10,13 +10,13 @@ from barwatch_connectors.formats.text import as_western
 _COLUMN_NAMES = {
     "symbol": """symbol ticker ts_code tckrsymb ch_symbol sym stock_symbol ticker_symbol
         trading_symbol stock_code code sc_code instrument security stock pair symbole simbolo
-        codigo тикер 股票代码 证券代码 代码 證券代號 銘柄コード コード 종목코드 s""",
+        codigo тикер 股票代码 证券代码 指数代码 代码 證券代號 銘柄コード コード 종목코드 s""",
     "series": "series sctysrs ch_series",
     "date": """date trade_date trading_date traddt date1 price_date dtyyyymmdd datum data fecha
         tarih tanggal ngay dato paivamaara дата ημερομηνια 日期 交易日期 交易日 日付 日付け 날짜
         일자 datetime date_time open_time time_open ch_timestamp timestamp time_stamp gmt_time
         local_time day dt time 时间 交易时间 candle_begin_time t ts unix epoch start_time
-        window_start
+        window_start index_date latest_trading_day
         start_epoch_time begin تاريخ التاريخ วันเดือนปี วันที่ תאריך from close_time""",
     "time": "time uhrzeit hora heure czas время 时间",
     "open": """open open_price opening_price opening opnpric ch_opening_price px_open price_open
@@ -38,7 +38,8 @@ _COLUMN_NAMES = {
         son terakhir lan_cuoi senaste viimeisin τελευταία اخر_سعر ล่าสุด שער price preco precio
         prix prezzo kurs koers cena цена""",
     "volume": """volume vol total_volume volume_traded tottrdqty ttltradgvol ttl_trd_qnty
-        total_traded_quantity ch_tot_traded_qty shares_traded no_of_shares no_of_shrs px_volume
+        total_traded_quantity total_trade_quantity
+        ch_tot_traded_qty shares_traded no_of_shares no_of_shrs px_volume
         base_volume volume_from v volumen volumi wolumen wol hacim hac kl volym stuck stucke
         объем 成交量 交易量 成交股數 出来高 거래량 όγκος الحجم ปริมาณ נפח quantity qty tickvol
         tick_volume""",

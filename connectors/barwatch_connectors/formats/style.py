@@ -93,7 +93,8 @@ class Survey:
         volumes, open_volume = _vote(row[VOLUME] for row in block.rows[: 500 if prices else None])
         doubt = open_price or open_volume
         mark = prices or volumes
-        if doubt and not prices and "." in doubt and block.machine_written and not volumes:
+        presumed = block.machine_written and not self._options.decimal_mark
+        if doubt and not mark and "." in doubt and presumed:
             mark = "."
         if doubt and not mark:
             mark = _vote(cell for cells in block.sample for cell in cells)[0]

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 from barwatch_connectors.errors import UsageError
+from barwatch_connectors.files.feed import MANY_FILES
 from tests.files.follower import HEADER, append, row, rows
 from tests.support.bars import csv_rows, make_bars
 from tests.support.service import Service
@@ -24,6 +25,16 @@ def test_more_files_than_descriptors_and_files_that_come_later(follower, folder)
     (folder / "later").mkdir()
     (folder / "later" / "NEW.csv").write_text(HEADER + row(2))
     assert follower.take() == [("NEW", 2, 2.5, 100)]
+
+
+def test_many_due_files_show_as_a_backlog_before_they_are_read(follower, folder):
+    for number in range(MANY_FILES):
+        (folder / f"S{number}.csv").write_text(HEADER + row(2))
+    assert follower.start(folder).step() == []
+    assert follower.feed.backlog
+    assert len(follower.take()) == MANY_FILES
+    append(folder / "S0.csv", row(3))
+    assert follower.step() == [("S0", 3, 3.5, 100)]
 
 
 def test_what_is_not_bars_is_passed_over_and_said_once(follower, folder, caplog):

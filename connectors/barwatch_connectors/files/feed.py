@@ -33,9 +33,15 @@ BATCH_ISSUES = 5_000
 BATCH_SECONDS = 2.0
 """A poll returns after this long even with nothing, so that a huge file cannot block a stop."""
 
+MANY_FILES = 100
+"""So many due files are told as a backlog before they are read, so that other work steps aside."""
+
 SHORTEST_REST = 0.1
 IDLE_SHARE = 0.012
 """Of one core. The more files there are to look at, the longer the rest between looks."""
+
+_Steps = Generator[bool | None, None, None]
+"""Pauses wherever the batch may be cut, and yields True where it must be."""
 
 
 class FileFeed:
@@ -53,7 +59,7 @@ class FileFeed:
             finder.require_all()
         self._store, self._once = store, once
         self._tracker = Tracker(finder, load_positions(store), options, once=once)
-        self._round: Generator[None, None, None] | None = self._read_round()
+        self._round: _Steps | None = self._read_round()
         self._earliest_round = self._next_round = 0.0
         self._patterns, self._glance = patterns, Glance([], [])
         self._look_seconds: deque[float] = deque([0.0], maxlen=4)
@@ -86,11 +92,11 @@ class FileFeed:
             time.sleep(min(self._next_round - now, deadline - now, SHORTEST_REST))
         return True
 
-    def _fill(self, steps: Generator[None, None, None]) -> Batch:
+    def _fill(self, steps: _Steps) -> Batch:
         deadline = time.monotonic() + BATCH_SECONDS
-        for _ in steps:
+        for cut in steps:
             is_full = self._count >= BATCH_BARS or len(self._batch.issues) >= BATCH_ISSUES
-            if is_full or time.monotonic() >= deadline:
+            if cut or is_full or time.monotonic() >= deadline:
                 break
         else:
             self._round = None
@@ -101,8 +107,8 @@ class FileFeed:
         }
         return batch
 
-    def _read_round(self) -> Generator[None, None, None]:
-        """Add all that is new to the batch, pausing wherever the batch may be cut."""
+    def _read_round(self) -> _Steps:
+        """Add all that is new to the batch."""
         started = time.thread_time()
         self._glance = Glance(self._patterns, self._tracker.paths)
         due, gone = self._tracker.look()
@@ -110,6 +116,7 @@ class FileFeed:
         self._look_seconds.append(time.thread_time() - started)
         rest = max(SHORTEST_REST, min(self._look_seconds) / IDLE_SHARE)
         self._unread = sum(task.signature.size for task in due.values())
+        yield len(due) >= MANY_FILES
         yield from self._tracker.plan(due, gone)
         self._unread = sum(task.unread for task in due.values())
         for task in self._tracker.in_order(due):

@@ -1,6 +1,8 @@
 """TLS, logins and ACLs."""
 
 import logging
+import ssl
+import time
 
 import pytest
 from kafka.admin import (
@@ -108,3 +110,26 @@ def test_events_from_files_outwait_a_wrong_password(server, own_site, tmp_path):
     assert "refused the login" in done.stderr
     run_once(tmp_path / "a", path, **own_site.environment(events=events))
     assert own_site.events() == published(by_id(read_events(events))) != []
+
+
+@pytest.mark.parametrize(
+    ("changes", "advice"),
+    [
+        ({"kafka_sasl_password": "wrong"}, "refused the login"),
+        ({"kafka_sasl_mechanism": "SCRAM-SHA-256"}, "check kafka_sasl_mechanism"),
+    ],
+)
+def test_a_refusal_that_arrives_with_the_hang_up_is_still_read(
+    server, own_site, monkeypatch, changes, advice
+):
+    receive = ssl.SSLSocket.recv
+
+    def receive_slowly(*arguments):
+        data = receive(*arguments)
+        time.sleep(0.2)  # the broker hangs up meanwhile
+        return data
+
+    monkeypatch.setattr(ssl.SSLSocket, "recv", receive_slowly)
+    worker = own_site.worker(client={"bootstrap_timeout_ms": 3000}, **login(server) | changes)
+    with pytest.raises(BarwatchError, match=advice):
+        worker.catch_up()

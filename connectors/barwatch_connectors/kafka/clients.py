@@ -11,11 +11,11 @@ from typing import Any, Generic, TypeVar
 
 from kafka import KafkaProducer
 from kafka.errors import KafkaConnectionError, KafkaError, KafkaTimeoutError
-from kafka.net.compat import KafkaNetClient
 
 from barwatch_connectors.errors import UsageError
 from barwatch_connectors.kafka.config import client_config
 from barwatch_connectors.kafka.failures import describe, raise_if_lasting
+from barwatch_connectors.kafka.network import make_network
 from barwatch_connectors.kafka.options import KafkaOptions
 
 log = logging.getLogger(__name__)
@@ -51,7 +51,7 @@ def open_client(kind: Any, options: KafkaOptions, **overrides: Any) -> Any:
     networks = []
 
     def network(**config: Any) -> Any:
-        networks.append(KafkaNetClient(**config))
+        networks.append(make_network(**config))
         return networks[-1]
 
     _client_log.refusals.clear()

@@ -20,12 +20,16 @@ PARTS: dict[str, Callable[[Universe, Path], Iterator[str]]] = {
     "latency": background.latency,
     "background": background.daily_work,
     "kafka": streaming.through_kafka,
+    "decades": market.decades,
 }
+USUAL_PARTS = [name for name in PARTS if name != "decades"]  # it takes as long as all the rest
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("parts", nargs="*", help=f"any of {', '.join(PARTS)}; by default all")
+    parser.add_argument(
+        "parts", nargs="*", help=f"any of {', '.join(PARTS)}; by default all but decades"
+    )
     parser.add_argument("--bars", type=Path, help="a folder of SYMBOL.csv histories")
     parser.add_argument("--symbols", type=int, default=5000, help="the size of a whole market")
     arguments = parser.parse_args()
@@ -35,7 +39,7 @@ def main() -> None:
         if not arguments.bars:
             write_history(Path(demo))
         universe = Universe(arguments.bars or Path(demo), arguments.symbols)
-        for name in arguments.parts or PARTS:
+        for name in arguments.parts or USUAL_PARTS:
             print(f"{name}:", flush=True)
             with tempfile.TemporaryDirectory() as scratch:
                 for line in PARTS[name](universe, Path(scratch)):

@@ -8,7 +8,7 @@ from statistics import median
 
 from benchmarks.service.background import give_everyone_price_models
 from benchmarks.service.probes import cpu_seconds, measured_run, megabytes, megabytes_on_disk
-from benchmarks.service.universe import Universe
+from benchmarks.service.universe import LONGEST, Universe
 from tests.support.daemon import Daemon
 
 HISTORY = 500
@@ -78,3 +78,26 @@ def from_files(universe: Universe, scratch: Path) -> Iterator[str]:
         yield f"peak memory: {megabytes(daemon, peak=True):.0f} MB"
         daemon.stop()
     yield f"state folder: grows {(megabytes_on_disk(state) - before) / LONG_RUN:.2f} MB a close"
+
+
+def decades(universe: Universe, scratch: Path) -> Iterator[str]:
+    """A first day: twenty years of every symbol, and then a restart and closes on top of them."""
+    size, state, events = universe.size, scratch / "state", scratch / "events.jsonl"
+    history = LONGEST - CLOSES
+    folder = universe.write_histories(scratch / "bars", size, history)
+    backfill = measured_run(state, folder, events="off")
+    yield (
+        f"back-fill of {size:,} symbols x {history:,} bars, without an event file: "
+        f"{backfill.cpu_seconds / 60:.1f} CPU minutes, peak {backfill.peak_megabytes:.0f} MB, "
+        f"state folder {megabytes_on_disk(state):,.0f} MB"
+    )
+    started = time.perf_counter()
+    with Daemon(folder, state=state, events=events) as daemon:
+        daemon.wait_ready()
+        yield f"restart: ready in {time.perf_counter() - started:.1f} s"
+        seconds = [
+            _time_close(universe, events, day, partial(universe.append_day, folder, size, day))
+            for day in range(history, LONGEST)
+        ]
+        yield f"one close, a row added to each file: {median(seconds):.2f} s"
+        yield f"peak memory: {megabytes(daemon, peak=True):.0f} MB"

@@ -32,6 +32,14 @@ def _time_close(universe: Universe, events: Path, day: int, deliver: Callable[[]
     return time.perf_counter() - started
 
 
+def _appended_closes(universe: Universe, folder: Path, events: Path, first_day: int) -> str:
+    seconds = [
+        _time_close(universe, events, day, partial(universe.append_day, folder, universe.size, day))
+        for day in range(first_day, first_day + CLOSES)
+    ]
+    return f"one close, a row added to each file: {median(seconds):.2f} s"
+
+
 def from_files(universe: Universe, scratch: Path) -> Iterator[str]:
     size, state, events = universe.size, scratch / "state", scratch / "events.jsonl"
     folder = universe.write_histories(scratch / "bars", size, HISTORY)
@@ -61,14 +69,9 @@ def from_files(universe: Universe, scratch: Path) -> Iterator[str]:
         share = (cpu_seconds(daemon) - used) / IDLE_SECONDS
         yield f"idle over {size:,} files: {share:.1%} of a core"
 
-        days = iter(range(HISTORY, HISTORY + LONG_RUN))
-        seconds = [
-            _time_close(universe, events, day, partial(universe.append_day, folder, size, day))
-            for day in [next(days) for _ in range(CLOSES)]
-        ]
-        yield f"one close, a row added to each file: {median(seconds):.2f} s"
+        yield _appended_closes(universe, folder, events, HISTORY)
         seconds, memory = [], []
-        for day in days:
+        for day in range(HISTORY + CLOSES, HISTORY + LONG_RUN):
             seconds.append(close_in_one_file(day))
             memory.append(megabytes(daemon))
         yield f"one close, in one file: {median(seconds):.2f} s (slowest {max(seconds):.2f} s)"
@@ -95,9 +98,5 @@ def decades(universe: Universe, scratch: Path) -> Iterator[str]:
     with Daemon(folder, state=state, events=events) as daemon:
         daemon.wait_ready()
         yield f"restart: ready in {time.perf_counter() - started:.1f} s"
-        seconds = [
-            _time_close(universe, events, day, partial(universe.append_day, folder, size, day))
-            for day in range(history, LONGEST)
-        ]
-        yield f"one close, a row added to each file: {median(seconds):.2f} s"
+        yield _appended_closes(universe, folder, events, history)
         yield f"peak memory: {megabytes(daemon, peak=True):.0f} MB"

@@ -12,7 +12,7 @@ import numpy as np
 from river import anomaly
 from sklearn.metrics import roc_auc_score
 
-from barwatch.engine.tape import Tape
+from barwatch.engine.symbol.tape import Tape
 from barwatch.models.moves import RETURN, Floats, Moves
 from barwatch.models.options import ModelOptions
 from barwatch.models.suite import ModelSuite, Readings

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from barwatch.service.records import PRICE_BOOK, PRICE_MODELS
+from barwatch.service.state.records import PRICE_BOOK, PRICE_MODELS
 from barwatch_connectors.feed import Batch
 from barwatch_connectors.store import Change, Store
 from benchmarks.service.probes import measured_run

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from statistics import median
 
-from barwatch.engine.watch import Watch
+from barwatch.engine.symbol.watch import Watch
 from barwatch.models.options import ModelOptions
 from benchmarks.service import peer
 from benchmarks.service.probes import measured_run

@@ -6,8 +6,8 @@ import msgspec
 import numpy as np
 import pytest
 
-from barwatch.engine.prices import price_history
-from barwatch.engine.watch import Watch
+from barwatch.engine.symbol.prices import price_history
+from barwatch.engine.symbol.watch import Watch
 from barwatch.models.options import ModelOptions
 from barwatch_connectors.bar import (
     CLOSE,

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from sklearn.metrics import brier_score_loss, log_loss, roc_auc_score
 
-from barwatch.engine.watch import Watch
+from barwatch.engine.symbol.watch import Watch
 from barwatch.models.options import ModelOptions
 from barwatch_connectors.bar import CLOSE, DAY, iso_date
 from tests.support.bars import make_bars

@@ -7,7 +7,7 @@ import pytest
 from msgspec import to_builtins
 from sklearn.metrics import log_loss, roc_auc_score
 
-from barwatch.engine.watch import Watch
+from barwatch.engine.symbol.watch import Watch
 from barwatch.evaluation.backtest.run import Plan, run_backtest
 from barwatch.models.options import ModelOptions
 from barwatch_connectors.bar import CLOSE, DAY, HIGH, LOW, OPEN, SPLIT, VOLUME, iso_date

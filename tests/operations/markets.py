@@ -6,12 +6,12 @@ from msgspec.structs import replace
 from prometheus_client import CollectorRegistry
 
 from barwatch.engine.events import Outlier
-from barwatch.engine.watch import Watch
+from barwatch.engine.symbol.watch import Watch
 from barwatch.forecasters.ledger import Score, Standing
 from barwatch.models.options import ModelOptions
-from barwatch.service.board import Board
-from barwatch.service.market_metrics import MarketCollector
-from barwatch.service.market_options import MarketOptions
+from barwatch.service.metrics.board import Board
+from barwatch.service.metrics.symbols import SymbolCollector
+from barwatch.service.settings.watching import WatchOptions
 from tests.support.bars import make_bars
 
 
@@ -43,7 +43,7 @@ def make_board(size):
 
 def registry_of(board, calendar=None, **options):
     registry = CollectorRegistry()
-    registry.register(MarketCollector(board, MarketOptions(**options), calendar))
+    registry.register(SymbolCollector(board, WatchOptions(**options), calendar))
     return registry
 
 

@@ -8,12 +8,12 @@ from functools import partial
 
 from prometheus_client import generate_latest
 
-from barwatch.service.market_options import MarketOptions
+from barwatch.service.settings.watching import WatchOptions
 from barwatch.service.trading_days import open_calendar
 from tests.operations.markets import make_board, registry_of
 
 if __name__ == "__main__":
-    calendar = open_calendar(MarketOptions(calendar="XNYS"))
+    calendar = open_calendar(WatchOptions(calendar="XNYS"))
     for size in (10, 5000, 50_000):
         scrape = partial(generate_latest, registry_of(make_board(size), calendar))
         seconds = timeit.repeat(scrape, gc.enable, time.process_time, repeat=15, number=1)

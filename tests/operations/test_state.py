@@ -8,7 +8,7 @@ from contextlib import closing
 import numpy as np
 import pytest
 
-from barwatch.service.maintenance.folder import StateFolder
+from barwatch.service.state.folder import StateFolder
 from barwatch_connectors.errors import BarwatchError
 from barwatch_connectors.store import Store
 from tests.support.bars import HEADER, append_csv, csv_rows, make_bars, write_csv

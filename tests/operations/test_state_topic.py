@@ -2,8 +2,8 @@
 
 import pytest
 
-from barwatch.service.maintenance.folder import StateFolder
-from barwatch.service.maintenance.topic import StateTopic
+from barwatch.service.state.folder import StateFolder
+from barwatch.service.state.topic import StateTopic
 from barwatch_connectors.errors import BarwatchError, UsageError
 from barwatch_connectors.kafka.options import KafkaOptions
 from tests.streaming.harness import one_bar_each

@@ -9,7 +9,7 @@ import traceback
 import msgspec
 import pytest
 
-from barwatch.engine.alerts import Move, score_outlier
+from barwatch.engine.symbol.alerts import Move, score_outlier
 from barwatch_connectors.errors import UsageError
 from barwatch_connectors.sink import Message, SinkUnavailableError
 from barwatch_connectors.webhook import sink as webhook

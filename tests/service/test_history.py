@@ -9,7 +9,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from barwatch.service.maintenance.folder import StateFolder
+from barwatch.service.state.folder import StateFolder
 from barwatch_connectors.bar import DAY, VOLUME, iso_date
 from barwatch_connectors.errors import BarwatchError
 from tests.support.bars import HEADER, csv_rows, make_bars, scaled, write_csv

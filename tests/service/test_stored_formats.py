@@ -13,7 +13,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from barwatch.service.maintenance.folder import StateFolder
+from barwatch.service.state.folder import StateFolder
 from barwatch_connectors.bar import CLOSE, COLUMNS, DAY, VOLUME
 from barwatch_connectors.store import DATABASE, FORMAT_VERSION
 from tests.support.bars import scaled, write_csv

@@ -5,7 +5,7 @@ import threading
 import pytest
 
 from barwatch.forecasters import schedule
-from barwatch.service import trainer
+from barwatch.service.training import trainer
 from barwatch_connectors.bar import CLOSE, DAY, iso_date
 from barwatch_connectors.feed import Batch, CommitFailedError
 from tests.support.bars import make_bars, scaled, write_csv

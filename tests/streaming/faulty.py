@@ -18,7 +18,7 @@ COMMIT_STEPS = {
     "committed": ("kafka:KafkaProducer", "commit_transaction"),
     "cached": ("barwatch_connectors.store:Store", "commit"),
 }
-STEPS = COMMIT_STEPS | {"trained": ("barwatch.service.trainer", "step_prices")}
+STEPS = COMMIT_STEPS | {"trained": ("barwatch.service.training.trainer", "step_prices")}
 
 
 def plant(step, fault, trigger):

@@ -17,7 +17,7 @@ TITLES = {
     "PriceOptions": "Price models",
     "KafkaOptions": "Kafka",
     "WebhookOptions": "Webhook",
-    "MarketOptions": "Market metrics and trading days",
+    "WatchOptions": "Watch list, symbol metrics and trading days",
 }
 
 INTRODUCTION = """\

@@ -4,8 +4,8 @@ import json
 from contextlib import ExitStack
 
 from barwatch.service.assembly import assemble
-from barwatch.service.records import Archive
 from barwatch.service.settings import Settings
+from barwatch.service.state.records import Archive
 from barwatch_connectors.feed import Batch
 from barwatch_connectors.store import Store
 from tests.support.daemon import read_events, wait_until

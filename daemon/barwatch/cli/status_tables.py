@@ -2,11 +2,11 @@
 
 from collections.abc import Iterable, Iterator
 
-from barwatch.engine.summary import CloseScore
+from barwatch.engine.symbol.summary import CloseScore
 from barwatch.evaluation.tables import UNDEFINED, Table, shown
 from barwatch.forecasters.ledger import Score
 from barwatch.service.logs import printable
-from barwatch.service.status import Status
+from barwatch.service.state.status import Status
 
 Row = tuple[str, ...]
 

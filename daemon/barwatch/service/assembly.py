@@ -5,17 +5,17 @@ import logging
 from contextlib import ExitStack
 from pathlib import Path
 
-from barwatch.service.board import Board
-from barwatch.service.endpoint import Endpoint, Health
 from barwatch.service.loop import Loop
-from barwatch.service.market import Market
-from barwatch.service.market_metrics import MarketCollector
-from barwatch.service.metrics import Metrics
-from barwatch.service.options import OFF
+from barwatch.service.metrics.board import Board
+from barwatch.service.metrics.counters import Metrics
+from barwatch.service.metrics.endpoint import Endpoint, Health
+from barwatch.service.metrics.symbols import SymbolCollector
 from barwatch.service.outlets import Outlets
 from barwatch.service.progress import CatchUpDisplay
-from barwatch.service.records import INPUT_MODE, input_mode
 from barwatch.service.settings import Settings
+from barwatch.service.settings.daemon import OFF
+from barwatch.service.state.records import INPUT_MODE, input_mode
+from barwatch.service.state.symbols import Symbols
 from barwatch.service.trading_days import open_calendar
 from barwatch_connectors.courier import Courier
 from barwatch_connectors.errors import BarwatchError, UsageError
@@ -45,25 +45,25 @@ def assemble(settings: Settings, cleanup: ExitStack, *, once: bool) -> Loop:
     metrics.symbols.set_function(lambda: len(board.summaries))
     metrics.newest_bar.set_function(lambda: _timestamp(board.newest_date()))
     metrics.ready.set_function(lambda: not health.why_not_ready())
-    metrics.registry.register(MarketCollector(board, settings, calendar))
+    metrics.registry.register(SymbolCollector(board, settings, calendar))
     _serve(settings, metrics, health, cleanup, once)
 
     feed = _feed(settings, store, metrics, once)
     cleanup.callback(feed.close)
     outlets = _outlets(settings, store, metrics, cleanup)
-    market = Market(store, settings, settings.max_symbols)
+    symbols = Symbols(store, settings, settings.max_symbols)
     if settings.paths:
-        market.expect(store.symbols())
+        symbols.expect(store.symbols())
 
     trainer = None
     if settings.retrain:
-        from barwatch.service.trainer import Trainer
+        from barwatch.service.training.trainer import Trainer
 
         trainer = Trainer(store, settings, board, metrics)
         cleanup.callback(trainer.close, _THREAD_PATIENCE)
     display = CatchUpDisplay(settings.log_format == "text" and settings.events != "-")
     cleanup.callback(display.close)
-    return Loop(feed, market, trainer, calendar, outlets, board, metrics, health, display)
+    return Loop(feed, symbols, trainer, calendar, outlets, board, metrics, health, display)
 
 
 def _claim_mode(store: Store, mode: str) -> None:

@@ -7,18 +7,19 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
-from barwatch.service.board import Board
-from barwatch.service.endpoint import Health
-from barwatch.service.market import Market, Turn
-from barwatch.service.metrics import Metrics
+from barwatch.service.metrics.board import Board
+from barwatch.service.metrics.counters import Metrics
+from barwatch.service.metrics.endpoint import Health
 from barwatch.service.outlets import Outlets
 from barwatch.service.progress import CatchUpDisplay
+from barwatch.service.state.symbols import Symbols
 from barwatch.service.trading_days import TradingDays
+from barwatch.service.turn import Turn
 from barwatch_connectors.errors import BarwatchError
 from barwatch_connectors.feed import Batch, CommitFailedError, Feed
 
 if TYPE_CHECKING:
-    from barwatch.service.trainer import Trainer
+    from barwatch.service.training.trainer import Trainer
 
 log = logging.getLogger(__name__)
 
@@ -30,7 +31,7 @@ OUTAGE_PATIENCE = 60
 @dataclass
 class Loop:
     feed: Feed
-    market: Market
+    symbols: Symbols
     trainer: "Trainer | None"
     calendar: TradingDays | None
     outlets: Outlets
@@ -45,9 +46,9 @@ class Loop:
     def run(self, *, once: bool, stopping: Callable[[], bool]) -> None:
         self.outlets.deliver([], [])  # what an earlier process left queued
         while not stopping():
-            batch = self.feed.poll(0 if self.market.unloaded else POLL_SECONDS)
+            batch = self.feed.poll(0 if self.symbols.unloaded else POLL_SECONDS)
             brought_work = self.turn(batch)
-            caught_up = not (self.market.unloaded or self.feed.backlog)
+            caught_up = not (self.symbols.unloaded or self.feed.backlog)
             self._report(caught_up)
             if self.trainer:
                 self.trainer.pause(not caught_up)
@@ -64,9 +65,9 @@ class Loop:
         if self.trainer and brought_work:
             self.trainer.pause(True)
         self._let_go(batch.lost + batch.gained)
-        self.market.expect(batch.gained)
-        self._loading = self.market.unloaded
-        turn = self.market.take(batch)
+        self.symbols.expect(batch.gained)
+        self._loading = self.symbols.unloaded
+        turn = self.symbols.take(batch)
         # A commit in the middle of a rebalance would be fenced, and these results can wait.
         if self.trainer and not self.feed.waiting_for:
             self.trainer.collect(turn)
@@ -78,7 +79,7 @@ class Loop:
                 self.feed.commit(turn.change)
             except CommitFailedError as error:
                 log.warning("a commit failed, and its input will be read again: %s", error)
-                self._let_go(self.market.symbols)
+                self._let_go(self.symbols.names)
                 return True
             self.outlets.deliver(turn.events, alerts)
         self._count(turn)
@@ -89,7 +90,7 @@ class Loop:
         return brought_work
 
     def _let_go(self, symbols: list[str]) -> None:
-        self.market.drop(symbols)
+        self.symbols.drop(symbols)
         self.board.drop(symbols)
         if self.trainer:
             self.trainer.drop(symbols)
@@ -108,7 +109,7 @@ class Loop:
         return self.feed.waiting_for or loading or self.outlets.waiting_for
 
     def _report(self, caught_up: bool) -> None:
-        self._loading = self.market.unloaded
+        self._loading = self.symbols.unloaded
         self.health.waiting_for = self._waiting_for
         self.health.beat()
         self.metrics.last_turn.set_to_current_time()

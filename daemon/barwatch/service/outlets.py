@@ -7,7 +7,7 @@ from collections import Counter
 import msgspec
 
 from barwatch.engine.events import Alert, DataIssueEvent, Event, OutlierEvent, VerdictEvent
-from barwatch.service.metrics import Metrics
+from barwatch.service.metrics.counters import Metrics
 from barwatch_connectors import event_file
 from barwatch_connectors.courier import Courier
 from barwatch_connectors.event_file import EventWriter

@@ -9,7 +9,7 @@ from typing import Any
 from msgspec.structs import replace
 
 from barwatch.engine.events import Event, ForecastEvent, PriceForecastEvent, WarningEvent
-from barwatch.service.market_options import MarketOptions
+from barwatch.service.settings.watching import WatchOptions
 from barwatch_connectors.errors import UsageError
 
 NO_CALENDAR = "none"
@@ -61,7 +61,7 @@ class TradingDays:
         return event
 
 
-def open_calendar(options: MarketOptions) -> TradingDays | None:
+def open_calendar(options: WatchOptions) -> TradingDays | None:
     """Return None when no calendar is set."""
     patterns = [*options.calendars.items(), ("*", options.calendar or NO_CALENDAR)]
     loaded = {name: _load(name) for name in {name for _, name in patterns} - {NO_CALENDAR}}

@@ -9,8 +9,8 @@ from barwatch.cli.common import ConfigOption, KafkaOption, StateOption, load_set
 from barwatch_connectors.errors import UsageError
 
 if TYPE_CHECKING:
-    from barwatch.service.maintenance.folder import StateFolder
-    from barwatch.service.maintenance.topic import StateTopic
+    from barwatch.service.state.folder import StateFolder
+    from barwatch.service.state.topic import StateTopic
 
 state = typer.Typer(help="Back up or restore the state, or forget a symbol.", no_args_is_help=True)
 
@@ -19,7 +19,7 @@ def _locate(
     config: Path | None, folder: Path | None, kafka: str | None
 ) -> "StateFolder | StateTopic":
     """A daemon that reads files may have `kafka` set too, only to publish there."""
-    from barwatch.service.maintenance.folder import StateFolder, input_of
+    from barwatch.service.state.folder import StateFolder, input_of
 
     settings = load_settings(config, state=folder, kafka=kafka)
     source = "Kafka" if kafka else input_of(settings.state)
@@ -29,7 +29,7 @@ def _locate(
         return StateFolder(settings.state)
     if not settings.kafka:
         raise UsageError(f"{settings.state} only caches a state topic; name its broker: --kafka")
-    from barwatch.service.maintenance.topic import StateTopic
+    from barwatch.service.state.topic import StateTopic
 
     return StateTopic(settings)
 

@@ -17,8 +17,8 @@ from barwatch.engine.events import (
     RiskWarning,
     Verdict,
 )
-from barwatch.engine.tape import Tape
-from barwatch.engine.watch import Watch
+from barwatch.engine.symbol.tape import Tape
+from barwatch.engine.symbol.watch import Watch
 from barwatch.forecasters.options import PriceOptions
 from barwatch.models.moves import DAY, RETURN, VOLUME, Floats
 from barwatch.models.options import ModelOptions
@@ -56,7 +56,7 @@ class Record:
 
     def walk_prices(self, span: int, options: PriceOptions, on_day: Callable[[], None]) -> None:
         """Forecast the last `span` closes as a daemon would that was started just before them."""
-        from barwatch.engine.prices import step_prices
+        from barwatch.engine.symbol.prices import step_prices
 
         self.expected |= {model: self._blank() for model in options.price_models}
         book, models, events = None, None, []

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 
-from barwatch.engine.summary import Summary
+from barwatch.engine.symbol.summary import Summary
 from barwatch.forecasters.ledger import Standing
 
 

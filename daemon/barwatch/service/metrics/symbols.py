@@ -1,4 +1,4 @@
-"""The market's metrics, built from the board at each scrape.
+"""The symbols' metrics, built from the board at each scrape.
 
 Only the watch list and the top of three rankings get series of their own. Whole-market figures are
 counts and weighted sums, never shares or means, so that several workers' figures add up.
@@ -16,11 +16,11 @@ from prometheus_client.core import GaugeMetricFamily, Metric
 from prometheus_client.registry import Collector
 
 from barwatch.engine.events import Outlier
-from barwatch.engine.summary import Summary
+from barwatch.engine.symbol.summary import Summary
 from barwatch.forecasters.ledger import Standing
 from barwatch.models.moves import Floats
-from barwatch.service.board import Board
-from barwatch.service.market_options import MarketOptions
+from barwatch.service.metrics.board import Board
+from barwatch.service.settings.watching import WatchOptions
 from barwatch.service.trading_days import NO_CALENDAR, Sessions, TradingDays
 from barwatch_connectors.bar import iso_date
 
@@ -68,18 +68,18 @@ class _Scrape:
             self.families[name].add_metric(labels, float(value))
 
 
-class MarketCollector(Collector):
-    def __init__(self, board: Board, options: MarketOptions, calendar: TradingDays | None) -> None:
+class SymbolCollector(Collector):
+    def __init__(self, board: Board, options: WatchOptions, calendar: TradingDays | None) -> None:
         self._board, self._options, self._calendar = board, options, calendar
 
     def collect(self) -> Iterable[Metric]:
         summaries, standings = self._board.summaries.copy(), self._board.standings.copy()
         scrape = _Scrape()
-        markets = defaultdict(list)
+        exchanges = defaultdict(list)
         for summary in summaries.values():
-            markets[self._sessions(summary)].append(summary)
+            exchanges[self._sessions(summary)].append(summary)
         current = []
-        for sessions, members in markets.items():
+        for sessions, members in exchanges.items():
             current += _add_day(scrape, _name(sessions), members)
             if sessions:
                 self._add_staleness(scrape, sessions, members)

@@ -15,7 +15,7 @@ import msgspec
 from kafka import KafkaAdminClient
 from kafka.errors import KafkaTimeoutError
 
-from barwatch.service.maintenance.backups import packing, unpacked
+from barwatch.service.state.backups import packing, unpacked
 from barwatch_connectors.errors import BarwatchError, UsageError
 from barwatch_connectors.kafka.clients import close_clients, confirm, open_client, within
 from barwatch_connectors.kafka.config import check_options

@@ -15,14 +15,14 @@ from functools import partial
 
 import msgspec
 
-from barwatch.engine.price_book import PriceBook
-from barwatch.engine.prices import PriceStep, step_prices
+from barwatch.engine.symbol.price_book import PriceBook
+from barwatch.engine.symbol.prices import PriceStep, step_prices
 from barwatch.forecasters.ledger import Standing
 from barwatch.forecasters.options import PriceOptions
-from barwatch.service.board import Board
-from barwatch.service.market import Turn
-from barwatch.service.metrics import Metrics
-from barwatch.service.records import PRICE_BOOK, PRICE_MODELS, Archive
+from barwatch.service.metrics.board import Board
+from barwatch.service.metrics.counters import Metrics
+from barwatch.service.state.records import PRICE_BOOK, PRICE_MODELS, Archive
+from barwatch.service.turn import Turn
 from barwatch_connectors.store import Store
 
 log = logging.getLogger(__name__)

@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from barwatch.engine.events import Event, PriceForecast, PriceForecastEvent, as_revision, event_id
-from barwatch.engine.price_book import PriceBook
-from barwatch.engine.tape import Tape
+from barwatch.engine.symbol.price_book import PriceBook
+from barwatch.engine.symbol.tape import Tape
 from barwatch.forecasters import schedule
 from barwatch.forecasters.options import PriceOptions
 from barwatch.models.moves import DAY, HIGH, LOW, OPEN, RETURN, Floats

@@ -8,12 +8,12 @@ from math import exp, inf, isnan
 
 from msgspec.structs import replace
 
-from barwatch.engine import alerts
-from barwatch.engine.alerts import Move
 from barwatch.engine.events import Event, Forecast, ForecastEvent, OutlierEvent, event_id
-from barwatch.engine.scorecard import Scorecard
-from barwatch.engine.summary import Summary
-from barwatch.engine.tape import Days, Tape
+from barwatch.engine.symbol import alerts
+from barwatch.engine.symbol.alerts import Move
+from barwatch.engine.symbol.scorecard import Scorecard
+from barwatch.engine.symbol.summary import Summary
+from barwatch.engine.symbol.tape import Days, Tape
 from barwatch.models.moves import DAY, OPEN, RETURN
 from barwatch.models.options import ModelOptions
 from barwatch.models.suite import ModelSuite, Readings

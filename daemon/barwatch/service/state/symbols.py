@@ -6,19 +6,17 @@ the watch is replayed from the stored bars.
 
 import logging
 import zlib
-from collections import Counter
-from dataclasses import dataclass, field
 from itertools import islice
 
 import msgspec
 
 from barwatch.engine.events import DataIssue, Event, as_revision, event_id, issue_event
-from barwatch.engine.revisions import Correction, sent_again, waves
-from barwatch.engine.snapshot import Snapshots
-from barwatch.engine.summary import Summary
-from barwatch.engine.watch import Watch
+from barwatch.engine.symbol.revisions import Correction, sent_again, waves
+from barwatch.engine.symbol.snapshot import Snapshots
+from barwatch.engine.symbol.watch import Watch
 from barwatch.models.options import ModelOptions
-from barwatch.service.records import REVISIONS, SNAPSHOT, SUMMARY, Archive
+from barwatch.service.state.records import REVISIONS, SNAPSHOT, SUMMARY, Archive
+from barwatch.service.turn import Turn
 from barwatch_connectors.bar import DAY, BarArray
 from barwatch_connectors.feed import Batch, Issue
 from barwatch_connectors.store import Change, Store
@@ -31,20 +29,7 @@ SNAPSHOT_EVERY = 128
 _LOADS_A_TURN = 200
 
 
-@dataclass
-class Turn:
-    """What one turn of the loop has worked out, and has yet to commit."""
-
-    change: Change = field(default_factory=Change)
-    events: list[Event] = field(default_factory=list)
-    summaries: dict[str, Summary] = field(default_factory=dict)
-    """Of the symbols that were loaded or have changed."""
-    bars: Counter[str] = field(default_factory=Counter)
-    refusals: Counter[str] = field(default_factory=Counter)
-    rebuilt: list[str] = field(default_factory=list)
-
-
-class Market:
+class Symbols:
     def __init__(self, store: Store, options: ModelOptions, max_symbols: int) -> None:
         self._store, self._options, self._max_symbols = store, options, max_symbols
         self._snapshots = Snapshots(options)
@@ -53,7 +38,7 @@ class Market:
         self._told_of_stale_snapshots = False
 
     @property
-    def symbols(self) -> list[str]:
+    def names(self) -> list[str]:
         return [*self._watches, *self._unloaded]
 
     @property

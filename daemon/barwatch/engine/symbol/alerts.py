@@ -16,7 +16,7 @@ from barwatch.engine.events import (
     event_id,
     issue_event,
 )
-from barwatch.engine.tape import BELIEVABLE_JUMP
+from barwatch.engine.symbol.tape import BELIEVABLE_JUMP
 from barwatch.models import suite
 from barwatch_connectors.bar import iso_date
 from barwatch_connectors.sink import Severity

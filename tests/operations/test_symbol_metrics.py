@@ -7,9 +7,9 @@ import pytest
 from msgspec.structs import replace
 from prometheus_client import generate_latest
 
-from barwatch.service.board import Board
-from barwatch.service.market_options import MarketOptions
-from barwatch.service.status import read_status
+from barwatch.service.metrics.board import Board
+from barwatch.service.settings.watching import WatchOptions
+from barwatch.service.state.status import read_status
 from barwatch.service.trading_days import open_calendar
 from barwatch_connectors.store import Store
 from tests.operations.deployment import promtool
@@ -110,7 +110,7 @@ def test_each_market_has_its_own_day_and_its_own_missed_sessions(monkeypatch):
     board = make_board(4)
     for symbol, date in {"S0": "07-02", "S1": "07-01", "S2": "07-03", "S3": "07-03"}.items():
         board.summaries[symbol] = replace(board.summaries[symbol], last_date=f"2020-{date}")
-    calendar = open_calendar(MarketOptions(calendars={"S[01]": "XNYS", "S2": "24/7"}))
+    calendar = open_calendar(WatchOptions(calendars={"S[01]": "XNYS", "S2": "24/7"}))
     registry = registry_of(board, calendar, calendar_grace_hours=6)
 
     def at(moment):
@@ -129,4 +129,4 @@ def test_an_empty_board_has_no_series():
 
 @pytest.mark.parametrize("spelled", ["SPY,BRK B", " SPY , BRK B,", '["SPY", "BRK B"]'])
 def test_spellings_of_the_watch_list(spelled):
-    assert MarketOptions(watch_list=spelled).watch_list == ("SPY", "BRK B")
+    assert WatchOptions(watch_list=spelled).watch_list == ("SPY", "BRK B")

@@ -2,10 +2,10 @@
 
 import msgspec
 
-from barwatch.engine.price_book import PriceBook
-from barwatch.engine.summary import Summary
+from barwatch.engine.symbol.price_book import PriceBook
+from barwatch.engine.symbol.summary import Summary
 from barwatch.forecasters.ledger import Score
-from barwatch.service.records import PRICE_BOOK, SUMMARY
+from barwatch.service.state.records import PRICE_BOOK, SUMMARY
 from barwatch_connectors.bar import iso_date
 from barwatch_connectors.errors import BarwatchError
 from barwatch_connectors.store import Store

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from barwatch.engine.summary import CloseScore, ProbabilityScore, Scores
+from barwatch.engine.symbol.summary import CloseScore, ProbabilityScore, Scores
 from barwatch.models.base import kernel
 from barwatch.models.moves import RETURN, Floats, Moves
 from barwatch.models.options import ModelOptions

@@ -17,8 +17,8 @@ from pydantic_settings import (
 
 from barwatch.forecasters.options import PriceOptions
 from barwatch.models.options import ModelOptions
-from barwatch.service.market_options import MarketOptions
-from barwatch.service.options import ServiceOptions
+from barwatch.service.settings.daemon import ServiceOptions
+from barwatch.service.settings.watching import WatchOptions
 from barwatch_connectors.errors import UsageError
 from barwatch_connectors.formats.options import ReadOptions
 from barwatch_connectors.kafka.options import KafkaOptions
@@ -34,7 +34,7 @@ class Settings(
     PriceOptions,
     KafkaOptions,
     WebhookOptions,
-    MarketOptions,
+    WatchOptions,
     BaseSettings,
 ):
     model_config = SettingsConfigDict(

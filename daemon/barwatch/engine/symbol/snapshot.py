@@ -6,7 +6,7 @@ import msgspec
 import numpy as np
 
 from barwatch.engine.events import Event
-from barwatch.engine.watch import Watch
+from barwatch.engine.symbol.watch import Watch
 from barwatch.models.options import ModelOptions
 from barwatch.models.suite import STATE_VERSION
 

@@ -5,8 +5,8 @@ from pathlib import Path
 
 from msgspec.structs import replace
 
-from barwatch.service.maintenance.backups import packing, unpacked
-from barwatch.service.records import REVISIONS, input_mode
+from barwatch.service.state.backups import packing, unpacked
+from barwatch.service.state.records import REVISIONS, input_mode
 from barwatch_connectors.errors import BarwatchError, UsageError
 from barwatch_connectors.files.positions import encode_position, load_positions, position_key
 from barwatch_connectors.formats.reading import Cursor

@@ -1,4 +1,4 @@
-"""Settings of the market metrics and of trading days."""
+"""Settings of the watch list, of single symbols' metrics, and of trading days."""
 
 from typing import Annotated
 
@@ -6,7 +6,7 @@ from pydantic import BaseModel, Field, field_validator
 from pydantic_settings import NoDecode
 
 
-class MarketOptions(BaseModel):
+class WatchOptions(BaseModel):
     watch_list: Annotated[tuple[str, ...], NoDecode] = Field(
         default=(),
         max_length=200,

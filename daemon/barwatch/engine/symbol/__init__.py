@@ -1,0 +1,1 @@
+"""The symbol stage: bars in; forecasts, outliers, warnings and readings out."""

@@ -1,0 +1,1 @@
+"""Prometheus metrics, and the probes that are served beside them."""

@@ -1,0 +1,5 @@
+"""Every setting, and where each comes from."""
+
+from barwatch.service.settings.loading import Settings, load_settings
+
+__all__ = ["Settings", "load_settings"]

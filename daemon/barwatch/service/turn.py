@@ -1,0 +1,21 @@
+"""One turn of the run loop."""
+
+from collections import Counter
+from dataclasses import dataclass, field
+
+from barwatch.engine.events import Event
+from barwatch.engine.symbol.summary import Summary
+from barwatch_connectors.store import Change
+
+
+@dataclass
+class Turn:
+    """What one turn of the loop has worked out, and has yet to commit."""
+
+    change: Change = field(default_factory=Change)
+    events: list[Event] = field(default_factory=list)
+    summaries: dict[str, Summary] = field(default_factory=dict)
+    """Of the symbols that were loaded or have changed."""
+    bars: Counter[str] = field(default_factory=Counter)
+    refusals: Counter[str] = field(default_factory=Counter)
+    rebuilt: list[str] = field(default_factory=list)

@@ -15,7 +15,7 @@ from sklearn.metrics import roc_auc_score
 from barwatch.engine.symbol.tape import Tape
 from barwatch.models.moves import RETURN, Floats, Moves
 from barwatch.models.options import ModelOptions
-from barwatch.models.suite import ModelSuite, Readings
+from barwatch.models.suite import ModelSuite, Outputs
 from barwatch.models.wavelet import ECHO, ORDINARY
 from barwatch_connectors.files.histories import read_histories
 from barwatch_connectors.formats.options import ReadOptions
@@ -46,12 +46,12 @@ def scored(happened: Floats, next_day_probability: Floats) -> Forecasts:
     return Forecasts(happened[FIRST_SCORED:], next_day_probability[FIRST_SCORED - 1 : -1])
 
 
-def outlier_forecasts(readings: list[Readings]) -> tuple[list[Forecasts], list[Forecasts]]:
+def outlier_forecasts(outputs: list[Outputs]) -> tuple[list[Forecasts], list[Forecasts]]:
     """Return the ELM's forecasts for all days, and for those that follow an ordinary one."""
-    every_day = [scored(np.sign(r.wavelet_flag), r.p_wavelet_outlier) for r in readings]
+    every_day = [scored(np.sign(r.wavelet_flag), r.p_wavelet_outlier) for r in outputs]
     after_ordinary = [
         forecasts.where(r.wavelet_flag[FIRST_SCORED - 1 : -1] == ORDINARY)
-        for forecasts, r in zip(every_day, readings, strict=True)
+        for forecasts, r in zip(every_day, outputs, strict=True)
     ]
     return every_day, after_ordinary
 
@@ -94,24 +94,24 @@ def _show_spread(title: str, each: list[float]) -> None:
     show(title, {"mean": np.mean(each), "least": min(each), "most": max(each)})
 
 
-def _show_detectors(histories: list[Moves], readings: list[Readings], threshold: float) -> None:
-    flags = [r.wavelet_flag[~np.isnan(r.wavelet_flag)] for r in readings]
+def _show_detectors(histories: list[Moves], outputs: list[Outputs], threshold: float) -> None:
+    flags = [r.wavelet_flag[~np.isnan(r.wavelet_flag)] for r in outputs]
     _show_spread("Wavelet flags, with echoes", [np.mean(f != ORDINARY) for f in flags])
     _show_spread("Echoes", [np.mean(f == ECHO) for f in flags])
-    scores = [r.score_statistic[~np.isnan(r.score_statistic)] for r in readings]
+    scores = [r.score_statistic[~np.isnan(r.score_statistic)] for r in outputs]
     _show_spread("Closes inside the Score band", [np.mean(s <= threshold) for s in scores])
     ratios = []
-    for moves, r in zip(histories, readings, strict=True):
+    for moves, r in zip(histories, outputs, strict=True):
         actual, expected = scored(moves[:, RETURN], r.expected_return)
         ratios.append(np.sqrt(np.mean((actual - expected) ** 2) / np.mean(actual**2)))
     _show_spread("AR error over that of no change", ratios)
-    verdicts = [v for r in readings for v in r.verdicts if v.kind != "cleared"]
+    verdicts = [v for r in outputs for v in r.verdicts if v.kind != "cleared"]
     show("Verdicts", {"share with clarity of 0.5": np.mean([v.clarity >= 0.5 for v in verdicts])})
 
 
-def _show_probabilities(readings: list[Readings], options: ModelOptions) -> None:
-    large = [scored(r.large_move, r.p_large_move) for r in readings]
-    every_day, after_ordinary = outlier_forecasts(readings)
+def _show_probabilities(outputs: list[Outputs], options: ModelOptions) -> None:
+    large = [scored(r.large_move, r.p_large_move) for r in outputs]
+    every_day, after_ordinary = outlier_forecasts(outputs)
     show("Large move", measures(large))
     show("ELM, all days", measures(every_day))
     show("ELM, after ordinary days", measures(after_ordinary))
@@ -156,9 +156,9 @@ def main() -> None:
     parser.add_argument("paths", nargs="+")
     histories = list(read_moves(parser.parse_args().paths).values())
     options = ModelOptions()
-    readings = [ModelSuite(options).run(moves) for moves in histories]
-    _show_detectors(histories, readings, ModelSuite(options).score_threshold)
-    _show_probabilities(readings, options)
+    outputs = [ModelSuite(options).run(moves) for moves in histories]
+    _show_detectors(histories, outputs, ModelSuite(options).score_threshold)
+    _show_probabilities(outputs, options)
     _show_speed(histories[0], options)
 
 

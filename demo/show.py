@@ -1,4 +1,4 @@
-"""Print the latest alerts of a finished run, its status, and what to try next.
+"""Print the latest incidents and brief of a finished run, its status, and what to try next.
 
 python demo/show.py STATE_FOLDER
 """
@@ -21,11 +21,11 @@ with at least a date and a close:
 def show(state: Path) -> None:
     events = state / "events.jsonl"
     with events.open(encoding="utf-8") as file:
-        everything = [json.loads(line)["data"] for line in file]
-    alerts = [data for data in everything if data.get("severity") in ("warning", "critical")]
-    print("\nLatest alerts")
-    for alert in sorted(alerts, key=lambda data: data["date"])[-8:]:
-        print(f"  {alert['severity']:<8} {alert['message']}")
+        said = [data for line in file if "market" in (data := json.loads(line)["data"])]
+    incidents = [data for data in said if data.get("severity") in ("warning", "critical")]
+    print("\nLatest messages")
+    for data in (*incidents[-8:], said[-1]):
+        print(f"  {data.get('severity', 'brief'):<8} {data['message']}")
     print(flush=True)
     subprocess.run([sys.executable, "-m", "barwatch", "status", "--state", state], check=True)
     print(NEXT_STEPS.format(events=events))

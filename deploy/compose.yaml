@@ -46,6 +46,8 @@ services:
       BARWATCH_KAFKA: kafka:19092
       BARWATCH_CALENDAR: XNYS
       BARWATCH_WATCH_LIST: SP500,NASDAQ
+      BARWATCH_MARKETS: '{"default": {"benchmark": "SP500"}}'
+      BARWATCH_WEBHOOK_EVENTS: incidents,briefs # once a webhook is set
       BARWATCH_ALERT_MAX_AGE: "off" # the demo's bars are old
     ports: ["127.0.0.1:9810:9810"]
     volumes: ["barwatch:/var/lib/barwatch"]

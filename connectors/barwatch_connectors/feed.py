@@ -46,6 +46,9 @@ class Batch:
     """Symbols that are no longer this worker's. Applied first."""
     gained: list[str] = field(default_factory=list)
     """Symbols whose records are now whole in the local store. Applied before the bars."""
+    lost_markets: bool = False
+    gained_markets: bool = False
+    """The same for the markets, all of which one worker holds."""
 
 
 class CommitFailedError(Exception):
@@ -69,5 +72,15 @@ class Feed(Protocol):
     @property
     def backlog(self) -> int:
         """Known input not yet polled, in the feed's own unit. 0 only when ready and caught up."""
+
+    @property
+    def readings_place(self) -> str:
+        """Differs whenever the readings committed so far are not where new ones go.
+
+        Empty when there is nowhere to put them.
+        """
+
+    def is_all_read(self) -> bool:
+        """Say whether the local store has the readings of all input so far, whoever read it."""
 
     def close(self) -> None: ...

@@ -4,7 +4,7 @@ from typing import Literal, Protocol, TypeAlias
 
 import msgspec
 
-Channel: TypeAlias = Literal["alerts", "forecasts", "issues"]
+Channel: TypeAlias = Literal["alerts", "forecasts", "issues", "incidents"]
 Severity: TypeAlias = Literal["info", "warning", "critical"]
 SEVERITIES: tuple[Severity, ...] = ("info", "warning", "critical")
 
@@ -14,6 +14,7 @@ class Message(msgspec.Struct, frozen=True, gc=False, array_like=True):
 
     channel: Channel
     symbol: str | None
+    """Or the market, on the incidents channel. Messages that share it stay in order."""
     type: str
     severity: Severity | None
     body: bytes

@@ -1,10 +1,11 @@
-"""The state folder: each symbol's records, input positions and undelivered events, in SQLite.
+"""The state folder: records, readings, input positions and undelivered events, in SQLite.
 
 A record is opaque bytes under a symbol and a name. That is also the shape of a compacted topic,
 so the same change can be committed here or to Kafka.
 """
 
 import fcntl
+import json
 import sqlite3
 import threading
 from collections.abc import Iterable, Iterator
@@ -16,22 +17,30 @@ from typing import Any
 from barwatch_connectors.errors import BarwatchError
 from barwatch_connectors.sink import Message
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 """Of the tables and of every record that cannot be rebuilt. The state topic carries it too."""
 
 DATABASE = "barwatch.db"
 
-_SCHEMA = f"""
-BEGIN;
+MARKETS = "\x1fmarkets"
+"""Stands in for the symbol in the market stage's records. No symbol holds a control character."""
+
+# Each takes a database from one format to the next.
+_MIGRATIONS = (
+    """
 CREATE TABLE records (symbol TEXT, name TEXT, value BLOB NOT NULL, PRIMARY KEY (symbol, name));
 CREATE INDEX records_by_name ON records (name);
 CREATE TABLE positions (key TEXT PRIMARY KEY, value BLOB NOT NULL);
 CREATE TABLE outbox (number INTEGER PRIMARY KEY, queue TEXT NOT NULL, payload BLOB NOT NULL);
 CREATE INDEX outbox_by_queue ON outbox (queue, number);
 CREATE TABLE reported (id TEXT PRIMARY KEY) WITHOUT ROWID;
-PRAGMA user_version = {FORMAT_VERSION};
-COMMIT;
-"""
+""",
+    """
+CREATE TABLE readings (
+    period INTEGER, symbol TEXT, value BLOB NOT NULL, PRIMARY KEY (period, symbol)
+);
+""",
+)
 
 
 @dataclass
@@ -47,6 +56,8 @@ class Change:
     """Ids of the input issues in this change, so that a file read again does not repeat them."""
     messages: list[Message] = field(default_factory=list)
     """For a feed that publishes within its own transaction. The store passes over them."""
+    readings: dict[tuple[int, str], bytes | None] = field(default_factory=dict)
+    """By period and symbol, for the store of whichever process holds the markets."""
 
 
 class Store:
@@ -55,6 +66,7 @@ class Store:
     def __init__(self, folder: Path, *, read_only: bool = False) -> None:
         self.folder = folder
         self._mutex = threading.RLock()
+        self._changed_readings: set[tuple[int, str]] = set()
         with ExitStack() as cleanup, self._guarded():
             if not read_only:
                 self._lock_folder(cleanup)
@@ -89,8 +101,8 @@ class Store:
         self._db.execute("PRAGMA journal_mode = WAL")
         self._db.execute("PRAGMA synchronous = FULL")
         self._db.execute("PRAGMA journal_size_limit = 67108864")
-        if version == 0:
-            self._db.executescript(_SCHEMA)
+        if steps := "".join(_MIGRATIONS[version:]):
+            self._db.executescript(f"BEGIN; {steps} PRAGMA user_version = {FORMAT_VERSION}; COMMIT")
 
     @contextmanager
     def _guarded(self) -> Iterator[None]:
@@ -129,7 +141,23 @@ class Store:
         )
 
     def symbols(self) -> list[str]:
-        return [row[0] for row in self._query("SELECT DISTINCT symbol FROM records ORDER BY 1")]
+        rows = self._query("SELECT DISTINCT symbol FROM records ORDER BY 1")
+        return [symbol for (symbol,) in rows if symbol != MARKETS]
+
+    def readings(self, period: int, symbols: Iterable[str]) -> dict[str, bytes]:
+        sql = (
+            "SELECT symbol, value FROM readings "
+            "WHERE period = ? AND symbol IN (SELECT value FROM json_each(?))"
+        )
+        return dict(self._query(sql, period, json.dumps(list(symbols))))
+
+    def reading_keys(self) -> list[tuple[int, str]]:
+        return self._query("SELECT period, symbol FROM readings")
+
+    def take_changed_readings(self) -> set[tuple[int, str]]:
+        """Return the keys that commits have written since the last call."""
+        changed, self._changed_readings = self._changed_readings, set()
+        return changed
 
     def positions(self, prefix: str = "") -> dict[str, bytes]:
         sql = "SELECT key, value FROM positions WHERE key >= ?1 AND key < ?1 || char(1114111)"
@@ -163,6 +191,16 @@ class Store:
                 [(queue, item) for queue, items in change.queued.items() for item in items],
             )
             db.executemany("REPLACE INTO reported VALUES (?)", [(i,) for i in change.reported])
+            db.executemany(
+                "INSERT INTO readings VALUES (?, ?, ?) "
+                "ON CONFLICT DO UPDATE SET value = excluded.value",
+                [(*key, value) for key, value in change.readings.items() if value is not None],
+            )
+            db.executemany(
+                "DELETE FROM readings WHERE period = ? AND symbol = ?",
+                [key for key, value in change.readings.items() if value is None],
+            )
+            self._changed_readings.update(change.readings)
 
     def forget(self, symbols: Iterable[str]) -> None:
         """Delete every record of these symbols."""

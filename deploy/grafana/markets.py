@@ -34,9 +34,47 @@ def for_the_riskiest(expression: str) -> str:
     return f"{expression} and on (symbol) topk(10, {chance('large_move')})"
 
 
+def by_market(metric: str) -> str:
+    return f"max by (market) ({metric})"
+
+
+INCIDENT = "market, symbol, kind, severity"
 SYMBOLS_TODAY = today("barwatch_day_symbols", "calendar")
 FLAGGED = f"{today('barwatch_day_flagged_symbols', 'calendar')} / {SYMBOLS_TODAY}"
 OUTLIERS = today("barwatch_day_outliers", "calendar, detector")
+
+SETTLED = [
+    figure(
+        "Settled day",
+        "The newest day that each market's brief and incidents have gone out for.",
+        "time:YYYY-MM-DD",
+        {"{{market}}": f"1000 * {by_market('barwatch_market_settled_timestamp_seconds')}"},
+    ),
+    figure(
+        "The market's move",
+        "Its benchmark's, or the median of at least ten symbols.",
+        "percentunit",
+        {"{{market}}": by_market("barwatch_market_change_ratio")},
+    ),
+    figure(
+        "Missing symbols",
+        "They traded in the two weeks before, and had no bar when the day settled.",
+        "locale",
+        {"{{market}}": by_market("barwatch_market_missing_symbols")},
+    ),
+    figure(
+        "Critical incidents, last 24 hours",
+        "About recent days only.",
+        "locale",
+        {"critical": 'round(sum(increase(barwatch_incidents_total{severity="critical"}[1d])))'},
+    ),
+    listing(
+        "Incidents",
+        "That day's gravest warnings and criticals. The incidents topic has them all, in words.",
+        {"Move": ("percentunit", f"max by ({INCIDENT}) (barwatch_incident_change_ratio)")},
+        width=24,
+    ),
+]
 
 TODAY = [
     figure(
@@ -171,6 +209,11 @@ SKILL = [
 
 MARKETS = board(
     "Markets",
-    {"Today and tomorrow": TODAY, "One symbol": SYMBOL, "Live skill, all symbols": SKILL},
+    {
+        "What people were told": SETTLED,
+        "Today and tomorrow": TODAY,
+        "One symbol": SYMBOL,
+        "Live skill, all symbols": SKILL,
+    },
     choice("symbol", in_job("barwatch_symbol_bar_timestamp_seconds")),
 )

@@ -114,14 +114,14 @@ groups:
       - alert: BarwatchCriticalMarketAlert
         # increase() cannot see what a new process counted before its first scrape.
         expr: |
-          sum by (job) (
-            increase(barwatch_alerts_total{severity="critical"}[30m]) > 0
+          sum by (job, kind) (
+            increase(barwatch_incidents_total{severity="critical"}[30m]) > 0
             or (
-              barwatch_alerts_total{severity="critical"} > 0
+              barwatch_incidents_total{severity="critical"} > 0
               and on (job, instance) time() - barwatch_process_start_time_seconds < 1800
             )
           )
         labels: {severity: critical}
         annotations:
-          summary: A symbol has made an extreme move
+          summary: '{{ if eq $labels.kind "market" }}A whole market{{ else }}A symbol{{ end }} has made an extreme move'
           runbook: docs/runbook.md#barwatchcriticalmarketalert

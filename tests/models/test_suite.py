@@ -8,26 +8,26 @@ from pydantic import ValidationError
 
 from barwatch.models.moves import COLUMNS, DAY, HIGH, LOW, OPEN, RETURN, VOLUME
 from barwatch.models.options import ModelOptions
-from barwatch.models.suite import STATE_VERSION, ModelSuite, Readings
+from barwatch.models.suite import STATE_VERSION, ModelSuite, Outputs
 from barwatch.models.wavelet import OUTLIER
 from benchmarks.degraded_feeds import degrade_at_random
 from tests.models.series import autoregressive, closes_only, clustered, full_bars, noise, read
 
 DEFAULTS = ModelOptions()
 UNUSUAL = ModelOptions(wavelet="sym4", ar_max_order=12, ar_criterion="aic", elm_nodes=13)
-ARRAYS = Readings._fields[:-1]
+ARRAYS = Outputs._fields[:-1]
 WARM = 250
 
 
-def assert_finite(readings):
+def assert_finite(outputs):
     for name in ARRAYS:
-        assert np.isfinite(getattr(readings, name)[WARM:]).all(), name
-    assert np.isfinite([verdict[3:] for verdict in readings.verdicts]).all()
+        assert np.isfinite(getattr(outputs, name)[WARM:]).all(), name
+    assert np.isfinite([verdict[3:] for verdict in outputs.verdicts]).all()
 
 
-def alert_rates(readings, days):
-    wavelet = np.mean(readings.wavelet_flag[days] > 0)
-    return wavelet, np.mean(readings.score_statistic[days] > 3.8415)
+def alert_rates(outputs, days):
+    wavelet = np.mean(outputs.wavelet_flag[days] > 0)
+    return wavelet, np.mean(outputs.score_statistic[days] > 3.8415)
 
 
 @settings(max_examples=30, deadline=None, derandomize=True)
@@ -74,16 +74,16 @@ def test_after_any_repeating_nonsense_figures_are_finite_and_recover(pattern, op
     moves = np.r_[np.resize(np.array(pattern), (400, COLUMNS)), full_bars(noise(2500))]
     moves[400:, DAY] = 1
     moves[:, DAY] = moves[:, DAY].cumsum() - 20_000
-    readings = ModelSuite(options).run(moves)
-    assert_finite(readings)
-    assert np.abs(readings.expected_return[WARM:]).max() < 3
-    assert alert_rates(readings, slice(-1000, None)) == pytest.approx((0.05, 0.05), abs=0.025)
-    assert 0.02 < readings.p_large_move[-1000:].mean() < 0.1
+    outputs = ModelSuite(options).run(moves)
+    assert_finite(outputs)
+    assert np.abs(outputs.expected_return[WARM:]).max() < 3
+    assert alert_rates(outputs, slice(-1000, None)) == pytest.approx((0.05, 0.05), abs=0.025)
+    assert 0.02 < outputs.p_large_move[-1000:].mean() < 0.1
 
 
 def test_each_figure_starts_after_its_warm_up():
-    readings = read(full_bars(noise(300)))
-    first = {name: int(np.isnan(getattr(readings, name)).sum()) for name in ARRAYS}
+    outputs = read(full_bars(noise(300)))
+    first = {name: int(np.isnan(getattr(outputs, name)).sum()) for name in ARRAYS}
     assert first == {
         **dict.fromkeys(["expected_return", "expected_return_2", "band_low", "band_high"], 29),
         "score_statistic": 30,
@@ -135,19 +135,19 @@ def test_a_wavelet_must_be_discrete():
 
 @pytest.mark.parametrize("lead_in", [0, 400])
 def test_one_tick_after_equal_closes_is_no_outlier(lead_in):
-    readings = read(closes_only(np.r_[noise(lead_in), np.zeros(300), 0.001, -0.001, 0, 0]))
-    assert_finite(readings)
-    assert alert_rates(readings, slice(-250, None)) == (0, 0)
-    assert np.nanmax(readings.p_large_move[-250:-3]) < DEFAULTS.warn_large_move
-    assert np.nanmax(readings.p_wavelet_outlier[-250:]) < DEFAULTS.warn_wavelet_outlier
+    outputs = read(closes_only(np.r_[noise(lead_in), np.zeros(300), 0.001, -0.001, 0, 0]))
+    assert_finite(outputs)
+    assert alert_rates(outputs, slice(-250, None)) == (0, 0)
+    assert np.nanmax(outputs.p_large_move[-250:-3]) < DEFAULTS.warn_large_move
+    assert np.nanmax(outputs.p_wavelet_outlier[-250:]) < DEFAULTS.warn_wavelet_outlier
 
 
 @pytest.mark.parametrize("factor", [3, 1 / 3, 30, 1 / 30])
 def test_alerts_settle_after_volatility_changes_for_good(factor):
-    readings = read(full_bars(np.r_[noise(1000), factor * noise(1000, 1)]))
+    outputs = read(full_bars(np.r_[noise(1000), factor * noise(1000, 1)]))
     settled = slice(1250, None)
-    assert alert_rates(readings, settled) == pytest.approx((0.05, 0.05), abs=0.025)
-    assert np.mean(readings.p_large_move[settled] >= DEFAULTS.warn_large_move) < 0.01
+    assert alert_rates(outputs, settled) == pytest.approx((0.05, 0.05), abs=0.025)
+    assert np.mean(outputs.p_large_move[settled] >= DEFAULTS.warn_large_move) < 0.01
 
 
 @pytest.mark.parametrize("fault", ["split", "bad print", "volume units", "volume starts"])
@@ -164,8 +164,8 @@ def test_a_fault_does_not_blind_the_models(fault):
         moves[1000:, VOLUME] /= 1000
     else:
         moves[:1000, VOLUME] = np.nan
-    readings = read(moves)
-    assert readings.wavelet_flag[1030] == OUTLIER
-    assert readings.score_statistic[1030] > 3.8415
-    assert alert_rates(readings, slice(1005, None)) == pytest.approx((0.05, 0.05), abs=0.05)
-    assert np.abs(readings.p_large_move - clean.p_large_move)[1060:].mean() < 0.025
+    outputs = read(moves)
+    assert outputs.wavelet_flag[1030] == OUTLIER
+    assert outputs.score_statistic[1030] > 3.8415
+    assert alert_rates(outputs, slice(1005, None)) == pytest.approx((0.05, 0.05), abs=0.05)
+    assert np.abs(outputs.p_large_move - clean.p_large_move)[1060:].mean() < 0.025

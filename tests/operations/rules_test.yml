@@ -135,13 +135,14 @@ tests:
           - {labels: '{alertname="BarwatchModelBelowBaseline", model="elm", measure="recent_skill"}', value: 1}
           - {labels: '{alertname="BarwatchModelBelowBaseline", model="stnn", measure="skill"}', value: 1}
 
-  - name: a critical alert, even one before the first scrape, and a refused post; all clear later
+  - name: a critical incident, even one before the first scrape, and a refused post; all clear later
     interval: 1m
     input_series:
       - *up
-      - {series: 'barwatch_alerts_total{job="old", severity="critical"}', values: 0x40 1x100}
-      - {series: 'barwatch_alerts_total{job="calm", severity="warning"}', values: 0+1x140}
-      - {series: 'barwatch_alerts_total{job="new", severity="critical"}', values: _x40 2x100}
+      - {series: 'barwatch_incidents_total{job="old", kind="market", severity="critical"}', values: 0x40 1x100}
+      - {series: 'barwatch_incidents_total{job="calm", kind="move", severity="warning"}', values: 0+1x140}
+      - {series: 'barwatch_alerts_total{job="calm", severity="critical"}', values: 0+1x140}
+      - {series: 'barwatch_incidents_total{job="new", kind="move", severity="critical"}', values: _x40 2x100}
       - {series: 'barwatch_process_start_time_seconds{job="new"}', values: _x40 2390x100}
       - {series: 'barwatch_loop_timestamp_seconds{job="new"}', values: 0+60x140}
       - {series: 'barwatch_webhook_refused_alerts_total{job="old"}', values: 0x40 1x100}
@@ -150,7 +151,7 @@ tests:
       - eval_time: 45m
         expr: *firing
         exp_samples:
-          - {labels: '{alertname="BarwatchCriticalMarketAlert", job="old"}', value: 1}
-          - {labels: '{alertname="BarwatchCriticalMarketAlert", job="new"}', value: 1}
+          - {labels: '{alertname="BarwatchCriticalMarketAlert", job="old", kind="market"}', value: 1}
+          - {labels: '{alertname="BarwatchCriticalMarketAlert", job="new", kind="move"}', value: 1}
           - {labels: '{alertname="BarwatchWebhookRefused", job="old"}', value: 1}
       - {eval_time: 110m, expr: *firing}

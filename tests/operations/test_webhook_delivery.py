@@ -7,6 +7,7 @@ import numpy as np
 from tests.operations.receiver import SECRET
 from tests.support.bars import make_bars, scaled, write_csv
 from tests.support.daemon import Daemon, read_events, wait_until
+from tests.support.markets import Made
 
 HOOK = {"alert_max_age": "off", "webhook_min_severity": "critical", "webhook_gather_seconds": 0}
 
@@ -76,4 +77,60 @@ def test_the_queue_survives_a_kill_and_no_secret_reaches_the_log(service, receiv
     receiver.start()
     service.restart(**HOOK, webhook_url=receiver.url)
     service.read_files()
-    assert receiver.taken == critical(read_events(service.state))
+    alert, incident = critical(read_events(service.state))
+    assert (receiver.taken, incident["type"]) == ([alert], "barwatch.incident")
+
+
+def test_it_posts_incidents_briefs_and_retractions_when_asked(service, receiver):
+    made = Made(days=60)
+    made.own["S01"][-1], made.volume["S02"][-1] = -0.2, 9e6
+    for symbol, bars in made.bars(0, -1).items():
+        service.take(bars, symbol)
+    service.read_files()
+    settings = {"webhook_events": "incidents, briefs", "webhook_format": "slack"}
+    service.restart(
+        **settings, alert_max_age="off", webhook_url=receiver.url, webhook_digest_size=0
+    )
+
+    for own in (-0.2, 0):
+        made.own["S01"][-1] = own
+        for symbol, bars in made.bars().items():
+            service.take(bars, symbol)
+        service.read_files()
+
+    starts = (
+        "[critical] S01 fell 1",
+        "[brief] Close of",
+        "[retraction] The critical incident about S01",
+    )
+    assert [
+        body["text"][: len(start)] for body, start in zip(receiver.taken, starts, strict=True)
+    ] == [*starts]
+
+
+def test_a_digest_of_a_wild_day_leads_with_the_market_and_its_brief(service, receiver):
+    made = Made(40, days=60)
+    made.common[-1] = -0.09
+    for number in range(15):
+        made.own[f"S{number:02d}"][-1] = -0.2 - number / 25
+    for symbol, bars in made.bars(0, -1).items():
+        service.take(bars, symbol)
+    service.read_files()
+    service.restart(**HOOK, webhook_events=["incidents", "briefs"], webhook_url=receiver.url)
+
+    for symbol, bars in made.bars(-1).items():
+        service.take(bars, symbol)
+    service.read_files()
+
+    (digest,) = (body["data"] for body in receiver.taken)
+    assert (
+        digest["message"]
+        == f"16 incidents about 15 symbols and 1 brief on {made.date(-1)}: 16 critical"
+    )
+    quoted = [event["id"].replace(f"{made.date(-1)}:", "") for event in digest["worst"]]
+    assert quoted[:4] == [
+        "incident.market:default",
+        "brief:default",
+        "incident:S14",
+        "incident:S13",
+    ]

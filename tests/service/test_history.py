@@ -156,7 +156,9 @@ def test_a_newest_first_file_gives_the_events_of_its_sorted_twin(service, twin):
     write_csv(service.input / "ACME.csv", BARS[::-1])
     service.read_files()
 
-    assert service.events == twin.take(BARS)
+    twin.take(BARS)
+    twin.read_files()
+    assert service.events == twin.events
 
 
 def test_daily_files_in_any_order_give_the_state_of_one_file_for_each_symbol(service, twin):

@@ -36,11 +36,13 @@ def undisturbed(folder, histories):
     with Service(folder / "undisturbed") as service:
         for symbol, bars in histories.items():
             service.take(bars, symbol)
+        service.read_files()
         return service.events
 
 
 def by_symbol(events):
-    return sorted(events, key=lambda event: event["subject"])
+    """Each symbol's events stay in their order, and so do the market stage's."""
+    return sorted(events, key=lambda event: "" if "market" in event["data"] else event["subject"])
 
 
 def test_it_follows_files_serves_metrics_and_resumes_after_sigterm(tmp_path):
@@ -52,6 +54,9 @@ def test_it_follows_files_serves_metrics_and_resumes_after_sigterm(tmp_path):
             opened.write("2016-07-20,1,1,1,-5,100\n")
         append_csv(file, BARS[401:500])
         daemon.wait_until(lambda: daemon.metric("barwatch_bars_total", result="new") == 500)
+        daemon.wait_until(
+            lambda: daemon.metric("barwatch_events_total", type="barwatch.brief") == 499
+        )
 
         assert daemon.get("/healthz") == (200, "ok\n")
         assert daemon.get("/other")[0] == 404
@@ -72,7 +77,8 @@ def test_it_follows_files_serves_metrics_and_resumes_after_sigterm(tmp_path):
     events = read_events(state)
     (issue,) = of_type(events, "data_issue")
     assert issue["where"].endswith("ACME.csv:403")
-    assert [e for e in events if e["data"] != issue] == undisturbed(tmp_path, {"ACME": BARS})
+    expected = undisturbed(tmp_path, {"ACME": BARS})
+    assert by_symbol(e for e in events if e["data"] != issue) == by_symbol(expected)
 
 
 def test_sigkill_at_random_moments_leaves_each_event_once(tmp_path):
@@ -95,7 +101,7 @@ def test_sigkill_at_random_moments_leaves_each_event_once(tmp_path):
     run_once(state, tmp_path / "in")
 
     assert (state / "events.jsonl").read_bytes().endswith(b"\n")
-    assert by_symbol(read_events(state)) == undisturbed(tmp_path, histories)
+    assert by_symbol(read_events(state)) == by_symbol(undisturbed(tmp_path, histories))
 
 
 def test_a_full_event_disk_stops_it_and_loses_nothing(tmp_path):
@@ -133,7 +139,7 @@ def test_a_write_that_fails_midway_stops_it_and_loses_nothing(tmp_path, padding,
     assert message in failed.stderr
     assert events.read_bytes().endswith(b"\n")
     run_once(state, file, events=events)
-    assert read_events(events)[1:] == undisturbed(tmp_path, {"ACME": BARS})
+    assert by_symbol(read_events(events)[1:]) == by_symbol(undisturbed(tmp_path, {"ACME": BARS}))
 
 
 def test_a_newer_state_folder_is_refused_untouched(tmp_path):

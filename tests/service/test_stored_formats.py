@@ -14,9 +14,10 @@ import numpy as np
 import pytest
 
 from barwatch.service.state.folder import StateFolder
-from barwatch_connectors.bar import CLOSE, COLUMNS, DAY, VOLUME
+from barwatch_connectors.bar import CLOSE, COLUMNS, DAY, VOLUME, iso_date
 from barwatch_connectors.store import DATABASE, FORMAT_VERSION
 from tests.support.bars import scaled, write_csv
+from tests.support.markets import incidents, notices, told
 from tests.support.service import Service, of_type
 
 FORMATS = Path(__file__).with_name("formats")
@@ -30,7 +31,11 @@ BARS[:, VOLUME] = 500 + np.arange(302) ** 3 % 97
 
 
 def first_life(service):
-    """Leave bars, a revision, a file position, price models and a scored price forecast."""
+    """Leave bars, a revision, a file position, price models and a scored price forecast.
+
+    From format 2 on, also readings, briefs, and an incident of a second symbol.
+    """
+    service.take(np.concatenate((BARS[:250], scaled(BARS[250:260], 0.8))), "FALLEN")
     service.take(scaled(BARS[:299], 2))
     service.take(BARS[:299])
     service.finish_training()
@@ -38,13 +43,16 @@ def first_life(service):
     service.read_files()
 
 
+def opened(version, folder):
+    (folder / "state").mkdir()
+    database = gzip.decompress((FORMATS / f"{version}.db.gz").read_bytes())
+    (folder / "state" / DATABASE).write_bytes(database)
+    return Service(folder, **SETTINGS)
+
+
 @pytest.mark.parametrize("version", range(1, FORMAT_VERSION + 1))
 def test_a_state_folder_of_each_format_opens_whole_and_goes_on(tmp_path, version):
-    (tmp_path / "state").mkdir()
-    database = gzip.decompress((FORMATS / f"{version}.db.gz").read_bytes())
-    (tmp_path / "state" / DATABASE).write_bytes(database)
-
-    with Service(tmp_path, **SETTINGS) as service:
+    with opened(version, tmp_path) as service:
         service.read_files()
         np.testing.assert_array_equal(service.stored_bars(), BARS[:300])
         assert service.events == []
@@ -55,6 +63,28 @@ def test_a_state_folder_of_each_format_opens_whole_and_goes_on(tmp_path, version
 
     assert of_type(service.events, "price_forecast")[0]["score"]["scored"] == 2
     assert revised[0]["revision"] == 2
+
+
+def test_format_1_gains_incidents_from_its_bars_and_writes_nothing_old(tmp_path):
+    bars = np.concatenate((BARS[:300], scaled(BARS[300:301], 0.75)))
+
+    with opened(1, tmp_path) as service:
+        service.restart()  # as if it had been stopped halfway
+        service.take(bars[300:])
+        service.read_files()
+
+    assert notices(service.events) == told({"ACME": bars})[-2:]
+    assert incidents(service.events, severity="critical")
+
+
+@pytest.mark.parametrize("version", range(2, FORMAT_VERSION + 1))
+def test_an_incident_that_was_stored_can_be_retracted(tmp_path, version):
+    with opened(version, tmp_path) as service:
+        service.take(BARS[:260], "FALLEN")
+        service.read_files()
+
+    (retraction,) = of_type(service.events, "retraction")
+    assert retraction["retracts"] == f"incident:{iso_date(BARS[250, DAY])}:FALLEN"
 
 
 if __name__ == "__main__":

@@ -1,6 +1,9 @@
 """barwatch, but it signals itself, or stalls, after some step, once a trigger file exists.
 
 Usage: faulty.py STEP SIGNAL|SECONDS TRIGGER ARGUMENT...
+
+With the step `as armed`, the trigger file names it. `settled, committed` is the first commit after
+a day has settled.
 """
 
 import os
@@ -18,18 +21,28 @@ COMMIT_STEPS = {
     "committed": ("kafka:KafkaProducer", "commit_transaction"),
     "cached": ("barwatch_connectors.store:Store", "commit"),
 }
-STEPS = COMMIT_STEPS | {"trained": ("barwatch.service.training.trainer", "step_prices")}
+STEPS = COMMIT_STEPS | {
+    "trained": ("barwatch.service.training.trainer", "step_prices"),
+    "settled": ("barwatch.service.markets.journal:Journal", "add_settled"),
+    "stored": ("barwatch_connectors.store:Store", "commit"),
+    "written": ("barwatch_connectors.event_file", "_write_all"),
+}
 
 
-def plant(step, fault, trigger):
+def plant(step, usual_step, fault, trigger):
     path, name = STEPS[step]
     owner = pkgutil.resolve_name(path)
     original = getattr(owner, name)
 
     def then_fail(*arguments):
         result = original(*arguments)
-        if (step != "cached" or arguments[1].messages) and Path(trigger).exists():
-            Path(trigger).unlink()
+        if (step == "cached" and not arguments[1].messages) or not trigger.exists():
+            return result
+        awaited, _, then = (trigger.read_text() or usual_step).partition(", ")
+        if awaited == step and then:
+            trigger.write_text(then)
+        elif awaited == step:
+            trigger.unlink()
             if fault.isdecimal():
                 time.sleep(int(fault))
             else:
@@ -40,6 +53,8 @@ def plant(step, fault, trigger):
 
 
 if __name__ == "__main__":
-    plant(*sys.argv[1:4])
+    chosen, fault, trigger = sys.argv[1:4]
+    for step in chosen.split(", ") if chosen != "as armed" else STEPS:
+        plant(step, chosen, fault, Path(trigger))
     del sys.argv[1:4]
     runpy.run_module("barwatch", run_name="__main__")

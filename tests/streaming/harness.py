@@ -41,7 +41,7 @@ class Site:
     def __init__(self, address, folder):
         self.address, self.folder, self.name = address, folder, f"test-{uuid.uuid4().hex[:10]}"
         self.settings = {"kafka": address, "kafka_group": self.name, "kafka_partitions": 2}
-        for role in ("bars", "state", *EVENT_TOPICS):
+        for role in ("bars", "state", "incidents", *EVENT_TOPICS):
             self.settings[f"kafka_{role}_topic"] = self.topic(role)
         self.cleanup = ExitStack()
 
@@ -146,8 +146,9 @@ class Site:
         with patch.object(daemon, "COMMAND", command):
             return self.daemon(name, **settings)
 
-    def arm(self, name):
-        (self.folder / f"{name}.armed").touch()
+    def arm(self, name, step=""):
+        (self.folder / "arming").write_text(step)
+        (self.folder / "arming").rename(self.folder / f"{name}.armed")
 
     def send(self, histories, start=0, stop=None):
         """Produce a slice of each history."""
@@ -175,5 +176,5 @@ def by_id(events):
 
 
 def published(events):
-    """Return those of an event file's events that topics get too: all but an outlier's echoes."""
-    return [event for event in events if not event["data"].get("echo")]
+    """Return those of an event file's events that the symbol stage's topics get too."""
+    return [e for e in events if not e["data"].get("echo") and "market" not in e["data"]]

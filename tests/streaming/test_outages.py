@@ -119,7 +119,9 @@ def test_workers_are_killed_frozen_and_replaced_and_the_broker_restarts(server, 
         wait_until(lambda: site.committed() == len(histories) * stop, f"day {stop}")
 
     def scraped(daemon):
-        return {sample.labels["symbol"] for sample in daemon.samples() if "symbol" in sample.labels}
+        return {
+            s.labels["symbol"] for s in daemon.samples() if s.name.startswith("barwatch_symbol_")
+        }
 
     killed = site.faulty_daemon("killed", "offsets sent", "SIGKILL", **settings)
     frozen = site.faulty_daemon("frozen", "begun", "SIGSTOP", **settings)

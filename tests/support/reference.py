@@ -13,6 +13,7 @@ DOCS = Path(__file__).resolve().parents[2] / "docs"
 TITLES = {
     "ServiceOptions": "The daemon",
     "ReadOptions": "Reading bars",
+    "MarketOptions": "Markets and rules",
     "ModelOptions": "Online models",
     "PriceOptions": "Price models",
     "KafkaOptions": "Kafka",
@@ -44,7 +45,7 @@ def _default(field):
     if value is None or value in ([], (), {}):
         return ""
     if hasattr(value, "days"):
-        return f"`{value.days}d`"
+        return f"`{value.days}d`" if value.days else f"`{value.seconds // 60}m`"
     return f"`{value}`" if isinstance(value, str | Path) else f"`{json.dumps(value)}`"
 
 

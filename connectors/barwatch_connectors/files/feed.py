@@ -45,6 +45,8 @@ _Steps = Generator[bool | None, None, None]
 
 
 class FileFeed:
+    readings_place = "the state folder"
+
     def __init__(
         self,
         patterns: list[str],
@@ -163,6 +165,9 @@ class FileFeed:
     def backlog(self) -> int:
         """Unread bytes. A last line that awaits its end does not count."""
         return max(1, self._unread) if self._round else 0
+
+    def is_all_read(self) -> bool:
+        return not self.backlog
 
     def close(self) -> None:
         if self._round:

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import msgspec
 
 from barwatch_connectors.kafka.state import Bookmark
-from barwatch_connectors.store import Change, Store
+from barwatch_connectors.store import MARKETS, Change, Store
 
 _PREFIX = "kafka/checkpoint/"
 _EVICTIONS_A_STEP = 100
@@ -39,7 +39,8 @@ class Cache:
         kept = {f"{self._prefix}{partition}" for partition in partitions}
         if dropped := self.store.positions(_PREFIX).keys() - kept:
             self.store.commit(Change(positions=dict.fromkeys(dropped)))
-        strays = [symbol for symbol in self.store.symbols() if homes.get(symbol) not in partitions]
+        held = *self.store.symbols(), MARKETS
+        strays = [symbol for symbol in held if homes.get(symbol) not in partitions]
         for start in range(0, len(strays), _EVICTIONS_A_STEP):
             self.store.forget(strays[start : start + _EVICTIONS_A_STEP])
             yield

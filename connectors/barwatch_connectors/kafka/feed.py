@@ -20,11 +20,12 @@ from barwatch_connectors.kafka.failures import describe, raise_if_lasting
 from barwatch_connectors.kafka.holdings import Holdings
 from barwatch_connectors.kafka.intake import MAX_RECORDS, POSITION, Intake
 from barwatch_connectors.kafka.membership import Grant
+from barwatch_connectors.kafka.mirror import Mirror
 from barwatch_connectors.kafka.options import KafkaOptions
 from barwatch_connectors.kafka.restore import Steps
 from barwatch_connectors.kafka.session import Session, worker_id
 from barwatch_connectors.kafka.stats import FeedStats
-from barwatch_connectors.store import Change, Store
+from barwatch_connectors.store import MARKETS, Change, Store
 
 log = logging.getLogger(__name__)
 
@@ -45,6 +46,8 @@ class KafkaFeed:
         self._session: Session | None = None
         self._grant: Grant | None = None
         self._take_over: Steps[None] | None = None
+        self._mirror: Mirror | None = None
+        self.readings_place = ""
         self._ends: dict[int, int] = {}
         self._probed = self._answered = -inf
         self._polled = self._committing_since = inf
@@ -61,13 +64,22 @@ class KafkaFeed:
 
     @property
     def backlog(self) -> int:
-        return max(sum(self.stats.lag.values()), int(self.waiting_for is not None))
+        lag = sum(self.stats.lag.values()) + (self._mirror.lag if self._mirror else 0)
+        return max(lag, int(self.waiting_for is not None))
+
+    def is_all_read(self) -> bool:
+        try:
+            return bool(self._mirror and not self.backlog and self._mirror.has_everything())
+        except KafkaError as error:
+            raise_if_lasting(error)
+            return False
 
     def poll(self, timeout: float) -> Batch:
         batch = Batch()
         if self._session is None and (session := self._dialer.dial(timeout)):
             self._session, self.stats.connected = session, True
             self._answered = time.monotonic()
+            self.readings_place = session.readings_topic.id if session.readings_topic else ""
             log.info("connected to Kafka at %s", self._options.kafka)
         if self._session:
             try:
@@ -75,7 +87,12 @@ class KafkaFeed:
             except KafkaError as error:
                 self._start_again(error)
         holdings = self._holdings
-        batch.lost, batch.gained = holdings.lost, holdings.gained
+        batch.lost_markets, batch.gained_markets = (
+            MARKETS in holdings.lost,
+            MARKETS in holdings.gained,
+        )
+        batch.lost = [symbol for symbol in holdings.lost if symbol != MARKETS]
+        batch.gained = [symbol for symbol in holdings.gained if symbol != MARKETS]
         holdings.lost, holdings.gained = [], []
         self._measure_lag(_moved(batch.positions))
         self._polled = time.monotonic()
@@ -83,7 +100,7 @@ class KafkaFeed:
 
     def commit(self, change: Change) -> None:
         moved = _moved(change.positions)
-        if not (moved or change.records or change.messages or change.queued):
+        if not (moved or change.records or change.readings or change.messages or change.queued):
             return
         self._committing_since = started = time.monotonic()
         try:
@@ -113,9 +130,18 @@ class KafkaFeed:
         member, holdings = session.membership, self._holdings
         self._probe(session)
         if self._grant and not self._take_over:
+            if (
+                self._mirror
+                and self.stats.connected
+                and (self._mirror.follow() or self._mirror.lag)
+            ):
+                timeout = 0
             batch = Intake(session, self._read_options, holdings.offsets).read(timeout, self._limit)
             holdings.symbols |= {symbol: session.homes.partitions[symbol] for symbol in batch.bars}
             if member.grant is self._grant:
+                # The holder of the markets learns from the group's offsets that all is read.
+                for partition, offset in holdings.unknown_to_the_group.items():
+                    batch.positions.setdefault(f"{POSITION}{partition}", b"%d" % offset)
                 return batch
         deadline = time.monotonic() + _BUSY_SECONDS
         while True:
@@ -133,6 +159,7 @@ class KafkaFeed:
         if grant is self._grant:
             return
         self._grant, self._take_over, self.stats.restoring = grant, None, 0
+        self._mirror = None
         self.stats.assigned = len(grant.partitions) if grant else 0
         if session and grant:
             self._take_over = self._holdings.take_over(session, grant)
@@ -147,6 +174,8 @@ class KafkaFeed:
             self._probed = -inf
             self._probe(session)
             self._take_over = None
+            if MARKETS in self._holdings.symbols:
+                self._mirror = Mirror(session, self.readings_place)
             return True
         # All partitions are paused. This only shows the group that the worker is alive.
         session.membership.consumer.poll(0)

@@ -14,7 +14,7 @@ from barwatch_connectors.kafka.session import Session
 from barwatch_connectors.kafka.state import Bookmark
 from barwatch_connectors.kafka.stats import FeedStats
 from barwatch_connectors.kafka.transaction import STAMP, Transaction
-from barwatch_connectors.store import Change
+from barwatch_connectors.store import MARKETS, Change
 
 log = logging.getLogger(__name__)
 
@@ -38,8 +38,14 @@ class Holdings:
         self.symbols = {s: home for s, home in self.symbols.items() if home in self.offsets}
         self.gained = [symbol for symbol in self.gained if symbol in self.symbols]
 
+    @property
+    def unknown_to_the_group(self) -> dict[int, int]:
+        """The offsets that only the state topic has, as after a restore or a long stop."""
+        return {p: at for p, at in self.offsets.items() if at and self._stamps[p] is None}
+
     def commit(self, session: Session, change: Change, moved: dict[int, int]) -> None:
         touched = {self.symbols[symbol] for symbol, _ in change.records}
+        touched |= {self.symbols[symbol] for _, symbol in change.readings}
         # Even a change that touches no partition must pass the fence, so it borrows one.
         offsets = {p: self.offsets[p] for p in touched or list(self.offsets)[:1]} | moved
         if not (offsets and self._grant):
@@ -74,7 +80,8 @@ class Holdings:
             )
 
         homes = session.homes.partitions
-        gained = {s: homes[s] for s in session.cache.store.symbols() if homes[s] in wanted}
+        held = session.cache.store.symbols() + [MARKETS] * bool(session.readings_topic)
+        gained = {symbol: homes[symbol] for symbol in held if homes[symbol] in wanted}
         self.offsets |= offsets
         self._stamps |= stamps
         self.symbols |= gained
@@ -84,7 +91,7 @@ class Holdings:
         self._stats.restore_seconds += seconds
         log.info(
             "holding partitions %s; restored %d of them, with %d symbols, in %.1f s",
-            *(sorted(self.offsets), len(wanted), len(gained), seconds),
+            *(sorted(self.offsets), len(wanted), len(gained.keys() - {MARKETS}), seconds),
         )
 
 

@@ -14,13 +14,17 @@ from kafka.errors import KafkaTimeoutError
 
 from barwatch_connectors.errors import BarwatchError
 from barwatch_connectors.kafka.clients import confirm
+from barwatch_connectors.store import MARKETS
+
+MARKETS_PARTITION = 0
+"""The worker that holds it also holds every market."""
 
 _PATIENCE_SECONDS = 3
 
 
 class Homes:
     def __init__(self, consumer: Any, topic: str) -> None:
-        self.partitions: dict[str, int] = {}
+        self.partitions: dict[str, int] = {MARKETS: MARKETS_PARTITION}
         self._consumer, self._log = consumer, TopicPartition(topic, 0)
         self._offset: int | None = None
 

@@ -35,13 +35,18 @@ class KafkaOptions(BaseModel):
     kafka_issues_topic: Topic = Field(
         default="barwatch.issues", description="The topic for data issues."
     )
+    kafka_incidents_topic: Topic = Field(
+        default="barwatch.incidents", description="The topic for incidents, briefs and retractions."
+    )
     kafka_state_topic: Topic = Field(
         default="barwatch.state",
-        description="The compacted topic that holds every symbol's bars and models. A small "
-        "topic of the same name plus `.symbols` goes with it.",
+        description="The compacted topic that holds every symbol's bars and models. Two "
+        "topics of the same name plus `.symbols` and `.readings` go with it.",
     )
     kafka_create_topics: bool = Field(
-        default=True, description="Create topics that are missing. Off, a missing one is an error."
+        default=True,
+        description="Create topics that are missing. Off, a missing one is an error, "
+        "or for the two that incidents need a warning.",
     )
     kafka_partitions: int = Field(
         default=6,
@@ -141,9 +146,14 @@ class KafkaOptions(BaseModel):
         return f"{self.kafka_state_topic}.symbols"
 
     @property
+    def readings_topic(self) -> str:
+        return f"{self.kafka_state_topic}.readings"
+
+    @property
     def event_topics(self) -> dict[Channel, str]:
         return {
             "alerts": self.kafka_alerts_topic,
             "forecasts": self.kafka_forecasts_topic,
             "issues": self.kafka_issues_topic,
+            "incidents": self.kafka_incidents_topic,
         }

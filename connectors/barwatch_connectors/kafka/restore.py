@@ -35,6 +35,42 @@ def patiently(call: Callable[..., T], *arguments: Any) -> Steps[T]:
             yield
 
 
+def read_committed(session: Session, place: Any, offset: int) -> Steps[tuple[list[Any], int]]:
+    """Return the next committed records, if any, and a later offset to go on from."""
+    reader = session.reader
+    reader.assign([place])
+    reader.seek(place, offset)
+    while True:
+        try:
+            records = reader.poll(100, _RECORDS_A_STEP).get(place, [])
+        except RuntimeError as error:
+            if not isinstance(error.__context__, StopIteration):
+                raise
+            return [], (yield from _skip_emptied_marker(session, place, offset))
+        # Markers and aborted records move the position too, though nothing is returned.
+        position = reader.position(place, 0)
+        if position > offset:
+            return records, position
+        yield
+
+
+def _skip_emptied_marker(session: Session, place: Any, offset: int) -> Steps[int]:
+    """Return the next offset after one with no committed record before an emptied marker.
+
+    Compaction can leave a transaction marker's batch with nothing in it. That trips the client
+    when it reads committed records, but not when it reads all of them.
+    """
+    raw = session.raw_reader
+    raw.assign([place])
+    raw.seek(place, offset + 1)
+    (end,) = (yield from patiently(raw.end_offsets, [place], STEP_MS)).values()
+    while (position := int(raw.position(place, 0))) < end:
+        if records := raw.poll(100, 1).get(place):
+            return int(records[0].offset)
+        yield
+    return position
+
+
 class Restorer:
     def __init__(self, session: Session, stats: FeedStats) -> None:
         self._session, self._stats, self._cache = session, stats, session.cache
@@ -53,7 +89,9 @@ class Restorer:
         for partition in sorted(wanted):
             checkpoint = reached.get(partition, Checkpoint(starts[partition]))
             while checkpoint.offset < ends[partition]:
-                records, offset = yield from self._read(partition, checkpoint.offset)
+                records, offset = yield from read_committed(
+                    self._session, self._place(partition), checkpoint.offset
+                )
                 checkpoint = yield from self._apply(partition, records, offset, checkpoint.bookmark)
                 yield
             reached[partition] = checkpoint
@@ -71,7 +109,9 @@ class Restorer:
         if doubt.partition < self._session.bars_topic.partitions:
             starts, ends = yield from self._extent([doubt.partition])
             if starts[doubt.partition] <= doubt.offset < ends[doubt.partition]:
-                records, _ = yield from self._read(doubt.partition, doubt.offset)
+                records, _ = yield from read_committed(
+                    self._session, self._place(doubt.partition), doubt.offset
+                )
                 committed = any((r.offset, r.key) == (doubt.offset, doubt.key) for r in records)
         store.commit(Change(positions={IN_DOUBT: None}, queued=doubt.queued if committed else {}))
 
@@ -84,40 +124,6 @@ class Restorer:
         starts = yield from patiently(reader.beginning_offsets, places, STEP_MS)
         ends = yield from patiently(reader.end_offsets, places, STEP_MS)
         return {p.partition: starts[p] for p in places}, {p.partition: ends[p] for p in places}
-
-    def _read(self, partition: int, offset: int) -> Steps[tuple[list[Any], int]]:
-        """Return the next committed records, if any, and a later offset to go on from."""
-        reader, place = self._session.reader, self._place(partition)
-        reader.assign([place])
-        reader.seek(place, offset)
-        while True:
-            try:
-                records = reader.poll(100, _RECORDS_A_STEP).get(place, [])
-            except RuntimeError as error:
-                if not isinstance(error.__context__, StopIteration):
-                    raise
-                return [], (yield from self._skip_emptied_marker(place, offset))
-            # Markers and aborted records move the position too, though nothing is returned.
-            position = reader.position(place, 0)
-            if position > offset:
-                return records, position
-            yield
-
-    def _skip_emptied_marker(self, place: Any, offset: int) -> Steps[int]:
-        """Return the next offset after one with no committed record before an emptied marker.
-
-        Compaction can leave a transaction marker's batch with nothing in it. That trips the client
-        when it reads committed records, but not when it reads all of them.
-        """
-        raw = self._session.raw_reader
-        raw.assign([place])
-        raw.seek(place, offset + 1)
-        (end,) = (yield from patiently(raw.end_offsets, [place], STEP_MS)).values()
-        while (position := int(raw.position(place, 0))) < end:
-            if records := raw.poll(100, 1).get(place):
-                return int(records[0].offset)
-            yield
-        return position
 
     def _apply(
         self, partition: int, records: list[Any], offset: int, bookmark: Bookmark | None

@@ -32,9 +32,13 @@ class Session:
         """Blocks for seconds when the broker is down, then raises KafkaError."""
         self.options, self.worker = options, worker
         bars, state = options.kafka_bars_topic, options.kafka_state_topic
-        names = bars, state, options.symbols_topic, *options.event_topics.values()
-        topics = ensure_topics(options, names)
+        own = state, options.symbols_topic, options.readings_topic
+        names = bars, *own, *options.event_topics.values()
+        topics = ensure_topics(options, names, incidents_optional=True)
         self.bars_topic = topics[bars]
+        self.readings_topic = topics.get(options.readings_topic)
+        if options.kafka_incidents_topic not in topics:
+            self.readings_topic = None
         self.cache = Cache(store, f"{topics[state].id}/{topics[options.symbols_topic].id}")
         self._clients: list[Any] = []
         with ExitStack() as on_failure:
@@ -64,12 +68,20 @@ class Session:
             self.membership = Membership(member, bars)
             on_failure.pop_all()
 
-    def require_same_bars_topic(self) -> None:
+    def require_same_topics(self) -> None:
         """The client goes on at its old offsets in a topic that was deleted and made again."""
-        name = self.options.kafka_bars_topic
-        topic = find_topic(self._admin, name)
-        if topic is None or topic.id != self.bars_topic.id:
-            raise StaleMetadata(f"the topic {name} has been deleted")
+        for name, known in (
+            (self.options.kafka_bars_topic, self.bars_topic),
+            (self.options.readings_topic, self.readings_topic),
+        ):
+            if known and getattr(find_topic(self._admin, name), "id", None) != known.id:
+                raise StaleMetadata(f"the topic {name} has been deleted")
+
+    def group_offsets(self) -> dict[int, int]:
+        """Return how far all the workers have committed the bars topic."""
+        group, topic = self.options.kafka_group, self.options.kafka_bars_topic
+        found = self._admin.list_group_offsets(group)[group]
+        return {place.partition: at.offset for place, at in found.items() if place.topic == topic}
 
     def _open(self, kind: Any, **overrides: Any) -> Any:
         self._clients.append(open_client(kind, self.options, **overrides))

@@ -2,6 +2,7 @@
 
 import logging
 import time
+from collections.abc import Collection
 from concurrent.futures import wait
 from contextlib import suppress
 from itertools import takewhile
@@ -38,6 +39,7 @@ class KafkaSink:
         check_options(options)
         self.connected = self._closed = False
         self._options = options
+        self._topics: Collection[str] = ()
         self._dialer = Dialer(self._connect, options.kafka)
         # Sends that outlast a call are waited for by the next, rather than made a second time.
         self._unconfirmed: list[Any] = []
@@ -55,7 +57,15 @@ class KafkaSink:
     def send(self, messages: list[Message]) -> int:
         if not wait([self._connection], _PATIENCE_SECONDS).done:
             raise SinkUnavailableError(f"not connected to Kafka at {self._options.kafka}")
-        producer = self._connection.result()
+        producer, topics = self._connection.result(), self._options.event_topics
+        if len(self._topics) < len(set(topics.values())):
+            # A message whose topic cannot be used is passed over, as the log has said.
+            usable = topics[messages[0].channel] in self._topics
+            messages = list(
+                takewhile(lambda m: (topics[m.channel] in self._topics) == usable, messages)
+            )
+            if not usable:
+                return len(messages)
         try:
             delivered = self._deliver(producer, messages)
         except KafkaError as error:
@@ -100,7 +110,8 @@ class KafkaSink:
         close_clients(*filter(None, [admin]))
 
     def _connect(self) -> Any:
-        ensure_topics(self._options, self._options.event_topics.values())
+        names = self._options.event_topics.values()
+        self._topics = ensure_topics(self._options, names, incidents_optional=True).keys()
         return open_client(KafkaProducer, self._options, max_block_ms=_PATIENCE_SECONDS * 1000)
 
     def _deliver(self, producer: Any, messages: list[Message]) -> int:

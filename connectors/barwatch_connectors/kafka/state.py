@@ -1,8 +1,8 @@
-"""The records of the state topic.
+"""The records of the state topic, and of the readings topic.
 
-A key is the JSON pair of a symbol and a name. A value is one byte of format version, then the
-record. A deletion is an empty value rather than a tombstone: Kafka discards tombstones after a
-while, and a cache that was older than that would keep the record for ever.
+A key is the JSON pair of a symbol and a name, or a period. A value is one byte of format version,
+then the record. A deletion is an empty value rather than a tombstone: Kafka discards tombstones
+after a while, and a cache that was older than that would keep the record for ever.
 
 Records with an empty symbol are the feed's own.
 """
@@ -26,6 +26,10 @@ class Bookmark(msgspec.Struct, frozen=True):
     group: str
     bars_topic_id: str
     offset: int
+
+
+def reading_key(period: int, symbol: str) -> tuple[str, str]:
+    return symbol, str(period)
 
 
 def encode_record(key: tuple[str, str], value: bytes | None) -> tuple[bytes, bytes]:

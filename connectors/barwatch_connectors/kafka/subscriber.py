@@ -1,4 +1,4 @@
-"""Read the alert topic as any subscriber should: committed records only."""
+"""Read an event topic as any subscriber should: committed records only."""
 
 import logging
 from collections.abc import Iterator
@@ -15,11 +15,10 @@ from barwatch_connectors.kafka.topics import ensure_topics
 log = logging.getLogger(__name__)
 
 
-def read_alerts(
-    options: KafkaOptions, *, from_start: bool, follow: bool
+def read_events(
+    options: KafkaOptions, topic: str, *, from_start: bool, follow: bool
 ) -> Iterator[tuple[str, bytes]]:
-    """Yield the place and body of each alert. Joins no group, and commits no offset."""
-    topic = options.kafka_alerts_topic
+    """Yield the place and body of each event. Joins no group, and commits no offset."""
     with giving_up(options):
         partitions = ensure_topics(options, [topic])[topic].partitions
         places = [TopicPartition(topic, partition) for partition in range(partitions)]

@@ -31,14 +31,30 @@ class TopicInfo(NamedTuple):
     partitions: int
 
 
-def ensure_topics(options: KafkaOptions, names: Iterable[str]) -> dict[str, TopicInfo]:
-    """Return the topics, created if need be. The state topic must follow the bars topic."""
+class _MissingTopicError(BarwatchError):
+    pass
+
+
+def ensure_topics(
+    options: KafkaOptions, names: Iterable[str], *, incidents_optional: bool = False
+) -> dict[str, TopicInfo]:
+    """Return the topics, created if need be. The state topic must follow the bars topic.
+
+    A deployment that was never given the topics of incidents, or rights to them, can go on without.
+    """
+    optional = {options.kafka_incidents_topic, options.readings_topic} if incidents_optional else ()
     admin = open_client(KafkaAdminClient, options)
     try:
         topics: dict[str, TopicInfo] = {}
         for name in names:
-            topics[name] = find_topic(admin, name) or _create(admin, options, name, topics)
-            _check(admin, options, name, topics)
+            try:
+                topics[name] = find_topic(admin, name) or _create(admin, options, name, topics)
+            except (_MissingTopicError, errors.AuthorizationError) as error:
+                if name not in optional:
+                    raise
+                log.warning("no incidents go to Kafka until a restart can use %s: %s", name, error)
+            else:
+                _check(admin, options, name, topics)
         return topics
     finally:
         close_clients(admin)
@@ -60,9 +76,11 @@ def _create(admin: Any, options: KafkaOptions, name: str, known: dict[str, Topic
         partitions, settings = known[options.kafka_bars_topic].partitions, _STATE_SETTINGS
     elif name == options.symbols_topic:
         partitions, settings = 1, _KEEP_FOR_EVER
+    elif name == options.readings_topic:
+        partitions, settings = 1, _STATE_SETTINGS
     if not options.kafka_create_topics:
         wanted = "".join(f" --config {key}={value}" for key, value in settings.items())
-        raise BarwatchError(
+        raise _MissingTopicError(
             "a topic is missing, and kafka_create_topics is off; make it with: "
             f"kafka-topics.sh --create --topic {name} --partitions {partitions}{wanted}"
         )
@@ -89,6 +107,8 @@ def _create(admin: Any, options: KafkaOptions, name: str, known: dict[str, Topic
 def _check(admin: Any, options: KafkaOptions, name: str, known: dict[str, TopicInfo]) -> None:
     if name == options.symbols_topic:
         _require(admin, name, _KEEP_FOR_EVER)
+    elif name == options.readings_topic:
+        _require(admin, name, {"cleanup.policy": "compact"})
     elif name == options.kafka_state_topic:
         _require(admin, name, {"cleanup.policy": "compact"})
         needed = known[options.kafka_bars_topic].partitions

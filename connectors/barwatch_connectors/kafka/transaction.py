@@ -1,4 +1,4 @@
-"""One Kafka transaction: a change's records, its events, and the input offsets."""
+"""One Kafka transaction: a change's records, readings and events, and the input offsets."""
 
 import time
 import uuid
@@ -15,7 +15,7 @@ from barwatch_connectors.kafka.events import send_event
 from barwatch_connectors.kafka.failures import raise_if_lasting
 from barwatch_connectors.kafka.membership import Grant
 from barwatch_connectors.kafka.session import Session
-from barwatch_connectors.kafka.state import BOOKMARK, Bookmark, encode_record
+from barwatch_connectors.kafka.state import BOOKMARK, Bookmark, encode_record, reading_key
 from barwatch_connectors.store import Change
 
 STAMP = "barwatch:"
@@ -53,7 +53,7 @@ class Transaction:
         bookmarks = {p: Bookmark(group, topic_id, offset) for p, offset in offsets.items()}
         receipt_key = "", f"receipt/{session.worker}"
 
-        within(self._seconds_left(), session.require_same_bars_topic)
+        within(self._seconds_left(), session.require_same_topics)
         self._producer.begin_transaction()
         try:
             self._send_change(change)
@@ -75,24 +75,27 @@ class Transaction:
         reached = {p: Checkpoint(last[p].value.offset + 1, bookmarks[p]) for p in offsets}
         positions = change.positions | session.cache.positions(reached) | {IN_DOUBT: None}
         # Offsets already keep an issue from being reported twice.
-        store.commit(replace(change, positions=positions, reported=[]))
+        store.commit(replace(change, positions=positions, readings={}, reported=[]))
         return stamp
 
     def _send_change(self, change: Change) -> None:
         homes = self._session.homes.partitions
         for key, value in change.records.items():
             self._put(homes[key[0]], key, value)
+        readings_topic = self._session.options.readings_topic
+        for reading, value in change.readings.items():
+            self._put(0, reading_key(*reading), value, readings_topic)
         topics = self._session.options.event_topics
         for message in change.messages:
             self._sent.append(
                 (topics[message.channel], send_event(self._producer, topics, message))
             )
 
-    def _put(self, partition: int, key: tuple[str, str], value: bytes | None) -> Any:
-        topic, (raw_key, raw_value) = (
-            self._session.options.kafka_state_topic,
-            encode_record(key, value),
-        )
+    def _put(
+        self, partition: int, key: tuple[str, str], value: bytes | None, topic: str | None = None
+    ) -> Any:
+        topic = topic or self._session.options.kafka_state_topic
+        raw_key, raw_value = encode_record(key, value)
         about = f"{key[1]} of {key[0] or 'the feed'}, {len(raw_value):,} bytes, to {topic}"
         try:
             future = self._producer.send(topic, raw_value, raw_key, partition=partition)

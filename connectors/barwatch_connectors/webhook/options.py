@@ -1,17 +1,20 @@
 """Settings for the webhook."""
 
-from typing import Literal, Self, TypeAlias
+import re
+from typing import Annotated, Literal, Self, TypeAlias
 
-from pydantic import BaseModel, Field, FilePath, SecretStr, model_validator
+from pydantic import BaseModel, Field, FilePath, SecretStr, field_validator, model_validator
+from pydantic_settings import NoDecode
 
 from barwatch_connectors.sink import Severity
 
 Format: TypeAlias = Literal["cloudevents", "slack"]
+Posted: TypeAlias = Literal["alerts", "incidents", "briefs"]
 
 
 class WebhookOptions(BaseModel):
     webhook_url: SecretStr | None = Field(
-        default=None, description="Where to POST alerts. It is a secret, and is never logged."
+        default=None, description="Where to POST messages. It is a secret, and is never logged."
     )
     webhook_url_file: FilePath | None = Field(
         default=None, description="A file that holds the webhook's URL."
@@ -28,9 +31,16 @@ class WebhookOptions(BaseModel):
         default="cloudevents",
         description="`cloudevents` posts each event as it is; `slack` posts its sentence as text.",
     )
+    webhook_events: Annotated[tuple[Posted, ...], NoDecode] = Field(
+        default=("alerts",),
+        min_length=1,
+        description="What is posted: any of `incidents` (with their retractions), `briefs` and "
+        "`alerts` (the detectors' own). A list in TOML, or names with commas.",
+    )
     webhook_min_severity: Severity = Field(
         default="warning",
-        description="The least severity that is posted: `info`, `warning` or `critical`.",
+        description="The least severity that is posted: `info`, `warning` or `critical`. "
+        "A brief has none, and is posted anyway.",
     )
     webhook_timeout: float = Field(
         default=10, gt=0, le=60, description="Seconds that one whole request may take."
@@ -54,6 +64,11 @@ class WebhookOptions(BaseModel):
         le=3600,
         description="Alerts are posted once no new one has come for so long.",
     )
+
+    @field_validator("webhook_events", mode="before")
+    @classmethod
+    def _split_webhook_events(cls, names: object) -> object:
+        return re.findall(r"[^\s,\[\]\"]+", names.lower()) if isinstance(names, str) else names
 
     @model_validator(mode="after")
     def _one_webhook_url(self) -> Self:

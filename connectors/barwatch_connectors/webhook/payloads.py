@@ -1,4 +1,4 @@
-"""What is posted: one alert, a digest of many, or the notice that stands in for a refused post."""
+"""What is posted: one event, a digest of many, or the notice that stands in for a refused post."""
 
 import hashlib
 import html
@@ -12,6 +12,9 @@ from barwatch_connectors.webhook.options import Format
 
 CloudEvent: TypeAlias = dict[str, Any]
 
+BRIEF, _RETRACTION = "barwatch.brief", "barwatch.retraction"
+_NOUNS = {"barwatch.incident": "incident", _RETRACTION: "retraction", BRIEF: "brief"}
+
 CONTENT_TYPES: dict[Format, str] = {
     "cloudevents": "application/cloudevents+json; charset=utf-8",
     "slack": "application/json; charset=utf-8",
@@ -22,33 +25,38 @@ def decode(messages: list[Message]) -> list[CloudEvent]:
     return [msgspec.json.decode(message.body) for message in messages]
 
 
-def digest(alerts: list[CloudEvent], quoted: int) -> CloudEvent:
-    """Sum up alerts, and quote the worst one of each of the worst symbols."""
-    worst: dict[str, CloudEvent] = {}
-    for alert in sorted(alerts, key=_gravity, reverse=True):
-        worst.setdefault(alert["data"]["symbol"], alert)
+def digest(events: list[CloudEvent], quoted: int) -> CloudEvent:
+    """Sum up events. Quote what was said of whole markets, then the worst of each worst symbol."""
+    worst: dict[tuple[object, ...], CloudEvent] = {}
+    for event in sorted(events, key=_gravity, reverse=True):
+        worst.setdefault(_subject(event), event)
+    alerts = [event for event in events if event["type"] not in (BRIEF, _RETRACTION)]
+    symbols = len({event["data"].get("symbol") for event in alerts} - {None})
     counts = Counter(alert["data"]["severity"] for alert in alerts)
     severities = {severity: counts[severity] for severity in SEVERITIES[::-1] if counts[severity]}
-    dates = [alert["data"]["date"] for alert in alerts]
+    dates = [event["data"]["date"] for event in events]
     first, last = min(dates), max(dates)
-    message = (
-        f"{_counted(len(alerts), 'alert')} about {_counted(len(worst), 'symbol')} "
-        + (f"on {last}: " if first == last else f"from {first} to {last}: ")
-        + ", ".join(f"{count:,} {severity}" for severity, count in severities.items())
-    )
-    identity = hashlib.sha256(msgspec.json.encode([alert["id"] for alert in alerts])).hexdigest()
+
+    nouns = Counter(_NOUNS.get(event["type"], "alert") for event in events)
+    parts = [_counted(nouns[noun], noun) for noun in ("alert", *_NOUNS.values()) if nouns[noun]]
+    if symbols:
+        parts[bool(nouns["alert"] and nouns["incident"])] += f" about {_counted(symbols, 'symbol')}"
+    message = " and ".join(parts) + (f" on {last}" if first == last else f" from {first} to {last}")
+    if severities:
+        message += ": " + ", ".join(f"{count:,} {name}" for name, count in severities.items())
+    identity = hashlib.sha256(msgspec.json.encode([event["id"] for event in events])).hexdigest()
     return {
         "specversion": "1.0",
         "id": f"digest:{identity[:32]}",
-        "source": alerts[0]["source"],
+        "source": events[0]["source"],
         "type": "barwatch.digest",
         "datacontenttype": "application/json",
         "data": {
             "date": last,
-            "severity": next(iter(severities)),
+            "severity": next(iter(severities), "info"),
             "message": message,
             "alerts": len(alerts),
-            "symbols": len(worst),
+            "symbols": symbols,
             "severities": severities,
             "worst": list(worst.values())[:quoted],
         },
@@ -77,13 +85,23 @@ def _line(event: CloudEvent) -> str:
     text = html.escape(" ".join(data["message"].split()), quote=False)
     text += " (after a correction of the bars)" * ("revision" in event)
     # Some chat servers page everybody on a bare @channel. A zero-width space disarms it.
-    return f"[{data['severity']}] {text}".replace("@", "@\N{ZERO WIDTH SPACE}")
+    label = _NOUNS[event["type"]] if event["type"] in (BRIEF, _RETRACTION) else data["severity"]
+    return f"[{label}] {text}".replace("@", "@\N{ZERO WIDTH SPACE}")
 
 
-def _gravity(alert: CloudEvent) -> tuple[int, float, float]:
-    data = alert["data"]
-    move, chance = abs(data.get("change_percent", 0)), data.get("probability", 0)
-    return SEVERITIES.index(data["severity"]), move, chance
+def _subject(event: CloudEvent) -> tuple[object, ...]:
+    """A digest quotes one event for each subject."""
+    data, kind = event["data"], event["type"]
+    return data.get("symbol") or (data["market"],), kind if kind in (BRIEF, _RETRACTION) else None
+
+
+def _gravity(event: CloudEvent) -> tuple[object, ...]:
+    data = event["data"]
+    severity = SEVERITIES.index(data.get("severity", "info"))
+    if data.get("symbol") is None:
+        return True, data["date"], event["type"] != BRIEF, severity
+    move = abs(data.get("own_percent") or data.get("change_percent", 0))
+    return False, severity, event["type"] == _RETRACTION, move, data.get("probability", 0)
 
 
 def _counted(count: int, noun: str) -> str:

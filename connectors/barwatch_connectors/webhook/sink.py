@@ -53,8 +53,9 @@ class WebhookSink:
         self._unsettled: _Post | None = None
 
     def wants(self, message: Message) -> bool:
-        is_news = message.channel == "alerts" and not message.repeat
-        return is_news and message.severity in self._severities
+        is_brief = message.type == payloads.BRIEF
+        chosen = ("briefs" if is_brief else message.channel) in self._options.webhook_events
+        return chosen and not message.repeat and (is_brief or message.severity in self._severities)
 
     def send(self, messages: list[Message]) -> int:
         if self._unsettled is None:

@@ -4,7 +4,7 @@ An event holds no time of sending, and its id names what it is about, so a repla
 bytes.
 """
 
-from typing import Annotated, ClassVar, Literal, TypeAlias
+from typing import Annotated, ClassVar, Literal, TypeAlias, TypeVar
 
 import msgspec
 from msgspec import UNSET, Meta, Struct, UnsetType
@@ -15,6 +15,8 @@ from barwatch_connectors.sink import Channel, Severity
 Date: TypeAlias = Annotated[str, Meta(pattern=r"^\d{4}-\d{2}-\d{2}$")]
 Probability: TypeAlias = Annotated[float, Meta(ge=0, le=1)]
 Suspicion: TypeAlias = Literal["split", "price"]
+Cause: TypeAlias = Literal["split", "suspected_split", "suspect_price"]
+Kind: TypeAlias = Literal["move", "risk", "market"]
 
 
 class Forecast(Struct, frozen=True, gc=False):
@@ -99,6 +101,87 @@ class DataIssue(Struct, frozen=True, gc=False):
     message: str
 
 
+class Evidence(Struct, frozen=True, gc=False):
+    """The figures behind an incident. One that does not apply is left out."""
+
+    times_year: float | UnsetType = UNSET
+    times_recent: float | UnsetType = UNSET
+    market_percent: float | UnsetType = UNSET
+    beta: float | UnsetType = UNSET
+    score_test: float | UnsetType = UNSET
+    wavelet: float | UnsetType = UNSET
+    last_as_large: Date | UnsetType = UNSET
+    measured_from: Date | UnsetType = UNSET
+    rose: int | UnsetType = UNSET
+    fell: int | UnsetType = UNSET
+    p_large_move: Probability | UnsetType = UNSET
+    large_move_percent: float | UnsetType = UNSET
+    at_risk: int | UnsetType = UNSET
+
+
+class Incident(Struct, frozen=True, gc=False):
+    """All that a person is told about one day of a symbol, or of a whole market."""
+
+    date: Date
+    market: str
+    kind: Kind
+    symbol: str | None
+    severity: Severity
+    change_percent: float
+    own_percent: float | None
+    volume_ratio: float | None
+    cause: Cause | None
+    evidence: Evidence
+    message: str
+
+
+class OwnMove(Struct, frozen=True, gc=False):
+    symbol: str
+    change_percent: float
+    own_percent: float
+
+
+class Danger(Struct, frozen=True, gc=False):
+    symbol: str
+    p_large_move: Probability
+    large_move_percent: float
+
+
+class Outcome(Struct, frozen=True, gc=False):
+    """How the large-move warnings for this day turned out."""
+
+    warned: int
+    expected: float
+    happened: int
+
+
+class Brief(Struct, frozen=True, gc=False):
+    """One market's day in a few lines."""
+
+    date: Date
+    market: str
+    change_percent: float | None
+    symbols: int
+    moves: list[OwnMove]
+    risks: list[Danger]
+    warnings: Outcome
+    missing: list[str]
+    missing_count: int
+    message: str
+    symbol: None = None
+
+
+class Retraction(Struct, frozen=True, gc=False):
+    """A correction has taken away or downgraded an incident. The severity is that incident's."""
+
+    date: Date
+    market: str
+    symbol: str | None
+    retracts: str
+    severity: Severity
+    message: str
+
+
 class Envelope(Struct, frozen=True, gc=False, kw_only=True, tag_field="type"):
     channel: ClassVar[Channel]
 
@@ -145,8 +228,27 @@ class DataIssueEvent(Envelope, frozen=True, kw_only=True, tag="barwatch.data_iss
     data: DataIssue
 
 
+class IncidentEvent(Envelope, frozen=True, kw_only=True, tag="barwatch.incident"):
+    channel = "incidents"
+    data: Incident
+
+
+class BriefEvent(Envelope, frozen=True, kw_only=True, tag="barwatch.brief"):
+    channel = "incidents"
+    data: Brief
+
+
+class RetractionEvent(Envelope, frozen=True, kw_only=True, tag="barwatch.retraction"):
+    channel = "incidents"
+    data: Retraction
+
+
 Alert: TypeAlias = WarningEvent | OutlierEvent | VerdictEvent
-Event: TypeAlias = Alert | ForecastEvent | PriceForecastEvent | DataIssueEvent
+Notice: TypeAlias = IncidentEvent | BriefEvent | RetractionEvent
+"""What the market stage says to people."""
+Event: TypeAlias = Alert | ForecastEvent | PriceForecastEvent | DataIssueEvent | Notice
+
+_Event = TypeVar("_Event", bound=Event)
 
 
 def event_id(topic: str, date: str, symbol: str) -> str:
@@ -158,6 +260,6 @@ def issue_event(identity: str, issue: DataIssue) -> DataIssueEvent:
     return DataIssueEvent(id=identity, subject=issue.symbol or UNSET, data=issue)
 
 
-def as_revision(event: Event, revision: int) -> Event:
+def as_revision(event: _Event, revision: int) -> _Event:
     """Return the event as it is sent after the symbol's history has been revised."""
     return msgspec.structs.replace(event, id=f"rev{revision}:{event.id}", revision=revision)

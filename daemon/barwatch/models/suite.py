@@ -14,7 +14,7 @@ from barwatch.models.options import ModelOptions
 from barwatch.models.score import ScoreTest, Verdict
 from barwatch.models.wavelet import WaveletDetector
 
-__all__ = ["STATE_VERSION", "ModelSuite", "Readings", "Verdict"]
+__all__ = ["STATE_VERSION", "ModelSuite", "Outputs", "Verdict"]
 
 STATE_VERSION = 3
 """Raise this whenever a model's results or the layout of its state change."""
@@ -22,7 +22,7 @@ STATE_VERSION = 3
 _HEADER = struct.Struct("<II")  # the version; a checksum of the settings and the state
 
 
-class Readings(NamedTuple):
+class Outputs(NamedTuple):
     """One entry for each row, NaN while its model warms up."""
 
     # About the row's own day.
@@ -65,13 +65,13 @@ class ModelSuite(Stateful):
         self._settings_checksum = zlib.crc32(repr((wavelet, score, options.elm_nodes)).encode())
         self.score_threshold = self._score.threshold
 
-    def run(self, moves: Moves) -> Readings:
+    def run(self, moves: Moves) -> Outputs:
         """Score, then learn, each row in turn."""
         wavelet = self._wavelet.run(moves)
         p_outlier = self._elm.run(wavelet.changes, wavelet.statistic / wavelet.threshold)
         score = self._score.run(moves)
         large_move, p_large_move, large_move_threshold = self._large_move.run(moves)
-        return Readings(
+        return Outputs(
             np.where(np.isnan(wavelet.threshold), np.nan, wavelet.statistic),
             wavelet.threshold,
             wavelet.flag,

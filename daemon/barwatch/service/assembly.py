@@ -1,14 +1,15 @@
 """Build the run loop from the settings: the one place that knows every feed and sink."""
 
-import datetime
 import logging
 from contextlib import ExitStack
 from pathlib import Path
 
 from barwatch.service.loop import Loop
+from barwatch.service.markets.stage import MarketStage
 from barwatch.service.metrics.board import Board
 from barwatch.service.metrics.counters import Metrics
 from barwatch.service.metrics.endpoint import Endpoint, Health
+from barwatch.service.metrics.markets import MarketCollector, midnight
 from barwatch.service.metrics.symbols import SymbolCollector
 from barwatch.service.outlets import Outlets
 from barwatch.service.progress import CatchUpDisplay
@@ -43,17 +44,20 @@ def assemble(settings: Settings, cleanup: ExitStack, *, once: bool) -> Loop:
     board, health = Board(), Health(settings.stuck_seconds)
     metrics = Metrics((*REASONS, "too_many_symbols"), settings.price_models)
     metrics.symbols.set_function(lambda: len(board.summaries))
-    metrics.newest_bar.set_function(lambda: _timestamp(board.newest_date()))
+    metrics.newest_bar.set_function(lambda: midnight(board.newest_date()))
     metrics.ready.set_function(lambda: not health.why_not_ready())
     metrics.registry.register(SymbolCollector(board, settings, calendar))
+    metrics.registry.register(MarketCollector(board))
     _serve(settings, metrics, health, cleanup, once)
 
     feed = _feed(settings, store, metrics, once)
     cleanup.callback(feed.close)
     outlets = _outlets(settings, store, metrics, cleanup)
     symbols = Symbols(store, settings, settings.max_symbols)
+    markets = MarketStage(store, settings, board.settled)
     if settings.paths:
         symbols.expect(store.symbols())
+        markets.hold()
 
     trainer = None
     if settings.retrain:
@@ -63,7 +67,7 @@ def assemble(settings: Settings, cleanup: ExitStack, *, once: bool) -> Loop:
         cleanup.callback(trainer.close, _THREAD_PATIENCE)
     display = CatchUpDisplay(settings.log_format == "text" and settings.events != "-")
     cleanup.callback(display.close)
-    return Loop(feed, symbols, trainer, calendar, outlets, board, metrics, health, display)
+    return Loop(feed, symbols, markets, trainer, calendar, outlets, board, metrics, health, display)
 
 
 def _claim_mode(store: Store, mode: str) -> None:
@@ -77,10 +81,6 @@ def _claim_mode(store: Store, mode: str) -> None:
             f"give input from {mode} its own --state"
         )
     store.commit(Change(positions={INPUT_MODE: mode.encode()}))
-
-
-def _timestamp(date: str | None) -> float:
-    return datetime.datetime.fromisoformat(f"{date}T00:00Z").timestamp() if date else 0
 
 
 def _serve(

@@ -7,6 +7,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
+from barwatch.service.markets.stage import MarketStage
 from barwatch.service.metrics.board import Board
 from barwatch.service.metrics.counters import Metrics
 from barwatch.service.metrics.endpoint import Health
@@ -32,6 +33,7 @@ OUTAGE_PATIENCE = 60
 class Loop:
     feed: Feed
     symbols: Symbols
+    markets: MarketStage
     trainer: "Trainer | None"
     calendar: TradingDays | None
     outlets: Outlets
@@ -45,10 +47,12 @@ class Loop:
 
     def run(self, *, once: bool, stopping: Callable[[], bool]) -> None:
         self.outlets.deliver([], [])  # what an earlier process left queued
+        brought_work = True
         while not stopping():
-            batch = self.feed.poll(0 if self.symbols.unloaded else POLL_SECONDS)
-            brought_work = self.turn(batch)
-            caught_up = not (self.symbols.unloaded or self.feed.backlog)
+            hurried = self.symbols.unloaded or self.markets.is_busy
+            batch = self.feed.poll(0 if hurried else POLL_SECONDS)
+            brought_work = self.turn(batch, finishing=once and not brought_work)
+            caught_up = not (self.symbols.unloaded or self.feed.backlog or self.markets.is_busy)
             self._report(caught_up)
             if self.trainer:
                 self.trainer.pause(not caught_up)
@@ -58,36 +62,58 @@ class Loop:
                 time.sleep(0.05)
         log.info("stopping; all that was read is committed")
 
-    def turn(self, batch: Batch) -> bool:
-        """Take a batch all the way to its outlets. Return whether it brought anything."""
+    def turn(self, batch: Batch, *, finishing: bool = False) -> bool:
+        """Take a batch all the way to its outlets. Return whether it brought anything.
+
+        When finishing, no day waits for more input.
+        """
         started = time.perf_counter()
         brought_work = bool(batch.bars or batch.issues or batch.positions or batch.gained)
         if self.trainer and brought_work:
             self.trainer.pause(True)
         self._let_go(batch.lost + batch.gained)
         self.symbols.expect(batch.gained)
+        if batch.lost_markets:
+            self.markets.drop()
+        if batch.gained_markets:
+            self.markets.hold()
         self._loading = self.symbols.unloaded
-        turn = self.symbols.take(batch)
+        turn = self.symbols.take(batch, self.feed.readings_place)
+        self._settle(turn, finishing and not brought_work)
         # A commit in the middle of a rebalance would be fenced, and these results can wait.
         if self.trainer and not self.feed.waiting_for:
             self.trainer.collect(turn)
         if self.calendar:
             turn.events = self.calendar.name_days(turn.events)
-        alerts = self.outlets.stage(turn.events, turn.change)
+        news = self.outlets.stage(turn)
         if brought_work or turn.events or turn.change.records:
             try:
                 self.feed.commit(turn.change)
             except CommitFailedError as error:
                 log.warning("a commit failed, and its input will be read again: %s", error)
                 self._let_go(self.symbols.names)
+                self.markets.drop()
                 return True
-            self.outlets.deliver(turn.events, alerts)
+            self.outlets.deliver(turn.events, news)
+            self.markets.take_notice()
+            self.markets.follow(turn.events)
         self._count(turn)
         if self.trainer:
             self.trainer.follow(turn)
         if batch.bars:
             self.metrics.batch_seconds.observe(time.perf_counter() - started)
         return brought_work
+
+    def _settle(self, turn: Turn, finishing: bool) -> None:
+        """The market stage reads only what is committed, so it runs a turn behind the bars."""
+        self.markets.take_notice()
+        if self.symbols.unloaded or self.feed.backlog:
+            self.markets.is_busy = False
+            return
+        if self.trainer and self.markets.is_busy:
+            self.trainer.pause(True)
+        is_all_read = (lambda: False) if turn.change.readings else self.feed.is_all_read
+        self.markets.work(turn, finishing, is_all_read, self.outlets.is_timely)
 
     def _let_go(self, symbols: list[str]) -> None:
         self.symbols.drop(symbols)
@@ -131,6 +157,8 @@ class Loop:
 
     def _background_is_done(self) -> bool:
         if self.trainer and self.trainer.outstanding:
+            return False
+        if not self.markets.is_done(self.feed.is_all_read):
             return False
         behind = [courier for courier in self.outlets.couriers if courier.waiting]
         if behind and all(courier.outage_seconds > OUTAGE_PATIENCE for courier in behind):

@@ -14,6 +14,8 @@ class Turn:
 
     change: Change = field(default_factory=Change)
     events: list[Event] = field(default_factory=list)
+    owed: set[str] = field(default_factory=set)
+    """The ids of events that go to subscribers however old their day is."""
     summaries: dict[str, Summary] = field(default_factory=dict)
     """Of the symbols that were loaded or have changed."""
     bars: Counter[str] = field(default_factory=Counter)

@@ -45,10 +45,14 @@ def backtest(
         check_destination(report, "--report", (".html", ".htm"))
     histories = read_input(paths, settings, lambda line: print(printable(line), file=sys.stderr))
 
+    from barwatch.engine.market.policy import Policy
     from barwatch.evaluation.backtest.run import Plan, run_backtest
     from barwatch.evaluation.backtest.text import backtest_lines
 
-    plan = Plan(settings, settings if settings.retrain else None, retrain_days, not no_garch)
+    policy = Policy(settings, settings.watch_list, settings.warn_large_move)
+    plan = Plan(
+        settings, settings if settings.retrain else None, retrain_days, not no_garch, policy
+    )
     with _progress() as bar:
         task = bar.add_task("", total=len(histories))
         results, walks = run_backtest(

@@ -1,4 +1,4 @@
-"""`barwatch subscribe`: print the alert topic."""
+"""`barwatch subscribe`: print the topic of alerts or of incidents."""
 
 import logging
 import signal
@@ -16,10 +16,11 @@ log = logging.getLogger(__name__)
 
 
 class _Facts(msgspec.Struct):
-    symbol: str
     date: str
-    severity: Severity
     message: str
+    symbol: str | None = None
+    severity: Severity | None = None
+    kind: str | None = None
 
 
 class _Alert(msgspec.Struct):
@@ -29,6 +30,9 @@ class _Alert(msgspec.Struct):
 
 def subscribe(
     kafka: KafkaOption = None,
+    incidents: Annotated[
+        bool, typer.Option("--incidents", help="Incidents, briefs and retractions, not alerts.")
+    ] = False,
     symbol: Annotated[
         list[str] | None,
         typer.Option("--symbol", metavar="SYMBOL", help="Only this symbol; may be repeated."),
@@ -36,32 +40,38 @@ def subscribe(
     severity: Annotated[Severity, typer.Option(help="Only this severity or worse.")] = "info",
     as_json: Annotated[bool, typer.Option("--json", help="Print the CloudEvents.")] = False,
     from_start: Annotated[
-        bool, typer.Option("--from-start", help="Begin with the alerts that the topic holds.")
+        bool, typer.Option("--from-start", help="Begin with what the topic holds.")
     ] = False,
     once: Annotated[
-        bool, typer.Option("--once", help="Print the alerts that the topic holds, and exit.")
+        bool, typer.Option("--once", help="Print what the topic holds, and exit.")
     ] = False,
     config: ConfigOption = None,
 ) -> None:
-    """Print each alert as it is committed, until interrupted."""
-    from barwatch_connectors.kafka.subscriber import read_alerts
+    """Print each alert or incident as it is committed, until interrupted."""
+    from barwatch_connectors.kafka.subscriber import read_events
 
     settings = load_settings(config, kafka=kafka)
     configure_logging(settings.log_format, settings.log_level)
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     severities = SEVERITIES[SEVERITIES.index(severity) :]
+    topic = settings.kafka_incidents_topic if incidents else settings.kafka_alerts_topic
     with suppress(KeyboardInterrupt):
-        for place, body in read_alerts(settings, from_start=from_start or once, follow=not once):
+        for place, body in read_events(
+            settings, topic, from_start=from_start or once, follow=not once
+        ):
             try:
                 alert = msgspec.json.decode(body, type=_Alert)
                 line = msgspec.json.format(body.decode(), indent=-1) if as_json else _line(alert)
             except ValueError as error:
                 log.warning("%s is not an alert: %s", place, error)
                 continue
-            if alert.data.severity in severities and (not symbol or alert.data.symbol in symbol):
+            facts = alert.data
+            if (facts.severity or "info") in severities and (not symbol or facts.symbol in symbol):
                 print(line, flush=True)
 
 
 def _line(alert: _Alert) -> str:
     facts, kind = alert.data, alert.type.removeprefix("barwatch.")
-    return printable(f"{facts.date}  {facts.severity:<8}  {kind:<7}  {facts.message}")
+    if kind == "incident":
+        kind = facts.kind or kind
+    return printable(f"{facts.date}  {facts.severity or '':<8}  {kind:<7}  {facts.message}")

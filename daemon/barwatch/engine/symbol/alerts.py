@@ -1,4 +1,4 @@
-"""Put a reading into words, and decide how severe it is."""
+"""Put what a model found into words, and decide how severe it is."""
 
 import math
 from typing import Literal, NamedTuple

@@ -13,7 +13,7 @@ from barwatch.engine.symbol.summary import CloseScore, ProbabilityScore, Scores
 from barwatch.models.base import kernel
 from barwatch.models.moves import RETURN, Floats, Moves
 from barwatch.models.options import ModelOptions
-from barwatch.models.suite import Readings
+from barwatch.models.suite import Outputs
 
 NOMINAL_RATE = 0.05
 SMALLEST_PROBABILITY = 1e-4
@@ -38,18 +38,18 @@ class Scorecard:
         self._close = self.state[-_CLOSE_SIZE:]
         self._tracks[:, _PENDING] = self._close[_EXPECTED] = np.nan
 
-    def update(self, moves: Moves, readings: Readings) -> None:
+    def update(self, moves: Moves, outputs: Outputs) -> None:
         _score_probabilities(
             self._tracks,
-            readings.p_large_move,
-            readings.large_move,
+            outputs.p_large_move,
+            outputs.large_move,
             self._options.warn_large_move,
-            readings.p_wavelet_outlier,
-            readings.wavelet_flag,
+            outputs.p_wavelet_outlier,
+            outputs.wavelet_flag,
             self._options.warn_wavelet_outlier,
         )
         _score_closes(
-            self._close, moves, readings.expected_return, readings.band_low, readings.band_high
+            self._close, moves, outputs.expected_return, outputs.band_low, outputs.band_high
         )
 
     def scores(self) -> Scores:

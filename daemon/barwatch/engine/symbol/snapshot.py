@@ -5,13 +5,14 @@ import zlib
 import msgspec
 import numpy as np
 
+from barwatch.engine import readings
 from barwatch.engine.events import Event
 from barwatch.engine.symbol.watch import Watch
 from barwatch.models.options import ModelOptions
 from barwatch.models.suite import STATE_VERSION
 
-SNAPSHOT_VERSION = 1
-"""Raise it when the layout below, the tape or the scorecard changes."""
+SNAPSHOT_VERSION = 2
+"""Raise it when the layout below, the tape, the scorecard or the recorder changes."""
 
 
 class _Snapshot(msgspec.Struct, array_like=True):
@@ -21,6 +22,8 @@ class _Snapshot(msgspec.Struct, array_like=True):
     tape: bytes
     models: bytes
     scorecard: bytes
+    recorder: bytes
+    readings: dict[int, bytes]
 
 
 _decode = msgspec.msgpack.Decoder(_Snapshot).decode
@@ -31,13 +34,20 @@ class Snapshots:
 
     def __init__(self, options: ModelOptions) -> None:
         self._options = options
-        self._versions = SNAPSHOT_VERSION.to_bytes(2) + STATE_VERSION.to_bytes(2)
+        self._versions = readings.VERSION + bytes([SNAPSHOT_VERSION]) + STATE_VERSION.to_bytes(2)
         settings = options.model_dump_json(include=set(ModelOptions.model_fields))
         self._options_checksum = zlib.crc32(settings.encode())
 
+    @property
+    def recipe(self) -> bytes:
+        """Differs whenever the code or the options would give other results."""
+        return self._header("", b"")
+
     def dump(self, watch: Watch) -> bytes:
         parts = watch.tape.state.tobytes(), watch.models.dump(), watch.scorecard.state.tobytes()
-        body = msgspec.msgpack.encode(_Snapshot(watch.bars, watch.last_day, watch.latest, *parts))
+        recorder = watch.recorder.state.tobytes(), watch.recorder.newest()
+        saved = _Snapshot(watch.bars, watch.last_day, watch.latest, *parts, *recorder)
+        body = msgspec.msgpack.encode(saved)
         return self._header(watch.symbol, body) + body
 
     def load(self, symbol: str, data: bytes) -> Watch | None:
@@ -51,9 +61,11 @@ class Snapshots:
             watch.tape.state[:] = np.frombuffer(saved.tape)
             watch.models.load(saved.models)
             watch.scorecard.state[:] = np.frombuffer(saved.scorecard)
+            watch.recorder.state[:] = np.frombuffer(saved.recorder)
         except ValueError:
             return None
         watch.bars, watch.last_day, watch.latest = saved.bars, saved.last_day, saved.latest
+        watch.recorder.periods = saved.readings
         return watch
 
     def _header(self, symbol: str, body: bytes) -> bytes:

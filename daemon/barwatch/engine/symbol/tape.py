@@ -18,6 +18,9 @@ from barwatch_connectors.bar import BarArray
 BELIEVABLE_JUMP = math.log(4)
 """A larger move is reported, but kept from the models: it is nearly always a fault of the feed."""
 
+STALE_SHARE = 0.5
+"""With more stillness than this, the usual move says little."""
+
 _BACK_WITHIN = math.log(1.5)
 _ROUNDING = 0.001  # a reference price this close to the last close is the last close
 _RATE = 0.07  # a half-life of about ten days

@@ -1,4 +1,4 @@
-"""One symbol's online state. Bars go in, oldest first, and events come out.
+"""One symbol's online state. Bars go in, oldest first, and events and readings come out.
 
 The state is a function of the bars and the options alone, however the bars are split over calls.
 """
@@ -11,17 +11,17 @@ from msgspec.structs import replace
 from barwatch.engine.events import Event, Forecast, ForecastEvent, OutlierEvent, event_id
 from barwatch.engine.symbol import alerts
 from barwatch.engine.symbol.alerts import Move
+from barwatch.engine.symbol.recorder import Recorder
 from barwatch.engine.symbol.scorecard import Scorecard
 from barwatch.engine.symbol.summary import Summary
-from barwatch.engine.symbol.tape import Days, Tape
+from barwatch.engine.symbol.tape import STALE_SHARE, Days, Tape
 from barwatch.models.moves import DAY, OPEN, RETURN
 from barwatch.models.options import ModelOptions
-from barwatch.models.suite import ModelSuite, Readings
+from barwatch.models.suite import ModelSuite, Outputs
 from barwatch.models.wavelet import ECHO, ORDINARY
 from barwatch_connectors import bar
 from barwatch_connectors.bar import BarArray, iso_date
 
-_STALE_SHARE = 0.5
 _HIGHEST_CLOSE = 1e300  # the band around a higher one could overflow
 
 
@@ -36,6 +36,7 @@ class Watch:
         self.tape = Tape()
         self.models = ModelSuite(options)
         self.scorecard = Scorecard(options)
+        self.recorder = Recorder()
 
     def advance(self, bars: BarArray, *, quietly: bool = False) -> list[Event]:
         """Take bars later than any so far. Quietly, most of their events are never built."""
@@ -44,13 +45,16 @@ class Watch:
         self.bars += len(bars)
         self.last_day = bars.item(-1, bar.DAY)
         days = self.tape.read(bars)
+        self.recorder.begin(bars, days)
         events: list[Event] = []
         start = 0
         for row in days.unbelievable:
             events += self._learn(days, start, row, quietly)
             events += self._doubt(days, row)
             start = row + 1
-        return events + self._learn(days, start, len(days.moves), quietly)
+        events += self._learn(days, start, len(days.moves), quietly)
+        self.recorder.finish()
+        return events
 
     def summary(self) -> Summary:
         outliers = tuple(event.data for event in self.latest if isinstance(event, OutlierEvent))
@@ -65,25 +69,26 @@ class Watch:
         if start == stop:
             return []
         moves = days.moves[start:stop]
-        readings = self.models.run(moves)
-        self.scorecard.update(moves, readings)
-        return self._report(days, start, readings, len(moves) - 1 if quietly else 0)
+        outputs = self.models.run(moves)
+        self.scorecard.update(moves, outputs)
+        self.recorder.add(start, outputs, self.models.score_threshold)
+        return self._report(days, start, outputs, len(moves) - 1 if quietly else 0)
 
-    def _report(self, days: Days, start: int, readings: Readings, skip: int) -> list[Event]:
-        """Return the events of the rows from `start` that `readings` covers, less the first few."""
+    def _report(self, days: Days, start: int, outputs: Outputs, skip: int) -> list[Event]:
+        """Return the events of the rows from `start` that `outputs` covers, less the first few."""
         symbol, score_threshold = self.symbol, self.models.score_threshold
         verdicts = defaultdict(list)
-        for found in readings.verdicts:
+        for found in outputs.verdicts:
             verdicts[start + found.row].append(found)
-        rows = slice(start + skip, start + len(readings.wavelet_flag))
+        rows = slice(start + skip, start + len(outputs.wavelet_flag))
         table = zip(
             range(rows.start, rows.stop),
             days.moves[rows, DAY].tolist(),
             days.moves[rows, RETURN].tolist(),
             days.closes[rows].tolist(),
-            readings.wavelet_flag[skip:].tolist(),
-            readings.score_statistic[skip:].tolist(),
-            _outlooks(readings, skip),
+            outputs.wavelet_flag[skip:].tolist(),
+            outputs.score_statistic[skip:].tolist(),
+            _outlooks(outputs, skip),
             strict=True,
         )
         events: list[Event] = []
@@ -94,8 +99,8 @@ class Watch:
                 move = self._move(days, row)
                 today += self._abnormal(move, score)
                 if flag > 0:
-                    statistic = readings.wavelet_statistic.item(row - start)
-                    threshold = readings.wavelet_threshold.item(row - start)
+                    statistic = outputs.wavelet_statistic.item(row - start)
+                    threshold = outputs.wavelet_threshold.item(row - start)
                     today.append(alerts.wavelet_outlier(move, statistic, threshold, flag == ECHO))
             if row in verdicts:
                 today += [alerts.verdict(symbol, date, found) for found in verdicts[row]]
@@ -110,7 +115,7 @@ class Watch:
         suspect = None
         if abs(change) > alerts.SMALLEST_SUSPECT_MOVE:
             suspect = alerts.suspicion(change, days.moves.item(row, OPEN), days.surges.item(row))
-        stale = days.stillness.item(row) > _STALE_SHARE
+        stale = days.stillness.item(row) > STALE_SHARE
         return Move(self.symbol, iso_date(days.moves.item(row, DAY)), change, suspect, stale)
 
     def _abnormal(self, move: Move, score: float) -> list[Event]:
@@ -147,15 +152,15 @@ class Watch:
         return events
 
 
-def _outlooks(readings: Readings, skip: int) -> "zip[tuple[float, ...]]":
+def _outlooks(outputs: Outputs, skip: int) -> "zip[tuple[float, ...]]":
     columns = (
-        readings.expected_return,
-        readings.expected_return_2,
-        readings.band_low,
-        readings.band_high,
-        readings.p_wavelet_outlier,
-        readings.p_large_move,
-        readings.large_move_threshold,
+        outputs.expected_return,
+        outputs.expected_return_2,
+        outputs.band_low,
+        outputs.band_high,
+        outputs.p_wavelet_outlier,
+        outputs.p_large_move,
+        outputs.large_move_threshold,
     )
     return zip(*[column[skip:].tolist() for column in columns], strict=True)
 

@@ -26,6 +26,7 @@ from barwatch_connectors import bar
 from barwatch_connectors.bar import BarArray, iso_date
 
 Flags = NDArray[np.bool_]
+_Figures = Forecast | PriceForecast | RiskWarning | Outlier | Verdict
 
 ALERTS = ("large_move", "elm", "wavelet", "echo", "score_test", "AO", "IO", "cleared")
 """Warnings by model, outliers by detector, and verdicts by kind."""
@@ -52,7 +53,9 @@ class Record:
         self.alerts: dict[str, Flags] = {name: np.zeros(len(moves), bool) for name in ALERTS}
         self.issues: list[DataIssue] = []
         self.failed_fits: Counter[str] = Counter()
-        self._take(Watch(symbol, options).advance(bars))
+        watch = Watch(symbol, options)
+        self._take(watch.advance(bars))
+        self.readings = watch.recorder.take()
 
     def walk_prices(self, span: int, options: PriceOptions, on_day: Callable[[], None]) -> None:
         """Forecast the last `span` closes as a daemon would that was started just before them."""
@@ -79,12 +82,10 @@ class Record:
         for data in (event.data for event in events):
             if isinstance(data, DataIssue):
                 self.issues.append(data)
-            elif (row := rows.get(data.date)) is not None:
+            elif isinstance(data, _Figures) and (row := rows.get(data.date)) is not None:
                 self._enter(row, data)
 
-    def _enter(
-        self, row: int, data: Forecast | PriceForecast | RiskWarning | Outlier | Verdict
-    ) -> None:
+    def _enter(self, row: int, data: _Figures) -> None:
         match data:
             case Forecast():
                 # numpy stores None as NaN.

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import jinja2
 
 from barwatch.evaluation.backtest import charts, text
+from barwatch.evaluation.backtest.messages import latest_criticals, messages_table
 from barwatch.evaluation.backtest.names import leading_span_name
 from barwatch.evaluation.backtest.results import Results, Walk, leading_span, leading_trials
 from barwatch.evaluation.backtest.run import Backtest
@@ -68,6 +69,8 @@ def render_report(
         subject=text.subject(backtest),
         overall=overall,
         by_symbol=text.probabilities_by_symbol(backtest),
+        messages=messages_table(backtest.messages),
+        criticals=latest_criticals(backtest.messages),
         symbols=symbols,
         anchors={symbol: f"symbol-{index}" for index, symbol in enumerate(symbols)},
         most_drawn=MOST_DRAWN,

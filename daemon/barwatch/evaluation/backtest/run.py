@@ -7,8 +7,11 @@ from typing import NamedTuple
 
 from msgspec import Struct
 
+from barwatch.engine.market.options import MarketOptions
+from barwatch.engine.market.policy import Policy
 from barwatch.evaluation.backtest.baselines import has_garch
 from barwatch.evaluation.backtest.measures import FEWEST_TEST_DAYS, FEWEST_TEST_EVENTS
+from barwatch.evaluation.backtest.messages import Messages, messages_of
 from barwatch.evaluation.backtest.record import Record
 from barwatch.evaluation.backtest.results import Results, Walk, leading_trials, results_of
 from barwatch.evaluation.backtest.trials import trials_of
@@ -29,6 +32,8 @@ class Plan(NamedTuple):
     price_days: int | None = None
     """How many of each symbol's newest closes they forecast. None suits the number of symbols."""
     garch: bool = True
+    policy: Policy | None = None
+    """None is the default markets and rules."""
 
 
 class Backtest(Struct, frozen=True):
@@ -40,6 +45,7 @@ class Backtest(Struct, frozen=True):
     warn_wavelet_outlier: float
     overall: Results
     symbols: dict[str, Results]
+    messages: Messages
 
 
 def run_backtest(
@@ -61,6 +67,7 @@ def run_backtest(
         by_symbol[symbol] = results_of(walks[-1:], plan.models)
         step_done()
     overall = results_of(walks, plan.models)
+    policy = plan.policy or Policy(MarketOptions(), (), plan.models.warn_large_move)
     backtest = Backtest(
         verdict(overall, list(walks[0].trials.prices)),
         [*_plan_notes(plan, span), *_data_notes(walks, overall)],
@@ -68,6 +75,7 @@ def run_backtest(
         plan.models.warn_wavelet_outlier,
         overall,
         by_symbol,
+        messages_of([walk.record for walk in walks], policy),
     )
     return backtest, walks
 

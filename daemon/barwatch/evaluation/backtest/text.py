@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 from barwatch.evaluation.backtest.measures import ProbabilityMeasures
+from barwatch.evaluation.backtest.messages import latest_criticals, messages_table
 from barwatch.evaluation.backtest.names import (
     AFTER_750_DAYS,
     BASELINES,
@@ -33,6 +34,11 @@ def backtest_lines(backtest: Backtest) -> Iterator[str]:
     yield f"Verdict (probabilities {leading_span_name(backtest.overall)})"
     for finding in backtest.verdict:
         yield from wrapped(f"{finding.headline} {finding.detail}", "- ")
+    yield from text_of([messages_table(backtest.messages)])
+    if criticals := latest_criticals(backtest.messages):
+        yield from ("", "The latest critical incidents")
+        for message in criticals:
+            yield from wrapped(message, "- ")
     yield from text_of(result_tables(backtest.overall))
     if len(backtest.symbols) > 1:
         yield from text_of([probabilities_by_symbol(backtest), _prices_by_symbol(backtest)])

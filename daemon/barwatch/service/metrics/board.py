@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 
+from barwatch.engine.market.amendments import Told
 from barwatch.engine.symbol.summary import Summary
 from barwatch.forecasters.ledger import Standing
 
@@ -13,6 +14,8 @@ class Board:
         self.summaries: dict[str, Summary] = {}
         self.standings: dict[str, dict[str, Standing]] = {}
         """By symbol, then by price model."""
+        self.settled: dict[str, Told] = {}
+        """The newest day of each market, if this process holds the markets."""
 
     def drop(self, symbols: Iterable[str]) -> None:
         for symbol in symbols:

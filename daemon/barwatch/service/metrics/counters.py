@@ -15,7 +15,7 @@ from prometheus_client import (
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 from prometheus_client.registry import Collector
 
-from barwatch.engine.events import Alert, Event
+from barwatch.engine.events import Alert, Event, Kind
 from barwatch_connectors.courier import Courier
 from barwatch_connectors.sink import SEVERITIES
 
@@ -44,6 +44,15 @@ class Metrics:
             "Alerts about recent bars, without echoes or repeats.",
             type=[kind.type() for kind in get_args(Alert)],
             severity=SEVERITIES,
+        )
+        self.incidents = self._counter(
+            "incidents",
+            "Incidents of recent days, without repeats.",
+            kind=get_args(Kind),
+            severity=SEVERITIES,
+        )
+        self.retractions = self._counter(
+            "retractions", "Incidents that were sent, and then taken back.", severity=SEVERITIES
         )
         self.webhook_refusals = self._counter(
             "webhook_refused_alerts", "Alerts given up because the webhook refused them."

@@ -7,7 +7,7 @@ import re
 from pathlib import Path
 from typing import Annotated, Literal
 
-from pydantic import BaseModel, Field, field_validator
+from pydantic import BaseModel, Field, ValidationInfo, field_validator
 from pydantic_settings import NoDecode
 
 OFF = "off"
@@ -38,8 +38,21 @@ class ServiceOptions(BaseModel):
         default=datetime.timedelta(weeks=1),
         ge=datetime.timedelta(0),
         le=_LONGEST_AGE,
-        description="Alerts about older bars reach the event file only. A number with `s`, `m`, "
-        "`h`, `d` or `w`, or `off` to send them all.",
+        description="Alerts and incidents about older bars reach the event file only. A number "
+        "with `s`, `m`, `h`, `d` or `w`, or `off` to send them all.",
+    )
+    settle_share: float = Field(
+        default=0.9,
+        gt=0.5,
+        le=1,
+        description="A market's day [settles](incidents.md#when-a-day-settles) once this share of "
+        "its symbols has come, and the input is caught up.",
+    )
+    settle_deadline: datetime.timedelta = Field(
+        default=datetime.timedelta(minutes=30),
+        ge=datetime.timedelta(0),
+        le=datetime.timedelta(weeks=1),
+        description="Or else when no further symbol has come for so long, such as `90s` or `2h`.",
     )
     max_symbols: int = Field(
         default=100_000, ge=1, description="Bars of further symbols are refused, in each process."
@@ -73,10 +86,11 @@ class ServiceOptions(BaseModel):
     def _any_case(cls, value: object) -> object:
         return value.lower() if isinstance(value, str) else value
 
-    @field_validator("alert_max_age", mode="before")
+    @field_validator("alert_max_age", "settle_deadline", mode="before")
     @classmethod
-    def _duration(cls, value: object) -> object:
-        if str(value).strip().lower() == OFF:
+    def _duration(cls, value: object, field: ValidationInfo) -> object:
+        may_be_off = field.field_name == "alert_max_age"
+        if may_be_off and str(value).strip().lower() == OFF:
             return None
         if isinstance(value, datetime.timedelta):
             return value
@@ -84,7 +98,9 @@ class ServiceOptions(BaseModel):
             return float(spelled[1]) * _SECONDS[spelled[2]]
         if isinstance(value, str) and re.match(r"P|\d+ days?$", value):
             return value
-        raise ValueError("must be a number with a unit, such as 36h or 7d, or off")
+        raise ValueError(
+            "must be a number with a unit, such as 36h or 7d" + ", or off" * may_be_off
+        )
 
     @field_validator("metrics")
     @classmethod

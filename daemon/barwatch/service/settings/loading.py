@@ -15,6 +15,7 @@ from pydantic_settings import (
     SettingsError,
 )
 
+from barwatch.engine.market.options import MarketOptions
 from barwatch.forecasters.options import PriceOptions
 from barwatch.models.options import ModelOptions
 from barwatch.service.settings.daemon import ServiceOptions
@@ -30,6 +31,7 @@ PREFIX = "BARWATCH_"
 class Settings(
     ServiceOptions,
     ReadOptions,
+    MarketOptions,
     ModelOptions,
     PriceOptions,
     KafkaOptions,
@@ -114,4 +116,7 @@ def _explain(fault: ErrorDetails, places: dict[str, str]) -> str:
         return f"invalid settings: {reason}"
     name = str(fault["loc"][0])
     place = places.get(name, name)
+    if name in MarketOptions.model_fields and (path := fault["loc"][1:]):
+        steps = (f"number {step + 1}" if isinstance(step, int) else step for step in path)
+        reason = f"{', '.join(steps)}: {reason}"
     return f"invalid setting {place if name in place else f'{place} ({name})'}: {reason}"

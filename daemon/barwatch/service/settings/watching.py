@@ -10,8 +10,9 @@ class WatchOptions(BaseModel):
     watch_list: Annotated[tuple[str, ...], NoDecode] = Field(
         default=(),
         max_length=200,
-        description="Symbols that always have metrics of their own: a list in TOML, or names with "
-        "commas in the environment. 200 at most.",
+        description="Symbols that get a [lower bar](incidents.md#rules) for incidents, and always "
+        "have metrics of their own: a list in TOML, or names with commas in the environment. "
+        "200 at most.",
     )
     top_symbols: int = Field(
         default=10,

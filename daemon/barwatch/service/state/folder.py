@@ -6,7 +6,7 @@ from pathlib import Path
 from msgspec.structs import replace
 
 from barwatch.service.state.backups import packing, unpacked
-from barwatch.service.state.records import REVISIONS, input_mode
+from barwatch.service.state.records import REVISIONS, Archive, input_mode
 from barwatch_connectors.errors import BarwatchError, UsageError
 from barwatch_connectors.files.positions import encode_position, load_positions, position_key
 from barwatch_connectors.formats.reading import Cursor
@@ -57,6 +57,9 @@ class StateFolder:
             # The count stays with a history that comes back, or later revisions would repeat ids.
             kept = {REVISIONS} if reread else set()
             change = Change({(s, name): None for s in symbols for name in {*store.names(s)} - kept})
+            change.readings = {
+                key: None for s in symbols for key in Archive(s, store).reading_keys()
+            }
             if reread:
                 change.positions = _rewound(store, kept=held - set(symbols))
             store.commit(change)

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from barwatch.engine.readings import PERIOD_DAYS
 from barwatch_connectors.bar import COLUMNS, DAY, BarArray, in_date_order
 from barwatch_connectors.errors import BarwatchError
 from barwatch_connectors.store import Change, Store
@@ -11,14 +12,18 @@ from barwatch_connectors.store import Change, Store
 SNAPSHOT = "snapshot"
 SUMMARY = "summary"
 REVISIONS = "revisions"
+READINGS = "readings"
 PRICE_BOOK = "prices/book"
 PRICE_MODELS = "prices/models"
 
 INPUT_MODE = "mode"  # a position, not a record
 
+INHERITED = -(1 << 20)
+"""Not a period: its reading is the last day that a symbol had before it had readings."""
+
 FIRST_DAY, LAST_DAY = -719_162, 2_932_896  # of the years 1 and 9999
 
-_CHUNK_DAYS = 64
+_CHUNK_DAYS = PERIOD_DAYS
 _FIGURE = np.dtype("<f8")
 
 
@@ -79,6 +84,12 @@ class Archive:
 
     def _put_chunk(self, name: str, data: bytes) -> None:
         self._written[name] = self.change.records[self.symbol, name] = data
+
+    def reading_keys(self) -> list[tuple[int, str]]:
+        """Return the key of every reading that the stored bars can have given."""
+        chunks = (name for name in self._store.names(self.symbol) if name.startswith("bars/"))
+        periods = [int(name.removeprefix("bars/")) + FIRST_DAY // _CHUNK_DAYS for name in chunks]
+        return [(period, self.symbol) for period in (INHERITED, *periods)]
 
     @property
     def revisions(self) -> int:

@@ -7,15 +7,24 @@ the watch is replayed from the stored bars.
 import logging
 import zlib
 from itertools import islice
+from math import inf
 
 import msgspec
 
 from barwatch.engine.events import DataIssue, Event, as_revision, event_id, issue_event
+from barwatch.engine.readings import period_of
 from barwatch.engine.symbol.revisions import Correction, sent_again, waves
 from barwatch.engine.symbol.snapshot import Snapshots
 from barwatch.engine.symbol.watch import Watch
 from barwatch.models.options import ModelOptions
-from barwatch.service.state.records import REVISIONS, SNAPSHOT, SUMMARY, Archive
+from barwatch.service.state.records import (
+    INHERITED,
+    READINGS,
+    REVISIONS,
+    SNAPSHOT,
+    SUMMARY,
+    Archive,
+)
 from barwatch.service.turn import Turn
 from barwatch_connectors.bar import DAY, BarArray
 from barwatch_connectors.feed import Batch, Issue
@@ -36,6 +45,7 @@ class Symbols:
         self._watches: dict[str, Watch] = {}
         self._unloaded: dict[str, None] = {}
         self._told_of_stale_snapshots = False
+        self._readings_place = ""
 
     @property
     def names(self) -> list[str]:
@@ -54,7 +64,8 @@ class Symbols:
             self._watches.pop(symbol, None)
             self._unloaded.pop(symbol, None)
 
-    def take(self, batch: Batch) -> Turn:
+    def take(self, batch: Batch, readings_place: str) -> Turn:
+        self._readings_place = readings_place
         turn = Turn(Change(positions=dict(batch.positions)))
         self._report(batch.issues, turn)
 
@@ -109,6 +120,7 @@ class Symbols:
             if new := len(wave) - passed:
                 archive.append(wave[passed:])
                 turn.events += self._advance(watch, archive, wave[passed:], quietly=False)
+                self._pass_on_readings(watch, archive, period_of(wave.item(passed, DAY)))
                 turn.bars["new"] += new
                 used += new
         turn.bars["duplicate"] += len(bars) - used
@@ -126,6 +138,7 @@ class Symbols:
             archive.put(SNAPSHOT, None)
             watch = Watch(archive.symbol, self._options)
         self._replay(watch, archive)
+        self._pass_on_readings(watch, archive, period_of(bars.item(0, DAY)))
         events = correction.issue(archive.symbol, origin), *sent_again(before, watch.latest)
         turn.events += [as_revision(event, revision) for event in events]
         turn.bars.update(late=len(correction.late), revised=len(correction.revised))
@@ -134,13 +147,27 @@ class Symbols:
 
     def _load(self, archive: Archive, turn: Turn) -> Watch:
         self._unloaded.pop(archive.symbol, None)
-        watch = self._restore(archive)
+        recipe = self._snapshots.recipe + self._readings_place.encode()
+        # Readings that another version, other settings or another topic had are all made again.
+        has_readings = archive.get(READINGS) == recipe
+        watch = self._restore(archive) if has_readings else Watch(archive.symbol, self._options)
+        if not has_readings:
+            archive.put(READINGS, recipe)
+            archive.put(SNAPSHOT, None)
         self._replay(watch, archive)
+        if watch.bars and self._readings_place and not has_readings:
+            turn.change.readings[INHERITED, archive.symbol] = b"%d" % watch.last_day
+        self._pass_on_readings(watch, archive, inf if has_readings else -inf)
         if watch.bars:
             summary = turn.summaries[archive.symbol] = watch.summary()
             if (encoded := msgspec.msgpack.encode(summary)) != archive.get(SUMMARY):
                 archive.put(SUMMARY, encoded)
         return watch
+
+    def _pass_on_readings(self, watch: Watch, archive: Archive, first_period: float) -> None:
+        for period, data in watch.recorder.take().items():
+            if period >= first_period and self._readings_place:
+                archive.change.readings[period, watch.symbol] = data
 
     def _restore(self, archive: Archive) -> Watch:
         """Return the watch of the symbol's snapshot, or else a new one."""

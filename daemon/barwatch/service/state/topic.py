@@ -16,6 +16,7 @@ from kafka import KafkaAdminClient
 from kafka.errors import KafkaTimeoutError
 
 from barwatch.service.state.backups import packing, unpacked
+from barwatch.service.state.records import Archive
 from barwatch_connectors.errors import BarwatchError, UsageError
 from barwatch_connectors.kafka.clients import close_clients, confirm, open_client, within
 from barwatch_connectors.kafka.config import check_options
@@ -23,10 +24,10 @@ from barwatch_connectors.kafka.failures import giving_up
 from barwatch_connectors.kafka.options import KafkaOptions
 from barwatch_connectors.kafka.restore import Restorer
 from barwatch_connectors.kafka.session import Session, worker_id
-from barwatch_connectors.kafka.state import BOOKMARK, Bookmark, encode_record
+from barwatch_connectors.kafka.state import BOOKMARK, Bookmark, encode_record, reading_key
 from barwatch_connectors.kafka.stats import FeedStats
 from barwatch_connectors.kafka.topics import find_topic
-from barwatch_connectors.store import Change, Store
+from barwatch_connectors.store import MARKETS, Change, Store
 
 Record: TypeAlias = tuple[int, tuple[str, str], bytes | None]
 """A partition, a symbol and name, and a value."""
@@ -54,10 +55,12 @@ class StateTopic:
         with packing(backup) as scratch, self._session(scratch) as session:
             bookmarks = self._download(session, range(session.bars_topic.partitions))
             store = session.cache.store
-            homes = {symbol: session.homes.partitions[symbol] for symbol in store.symbols()}
+            homes = {
+                symbol: session.homes.partitions[symbol] for symbol in (*store.symbols(), MARKETS)
+            }
             layout = msgspec.json.encode(Layout(homes, bookmarks))
             store.commit(Change(positions={"mode": b"Kafka", _LAYOUT: layout}))
-            return len(homes)
+            return len(store.symbols())
 
     def restore(self, backup: Path) -> int:
         with TemporaryDirectory() as scratch, unpacked(backup, Path(scratch)) as saved:
@@ -68,7 +71,7 @@ class StateTopic:
             with self._session(Path(scratch), kafka_partitions=len(layout.bookmarks)) as session:
                 self._require_room(session, layout)
                 self._write(session, self._records(saved, layout))
-            return len(layout.homes)
+            return len(layout.homes.keys() - {MARKETS})
 
     def forget(self, symbols: list[str], *, reread: bool) -> None:
         if reread:
@@ -81,9 +84,9 @@ class StateTopic:
             self._download(session, {homes[symbol] for symbol in symbols if symbol in homes})
             if unknown := [symbol for symbol in symbols if not store.names(symbol)]:
                 raise BarwatchError(f"{self.name} holds no bars of {', '.join(unknown)}")
-            self._write(
-                session, ((homes[s], (s, n), None) for s in symbols for n in store.names(s))
-            )
+            records = ((homes[s], (s, n), None) for s in symbols for n in store.names(s))
+            readings = [key for s in symbols for key in Archive(s, store).reading_keys()]
+            self._write(session, records, readings if session.readings_topic else ())
 
     @contextmanager
     def _session(self, folder: Path, **changed: object) -> Iterator[Session]:
@@ -164,7 +167,12 @@ class StateTopic:
                 ours = msgspec.structs.replace(bookmark, group=self._options.kafka_group)
                 yield partition, BOOKMARK, msgspec.json.encode(ours)
 
-    def _write(self, session: Session, records: Iterable[Record]) -> None:
+    def _write(
+        self,
+        session: Session,
+        records: Iterable[Record],
+        deleted_readings: Iterable[tuple[int, str]] = (),
+    ) -> None:
         producer, options = session.producer, self._options
         producer.begin_transaction()
         sent = []
@@ -174,6 +182,9 @@ class StateTopic:
             if len(sent) == _SENDS_AT_ONCE:
                 confirm(sent, options.kafka_commit_timeout)
                 sent.clear()
+        for reading in deleted_readings:
+            key, value = encode_record(reading_key(*reading), None)
+            sent.append(producer.send(options.readings_topic, value, key, partition=0))
         confirm(sent, options.kafka_commit_timeout)
         self._require_no_workers()  # one may have started since
         within(options.kafka_commit_timeout, producer.commit_transaction)

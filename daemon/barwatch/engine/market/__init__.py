@@ -1,0 +1,1 @@
+"""The market stage: readings in; incidents, briefs and retractions out."""

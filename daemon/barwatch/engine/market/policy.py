@@ -1,0 +1,94 @@
+"""Which market a symbol belongs to, and how large a move of it is worth a message."""
+
+import fnmatch
+import re
+from collections.abc import Callable, Iterable
+from functools import lru_cache
+from math import inf
+from typing import NamedTuple
+
+from barwatch.engine.market.options import MarketOptions, Rule
+from barwatch_connectors.sink import SEVERITIES
+
+DEFAULT_MARKET = "default"
+WATCH_LIST_BAR = 0.75
+
+_SUFFIX = re.compile(r".\.([A-Za-z]{1,4})$")
+# Any other single letter is a class of shares, as in BRK.B, and so are these.
+_ONE_LETTER_EXCHANGES = set("FLNOSTV")
+_SHARE_CLASSES = {"WS", "WT", "WI", "UN", "RT", "PR", "CL", "PRA", "PRB", "PRC", "WSA", "WSB"}
+_ONE_MARKET = {
+    "CN": "SH SS SZ BJ XSHG XSHE",
+    "IN": "NS BO",
+    "JP": "T",
+    "KR": "KS KQ",
+    "TW": "TWO",
+    "UK": "L",
+    "US": "N O OQ",
+}
+_MARKET_OF_SUFFIX = {suffix: name for name, all in _ONE_MARKET.items() for suffix in all.split()}
+
+
+class Thresholds(NamedTuple):
+    """A rule as it applies to one symbol."""
+
+    least_severity: float
+    """A place in SEVERITIES; infinite when the symbol is muted."""
+    warning_size: float
+    critical_size: float
+    warning_percent: float
+    critical_percent: float
+    heavy_volume: float
+    warn_large_move: float
+    watched: bool
+
+
+class Policy:
+    def __init__(
+        self, options: MarketOptions, watch_list: Iterable[str], warn_large_move: float
+    ) -> None:
+        self.warn_large_move = warn_large_move
+        self.benchmarks = {name: m.benchmark for name, m in options.markets.items() if m.benchmark}
+        self._led = {symbol: name for name, symbol in self.benchmarks.items()}
+        self._markets = [(_matcher(m.symbols), name) for name, m in options.markets.items()]
+        self._rules = [(_matcher(r.symbols), r) for r in (*options.rules, Rule(symbols=("*",)))]
+        self._watched = set(watch_list)
+        self.market_of = lru_cache(maxsize=1 << 17)(self._market_of)
+        self.thresholds = lru_cache(maxsize=1 << 17)(self._thresholds)
+
+    def _market_of(self, symbol: str) -> str:
+        named = (name for matches, name in self._markets if matches(symbol))
+        return self._led.get(symbol) or next(named, None) or _by_suffix(symbol)
+
+    def _thresholds(self, symbol: str) -> Thresholds:
+        rule = next(rule for matches, rule in self._rules if matches(symbol))
+        watched = symbol in self._watched
+
+        def lowered(name: str) -> float:
+            """A figure that a rule states is meant as it stands."""
+            usual = watched and name not in rule.model_fields_set
+            return float(getattr(rule, name) * (WATCH_LIST_BAR if usual else 1))
+
+        return Thresholds(
+            inf if rule.mute else SEVERITIES.index(rule.min_severity),
+            lowered("warning_size"),
+            lowered("critical_size"),
+            lowered("warning_percent"),
+            lowered("critical_percent"),
+            lowered("heavy_volume"),
+            rule.warn_large_move or self.warn_large_move,
+            watched,
+        )
+
+
+def _matcher(patterns: tuple[str, ...]) -> Callable[[str], bool]:
+    exact = set(patterns)
+    wild = [re.compile(fnmatch.translate(p)) for p in patterns if set(p) & set("*?[")]
+    return lambda symbol: symbol in exact or any(pattern.match(symbol) for pattern in wild)
+
+
+def _by_suffix(symbol: str) -> str:
+    suffix = found[1].upper() if (found := _SUFFIX.search(symbol)) else ""
+    if suffix in _SHARE_CLASSES or (len(suffix) < 2 and suffix not in _ONE_LETTER_EXCHANGES):
+        return DEFAULT_MARKET
+    return _MARKET_OF_SUFFIX.get(suffix, suffix)

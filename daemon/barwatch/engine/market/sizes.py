@@ -1,0 +1,123 @@
+"""Split each return into the market's part and the symbol's own, and size it against earlier days.
+
+A day is sized from the year before it and from nothing older. So the stage keeps no state for a
+symbol, and a late or corrected bar costs no replay of the whole market.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from barwatch.engine import readings as reading
+from barwatch.engine.market.course import Course, is_suspect
+from barwatch.engine.market.table import Days, Window
+from barwatch.models.base import kernel
+from barwatch.models.moves import Floats
+
+YEAR_DAYS, RECENT_DAYS = 365, 28
+FEWEST_DAYS, _FEWEST_RECENT = 20, 5
+_BETA_PRIOR_DAYS = 5  # on which beta was 1
+_SIGMAS_IN_MEAN = 1.25  # for a normal distribution
+_SMALLEST_SCALE = 1e-4
+
+
+class Sizes(NamedTuple):
+    """By day and symbol. A scale is NaN until a symbol has traded on enough days."""
+
+    market: Floats
+    """The market's log return over the symbol's span; NaN on a day with no market."""
+    span: Floats
+    """The market's sessions since the symbol last traded, today included."""
+    beta: Floats
+    own: Floats
+    year: Floats
+    """The usual own move over such a span, from the mean absolute one of the last year."""
+    recent: Floats
+    """The same from the mean square of the last four weeks."""
+
+
+def size_symbols(window: Window, course: Course, rows: Days) -> Sizes:
+    returns = window[reading.RETURN].astype(float)
+    market, span = _market_over_spans(window, course)
+    # A return over n sessions counts as one day's, divided by the root of n.
+    counted = ~np.isnan(returns) & ~is_suspect(window[reading.MARKS])
+    root = np.sqrt(span)
+    x, y = (np.where(counted & ~np.isnan(moves), moves / root, 0) for moves in (market, returns))
+    market, root = market[rows], root[rows]
+    beta, year, recent = _fit(window.days, rows, x, y, counted.astype(float), ~np.isnan(market))
+    own = returns[rows] - beta * np.nan_to_num(market)
+    return Sizes(market, span[rows], beta, own, year * root, recent * root)
+
+
+def size_market(course: Course, rows: Days) -> tuple[Floats, Floats]:
+    """Return the market's usual move before some days: over a year, and over recent weeks."""
+    start = course.place_of(course.days[rows[0]] - YEAR_DAYS)
+    part = slice(start, rows[-1] + 1)
+    moves = course.moves[part, None]
+    y, counted = np.nan_to_num(moves), (~np.isnan(moves)).astype(float)
+    alone = np.zeros((len(rows), 1), bool)
+    _, year, recent = _fit(course.days[part], rows - start, np.zeros_like(y), y, counted, alone)
+    return year[:, 0], recent[:, 0]
+
+
+def _market_over_spans(window: Window, course: Course) -> tuple[Floats, Floats]:
+    session = course.full() & ~np.isnan(course.moves)
+    sessions = np.concatenate(([0], np.cumsum(session)))
+    levels = np.concatenate(([0], np.cumsum(np.where(session, course.moves, 0))))
+    today = course.days.searchsorted(window.days)
+    moves = np.append(course.moves, np.nan)[today]
+
+    shape = window[reading.RETURN].shape
+    market, span = np.broadcast_to(moves[:, None], shape).copy(), np.ones(shape)
+    last_session = np.append(-np.inf, course.days[session])[sessions[today]]
+    rows, columns = np.nonzero(window[reading.PREVIOUS_DAY] < last_session[:, None])
+    first_missed = course.days.searchsorted(window[reading.PREVIOUS_DAY][rows, columns], "right")
+    market[rows, columns] += levels[today[rows]] - levels[first_missed]
+    span[rows, columns] += sessions[today[rows]] - sessions[first_missed]
+    return market, span
+
+
+@kernel
+def _betas(x: Floats, y: Floats, counted: Floats, beta: Floats, days: Floats) -> None:
+    xx, xy = np.zeros(len(beta)), np.zeros(len(beta))
+    for row in range(len(x)):
+        for s in range(len(beta)):
+            xx[s] += x[row, s] * x[row, s]
+            xy[s] += x[row, s] * y[row, s]
+            days[s] += counted[row, s]
+    for s in range(len(beta)):
+        prior = _BETA_PRIOR_DAYS * xx[s] / days[s]
+        beta[s] = (xy[s] + prior) / (xx[s] + prior) if xx[s] > 0 else 1.0
+
+
+@kernel
+def _fit(
+    days: Days, rows: Days, x: Floats, y: Floats, counted: Floats, has_market: np.ndarray
+) -> tuple[Floats, Floats, Floats]:
+    """Regress y on x over the days before each row. Return beta, and the residuals' two scales."""
+    symbols = x.shape[1]
+    betas = np.zeros((len(rows), symbols))
+    years, recents = np.zeros((len(rows), symbols)), np.zeros((len(rows), symbols))
+    first = 0
+    for index in range(len(rows)):
+        today, beta, year, recent = rows[index], betas[index], years[index], recents[index]
+        while days[first] < days[today] - YEAR_DAYS:
+            first += 1
+        known, known_lately = np.zeros(symbols), np.zeros(symbols)
+        _betas(x[first:today], y[first:today], counted[first:today], beta, known)
+        for s in range(symbols):
+            beta[s] *= has_market[index, s]
+        for row in range(first, today):
+            for s in range(symbols):
+                year[s] += abs(y[row, s] - beta[s] * x[row, s])
+            if days[row] >= days[today] - RECENT_DAYS:
+                for s in range(symbols):
+                    recent[s] += (y[row, s] - beta[s] * x[row, s]) ** 2
+                    known_lately[s] += counted[row, s]
+        for s in range(symbols):
+            usual = max(_SIGMAS_IN_MEAN * year[s] / known[s], _SMALLEST_SCALE)
+            year[s] = usual if known[s] >= FEWEST_DAYS else math.nan
+            lately = max(math.sqrt(recent[s] / known_lately[s]), _SMALLEST_SCALE)
+            recent[s] = lately if known_lately[s] >= _FEWEST_RECENT else year[s]
+    return betas, years, recents

@@ -1,0 +1,66 @@
+"""The readings of many symbols, side by side."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from barwatch.engine import readings
+from barwatch.engine.readings import COLUMNS, DAY, Readings
+
+Days = NDArray[np.int64]
+
+
+class Table(NamedTuple):
+    days: Days
+    symbols: list[str]
+    figures: Readings
+    """By column of a reading, then day, then symbol. NaN where there is no bar."""
+
+    @classmethod
+    def decode(cls, encoded: dict[str, bytes]) -> "Table":
+        symbols, counts, rows = readings.decode(encoded)
+        days, places = np.unique(rows[:, DAY].astype(np.int64), return_inverse=True)
+        figures = np.full((COLUMNS, len(days), len(symbols)), np.nan, np.float32)
+        figures[:, places, np.repeat(np.arange(len(symbols)), counts)] = rows.T
+        return cls(days, symbols, figures)
+
+    def having(self, column: int, day: int) -> list[str]:
+        """Return the symbols with a figure in a column on a day."""
+        known = ~np.isnan(self.figures[column, self.days == day]).all(axis=0)
+        return [self.symbols[place] for place in np.flatnonzero(known).tolist()]
+
+    def on(self, column: int, day: int) -> dict[str, float]:
+        """Return the figures that a column has on a day, by symbol."""
+        row = self.figures[column, self.days == day].ravel()
+        return dict(zip(self.having(column, day), row[~np.isnan(row)].tolist(), strict=True))
+
+
+class Window:
+    """Successive tables, as one table of some symbols."""
+
+    def __init__(self, tables: Sequence[Table], symbols: list[str]) -> None:
+        self.symbols = symbols
+        self.days: Days = np.concatenate([table.days for table in tables])
+        self._parts = [(table, _places(table, symbols)) for table in tables if len(table.days)]
+        self._columns: dict[int, Readings] = {}
+
+    def __getitem__(self, column: int) -> Readings:
+        """Return a column of the readings, by day and symbol."""
+        if column not in self._columns:
+            parts = []
+            for table, places in self._parts:
+                part = table.figures[column]
+                parts.append(
+                    part if places is None else np.where(places < 0, np.nan, part[:, places])
+                )
+            self._columns[column] = np.ascontiguousarray(np.concatenate(parts))
+        return self._columns[column]
+
+
+def _places(table: Table, symbols: list[str]) -> Days | None:
+    if table.symbols == symbols:
+        return None
+    known = {symbol: place for place, symbol in enumerate(table.symbols)}
+    return np.array([known.get(symbol, -1) for symbol in symbols], np.int64)

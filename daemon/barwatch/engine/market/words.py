@@ -1,0 +1,68 @@
+"""The phrases that messages are made of."""
+
+import math
+
+from barwatch.engine.market.policy import DEFAULT_MARKET
+from barwatch.engine.readings import YEAR
+from barwatch_connectors.bar import iso_date
+
+_ORDINALS = "second third fourth fifth sixth seventh eighth ninth tenth".split()  # noqa: SIM905
+
+
+def percent(log_return: float) -> float:
+    return round(100 * math.expm1(min(log_return, 50)), 3) + 0.0  # never minus zero
+
+
+def moved(change: float) -> str:
+    if abs(change) < 0.05:
+        return "was flat"
+    return f"{'rose' if change > 0 else 'fell'} {abs(change):,.1f}%"
+
+
+def the_market(name: str) -> str:
+    return "the market" if name == DEFAULT_MARKET else f"the {name} market"
+
+
+def times(ratio: float) -> str:
+    return f"{ratio:,.{int(ratio < 2.95)}f}".removesuffix(".0") + " times"
+
+
+def chance(probability: float) -> str:
+    return f"{min(probability, 0.99):.0%}"
+
+
+def ordinal(rank: int) -> str:
+    return _ORDINALS[rank - 2]
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'s' * (count != 1)}"
+
+
+def listed(items: list[str], total: int) -> str:
+    """Name the first few of a total."""
+    items = items + [f"{total - len(items):,} more"] * (total > len(items))
+    return " and ".join([", ".join(items[:-1]), items[-1]]) if len(items) > 1 else items[0]
+
+
+def years_between(first_day: float, last_day: float) -> int:
+    return int((last_day - first_day) / YEAR)
+
+
+def extreme(change: float) -> str:
+    return "its worst day" if change < 0 else "its best day"
+
+
+def unmatched_for(years: int, is_record: bool) -> str:
+    span = "a year" if years == 1 else f"{years} years"
+    return f"in {span} of records" if is_record else f"in {span}"
+
+
+def span_of(previous_day: float, day: float, sessions: float) -> str:
+    if sessions > 1:
+        return f"from {iso_date(previous_day)} to {iso_date(day)}"
+    return f"on {iso_date(day)}"
+
+
+def sentence(text: str) -> str:
+    return text[0].upper() + text[1:]

@@ -1,0 +1,82 @@
+"""A reading is the little that the market stage needs of one symbol's day.
+
+Readings are a function of the symbol's bars. They are stored, and cross between Kafka workers, a
+period at a time: one byte of version, then a row of float32 for each bar.
+"""
+
+from collections.abc import Iterator
+from typing import TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from barwatch.engine.events import Cause
+
+Readings: TypeAlias = NDArray[np.float32]
+
+VERSION = b"\x01"
+"""Raise it with any change to the columns. Every symbol's readings are then made again."""
+
+DAY = 0
+RETURN = 1
+"""The log return; NaN for a symbol's first bar and on a halted day, as are the columns below."""
+PREVIOUS_DAY = 2
+"""The day that the return is measured from."""
+VOLUME_RATIO = 3
+SCORE_TEST = 4
+"""The move over the expected one, if the Score test flagged it."""
+WAVELET = 5
+"""The statistic over its threshold, if the wavelet detector flagged it and it is no echo."""
+P_LARGE_MOVE = 6
+LARGE_MOVE = 7
+"""The absolute log return that would be large on the next day."""
+UNMATCHED_SINCE = 8
+"""The last day with such a move in the same direction, or else the first day on record."""
+MARKS = 9
+"""A sum of the marks below."""
+SIGNATURE = 10
+"""A blend of the bar's scale-free figures, which shows whether a correction has touched it."""
+COLUMNS = 11
+
+SPLIT, SUSPECTED_SPLIT, SUSPECT_PRICE, STALE, RECORD, AMONG_WORST = (1 << n for n in range(6))
+CAUSES: dict[int, Cause] = {
+    SUSPECT_PRICE: "suspect_price",
+    SUSPECTED_SPLIT: "suspected_split",
+    SPLIT: "split",
+}
+
+WORST_DAYS, WORST_YEARS = 10, 10
+"""A fall is among the worst when fewer than so many in so many years were as large."""
+YEAR = 365.25
+
+PERIOD_DAYS = 64
+_FIGURE = np.dtype("<f4")
+_ROW_BYTES = COLUMNS * _FIGURE.itemsize
+
+
+def period_of(day: float) -> int:
+    return int(day) // PERIOD_DAYS
+
+
+def by_period(rows: Readings) -> Iterator[tuple[int, bytes]]:
+    """Yield the bytes, without the version, of the rows in each period."""
+    parts = [rows]
+    if len(rows) > 1:
+        parts = np.split(rows, np.flatnonzero(np.diff(rows[:, DAY] // PERIOD_DAYS)) + 1)
+    for part in parts:
+        yield period_of(part.item(0, DAY)), part.astype(_FIGURE, copy=False).tobytes()
+
+
+def decode(encoded: dict[str, bytes]) -> tuple[list[str], list[int], Readings]:
+    """Return the symbols in order, how many rows each has, and all those rows.
+
+    Another version's readings are passed over: their worker is about to replace them.
+    """
+    symbols = sorted(
+        symbol
+        for symbol, data in encoded.items()
+        if data.startswith(VERSION) and len(data) % _ROW_BYTES == 1
+    )
+    rows = np.frombuffer(b"".join([encoded[symbol][1:] for symbol in symbols]), _FIGURE)
+    counts = [len(encoded[symbol]) // _ROW_BYTES for symbol in symbols]
+    return symbols, counts, rows.reshape(-1, COLUMNS)

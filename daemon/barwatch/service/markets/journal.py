@@ -1,0 +1,95 @@
+"""The stored record of one market's settled days. docs/architecture.md gives the formats."""
+
+from typing import TypeVar
+
+import msgspec
+
+from barwatch.engine.market.amendments import Basis, Told
+from barwatch.engine.readings import PERIOD_DAYS
+from barwatch.service.state.records import FIRST_DAY, LAST_DAY
+from barwatch_connectors.bar import iso_date
+from barwatch_connectors.errors import BarwatchError
+from barwatch_connectors.store import MARKETS, Change, Store
+
+OPEN_DAYS = 10
+"""Stragglers are still judged on so many of the newest settled days."""
+
+T = TypeVar("T")
+
+
+class Head(msgspec.Struct, frozen=True):
+    closed_through: int
+    """No day up to this one will settle, or take stragglers."""
+    open_days: list[int]
+    """The later days that have settled, in order."""
+
+
+class Journal:
+    def __init__(self, market: str, store: Store) -> None:
+        self.market, self._store = market, store
+        self.change = Change()
+        """Where writes go. Reads see them before they are committed."""
+        self.head = self._get(f"head/{market}", Head)
+
+    @classmethod
+    def all_in(cls, store: Store) -> list["Journal"]:
+        heads = store.between(MARKETS, "head/", "head0")
+        return [cls(name.removeprefix("head/"), store) for name in heads]
+
+    def told(self, day: int) -> Told:
+        told = self._get(self._name("told", day), Told)
+        if told is None:
+            raise self._damage(self._name("told", day))
+        return told
+
+    def basis(self, day: int) -> Basis:
+        return self._get(self._name("basis", day), Basis) or Basis({})
+
+    def bases(self, period: int) -> dict[int, Basis]:
+        """Return the committed ones of a period, by day."""
+        first = period * PERIOD_DAYS
+        days = range(max(first, FIRST_DAY), min(first + PERIOD_DAYS, LAST_DAY + 1))
+        names = {self._name("basis", day): day for day in days}
+        stored = self._store.between(MARKETS, min(names), max(names))
+        return {names[name]: self._decode(name, data, Basis) for name, data in stored.items()}
+
+    def put(self, day: int, told: Told, basis: Basis) -> None:
+        self._put(self._name("told", day), told)
+        if basis.signatures:
+            self._put(self._name("basis", day), basis)
+
+    def add_settled(self, days: list[int], closed_through: float) -> None:
+        """Note days that have just been put, and close the oldest."""
+        earlier = self.head.open_days if self.head else []
+        settled = sorted({*earlier, *days})
+        closed = int(max(closed_through, settled[0] - 1, *settled[:-OPEN_DAYS]))
+        self.head = Head(closed, [day for day in settled if day > closed])
+        self._put(f"head/{self.market}", self.head)
+        for day in earlier:
+            if day <= closed:
+                basis = self.basis(day).aged(self.told(day).incidents)
+                self._put(self._name("basis", day), basis if basis.signatures else None)
+
+    def _name(self, kind: str, day: int) -> str:
+        return f"{kind}/{self.market}/{iso_date(day)}"
+
+    def _put(self, name: str, value: object) -> None:
+        self.change.records[MARKETS, name] = (
+            None if value is None else msgspec.msgpack.encode(value)
+        )
+
+    def _get(self, name: str, kind: type[T]) -> T | None:
+        key, written = (MARKETS, name), self.change.records
+        data = written[key] if key in written else self._store.get(*key)
+        return None if data is None else self._decode(name, data, kind)
+
+    def _decode(self, name: str, data: bytes, kind: type[T]) -> T:
+        try:
+            return msgspec.msgpack.decode(data, type=kind)
+        except msgspec.DecodeError:
+            raise self._damage(name) from None
+
+    def _damage(self, name: str) -> BarwatchError:
+        return BarwatchError(
+            f"the record {name} in {self._store.folder} is damaged; restore a backup"
+        )

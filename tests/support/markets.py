@@ -1,0 +1,104 @@
+"""Made-up markets, and what the market stage makes of them."""
+
+import msgspec
+import numpy as np
+
+from barwatch.engine.market.history import histories_of
+from barwatch.engine.market.options import MarketOptions
+from barwatch.engine.market.policy import Policy
+from barwatch.engine.symbol.watch import Watch
+from barwatch.models.options import ModelOptions
+from barwatch_connectors.bar import CLOSE, COLUMNS, DAY, HIGH, LOW, OPEN, VOLUME, iso_date
+
+NOTICES = "barwatch.incident", "barwatch.brief", "barwatch.retraction"
+
+
+class Made:
+    """Returns with a common part and an own part, both so tame that nothing happens unasked."""
+
+    def __init__(self, symbols=12, days=320, seed=0, suffix="", first="2015-01-05"):
+        rng = np.random.default_rng(seed)
+        self.names = [f"S{number:02d}{suffix}" for number in range(symbols)]
+        self.days = np.busday_offset(first, np.arange(days), roll="forward").astype(int)
+        self.common = rng.uniform(-0.015, 0.015, days)
+        self.own = dict(zip(self.names, rng.uniform(-0.015, 0.015, (symbols, days)), strict=True))
+        self.volume = {name: rng.uniform(0.9e6, 1.1e6, days).round() for name in self.names}
+        self.beta = dict.fromkeys(self.names, 1.0)
+
+    def date(self, day):
+        return iso_date(self.days[day])
+
+    def set_change(self, symbol, day, percent):
+        self.own[symbol][day] = np.log1p(percent / 100) - self.beta[symbol] * self.common[day]
+
+    def bars(self, start=0, stop=None, only=None):
+        return {name: self._bars(name)[start:stop] for name in only or self.names}
+
+    def _bars(self, name):
+        returns = self.beta[name] * self.common + self.own[name]
+        bars = np.full((len(self.days), COLUMNS), np.nan)
+        bars[:, DAY], bars[:, VOLUME] = self.days, self.volume[name]
+        bars[:, CLOSE] = 100 * np.exp(np.cumsum(returns))
+        bars[:, OPEN] = bars[:, CLOSE] * np.exp(-0.6 * returns)
+        ends = bars[:, [OPEN, CLOSE]]
+        bars[:, HIGH], bars[:, LOW] = ends.max(axis=1) * 1.003, ends.min(axis=1) * 0.997
+        bars[:, OPEN : CLOSE + 1] = bars[:, OPEN : CLOSE + 1].round(4)
+        return bars
+
+
+def eventful(symbols=14, days=400, seed=0):
+    """Return bars with crashes, own shocks, heavy volume, a listing, a halt and a delisting."""
+    made, rng = Made(symbols, days, seed), np.random.default_rng(seed)
+    made.common[[days - 90, days - 88, days - 3]] = -0.08, 0.06, -0.07
+    for name in made.names:
+        made.beta[name] = rng.uniform(0.5, 1.5)
+        shocks = rng.choice(days, days // 40)
+        made.own[name][shocks] = rng.normal(0, 0.08, len(shocks))
+        made.volume[name][rng.choice(days, 2)] *= 8
+    made.own[made.names[5]][-1] = -0.15
+    bars, (listed, halted, delisted) = made.bars(), made.names[:3]
+    bars[listed], bars[delisted] = bars[listed][days // 3 :], bars[delisted][:-50]
+    bars[halted] = np.delete(bars[halted], np.s_[days // 2 : days // 2 + 8], axis=0)
+    return bars
+
+
+def between(histories, after=-np.inf, through=np.inf):
+    """Return the bars of a span of days, for the symbols that have any."""
+    cut = {
+        s: bars[(bars[:, DAY] > after) & (bars[:, DAY] <= through)] for s, bars in histories.items()
+    }
+    return {symbol: bars for symbol, bars in cut.items() if len(bars)}
+
+
+def readings_of(histories):
+    watches = {symbol: Watch(symbol, ModelOptions()) for symbol in histories}
+    for symbol, watch in watches.items():
+        watch.advance(histories[symbol], quietly=True)
+    return {symbol: watch.recorder.take() for symbol, watch in watches.items()}
+
+
+def told(histories, watch_list=(), warn_large_move=0.4, **options):
+    """Return the incidents and briefs of whole histories, as the event file would have them."""
+    policy = Policy(MarketOptions(**options), watch_list, warn_large_move)
+    events = [
+        event
+        for history in histories_of(readings_of(histories), policy)
+        for account in history.accounts(history.course.days.tolist())
+        for event in (*account.incidents, account.brief)
+    ]
+    return msgspec.json.decode(msgspec.json.encode(events))
+
+
+def notices(events):
+    return [event for event in events if event["type"] in NOTICES]
+
+
+def incidents(events, **wanted):
+    """Return the data of the incidents that have these fields."""
+    found = (event["data"] for event in events if event["type"] == "barwatch.incident")
+    return [data for data in found if wanted.items() <= data.items()]
+
+
+def brief(events, date):
+    (found,) = (e["data"] for e in events if e["type"] == NOTICES[1] and e["data"]["date"] == date)
+    return found

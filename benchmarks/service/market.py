@@ -4,10 +4,16 @@ import time
 from collections.abc import Callable, Iterator
 from functools import partial
 from pathlib import Path
-from statistics import median
 
 from benchmarks.service.background import give_everyone_price_models
-from benchmarks.service.probes import cpu_seconds, measured_run, megabytes, megabytes_on_disk
+from benchmarks.service.probes import (
+    Close,
+    cpu_seconds,
+    describe,
+    measured_run,
+    megabytes,
+    megabytes_on_disk,
+)
 from benchmarks.service.universe import LONGEST, Universe
 from tests.support.daemon import Daemon
 
@@ -17,27 +23,33 @@ LONG_RUN = 130  # more than one round of snapshots
 IDLE_SECONDS = 30
 
 
-def _time_close(universe: Universe, events: Path, day: int, deliver: Callable[[], object]) -> float:
-    """Return the seconds from the first byte of input to the last symbol's forecast."""
-    mark, seen = f'"id":"forecast:{universe.dates[day]}:'.encode(), b""
+def _time_close(universe: Universe, events: Path, day: int, deliver: Callable[[], object]) -> Close:
+    date, seen = universe.dates[day], b""
     events.write_bytes(b"")
     with events.open("rb") as file:
+
+        def wait_for(mark: str, count: int) -> float:
+            nonlocal seen
+            while seen.count(mark.encode()) < count:
+                if time.perf_counter() - started > 300:
+                    raise TimeoutError(f"the close of {date} never ended")
+                time.sleep(0.02)
+                seen += file.read()
+            return time.perf_counter()
+
         started = time.perf_counter()
         deliver()
-        while seen.count(mark) < universe.size:
-            if time.perf_counter() - started > 300:
-                raise TimeoutError(f"the close of {universe.dates[day]} never ended")
-            time.sleep(0.02)
-            seen += file.read()
-    return time.perf_counter() - started
+        delivered = time.perf_counter()
+        forecasts = wait_for(f'"id":"forecast:{date}:', universe.size) - started
+        return Close(forecasts, wait_for(f'"symbols":{universe.size},"moves"', 1) - delivered)
 
 
 def _appended_closes(universe: Universe, folder: Path, events: Path, first_day: int) -> str:
-    seconds = [
+    closes = [
         _time_close(universe, events, day, partial(universe.append_day, folder, universe.size, day))
         for day in range(first_day, first_day + CLOSES)
     ]
-    return f"one close, a row added to each file: {median(seconds):.2f} s"
+    return f"one close, a row added to each file: {describe(closes)}"
 
 
 def from_files(universe: Universe, scratch: Path) -> Iterator[str]:
@@ -51,7 +63,7 @@ def from_files(universe: Universe, scratch: Path) -> Iterator[str]:
     before = megabytes_on_disk(state)
     yield f"state folder: {before:.0f} MB with price models"
 
-    def close_in_one_file(day: int) -> float:
+    def close_in_one_file(day: int) -> Close:
         deliver = partial(
             (scratch / "days" / f"{day}.csv").write_text, universe.days_file(size, day, day + 1)
         )
@@ -70,11 +82,11 @@ def from_files(universe: Universe, scratch: Path) -> Iterator[str]:
         yield f"idle over {size:,} files: {share:.1%} of a core"
 
         yield _appended_closes(universe, folder, events, HISTORY)
-        seconds, memory = [], []
+        closes, memory = [], []
         for day in range(HISTORY + CLOSES, HISTORY + LONG_RUN):
-            seconds.append(close_in_one_file(day))
+            closes.append(close_in_one_file(day))
             memory.append(megabytes(daemon))
-        yield f"one close, in one file: {median(seconds):.2f} s (slowest {max(seconds):.2f} s)"
+        yield f"one close, in one file: {describe(closes)}"
         yield f"event file: {events.stat().st_size / 1e6:.1f} MB a close"
         trend = ", ".join(f"{memory[len(memory) * n // 4 - 1]:.0f}" for n in (1, 2, 3, 4))
         yield f"memory after each quarter of {LONG_RUN} closes, with training: {trend} MB"

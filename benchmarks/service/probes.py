@@ -1,10 +1,11 @@
-"""Read a process's use of the machine."""
+"""Read a process's use of the machine, and sum up timed closes."""
 
 import os
 import re
 import subprocess
 import time
 from pathlib import Path
+from statistics import median
 from typing import NamedTuple
 
 from tests.support.daemon import COMMAND, Daemon, environment
@@ -13,6 +14,21 @@ from tests.support.daemon import COMMAND, Daemon, environment
 class Usage(NamedTuple):
     cpu_seconds: float
     peak_megabytes: float
+
+
+class Close(NamedTuple):
+    forecasts: float
+    """Seconds from the first byte of input to the last symbol's forecast."""
+    brief: float
+    """Seconds from the last byte of input to the brief of all the symbols."""
+
+
+def describe(closes: list[Close]) -> str:
+    forecasts, briefs = zip(*closes, strict=True)
+    return (
+        f"{median(forecasts):.2f} s (slowest {max(forecasts):.2f} s); "
+        f"brief {median(briefs):.2f} s after the last bar (slowest {max(briefs):.2f} s)"
+    )
 
 
 def measured_run(state: Path, path: Path, **settings: object) -> Usage:

@@ -1,15 +1,15 @@
 """A whole market through a real broker, fed and watched by an independent client."""
 
+import datetime
 import json
 import time
 from collections.abc import Iterator
 from contextlib import closing
 from pathlib import Path
-from statistics import median
 
 from confluent_kafka import Consumer, Producer, TopicPartition
 
-from benchmarks.service.probes import megabytes, megabytes_on_disk
+from benchmarks.service.probes import Close, describe, megabytes, megabytes_on_disk
 from benchmarks.service.universe import HEADER, Universe
 from tests.support.broker import Broker
 from tests.support.daemon import Daemon
@@ -36,22 +36,30 @@ def _produce(producer: Producer, messages: list[tuple[str, str]]) -> None:
     producer.poll(0)
 
 
-def _time_close(universe: Universe, producer: Producer, consumer: Consumer, day: int) -> float:
+def _time_close(universe: Universe, producer: Producer, consumer: Consumer, day: int) -> Close:
     messages = [m for n in range(universe.size) for m in _messages(universe, n, day, day + 1)]
-    started, seen = time.perf_counter(), 0
+    brief = f'"id":"brief:{universe.dates[day]}:'.encode()
+    whole = f'"symbols":{universe.size},"moves"'.encode()
+    started, forecasts, briefed = time.perf_counter(), [], None
     _produce(producer, messages)
     producer.flush()
-    while seen < universe.size:
+    delivered = time.perf_counter()
+    while len(forecasts) < universe.size or briefed is None:
         if time.perf_counter() - started > 300:
             raise TimeoutError(f"the close of {universe.dates[day]} never ended")
-        seen += len(consumer.consume(universe.size, 0.02))
-    return time.perf_counter() - started
+        for record in consumer.consume(universe.size, 0.02):
+            if record.topic() == "barwatch.forecasts":
+                forecasts.append(time.perf_counter())
+            elif brief in record.value() and whole in record.value():
+                briefed = time.perf_counter()
+    return Close(forecasts[-1] - started, briefed - delivered)
 
 
 def _subscriber(address: str) -> Consumer:
-    """Return a read_committed consumer at the end of the forecasts."""
+    """Return a read_committed consumer at the end of the forecasts and the incidents."""
     consumer = Consumer({"bootstrap.servers": address, "group.id": "benchmark"})
-    partitions = [TopicPartition("barwatch.forecasts", number) for number in range(PARTITIONS)]
+    topics = "barwatch.forecasts", "barwatch.incidents"
+    partitions = [TopicPartition(topic, number) for topic in topics for number in range(PARTITIONS)]
     for partition in partitions:
         partition.offset = consumer.get_watermark_offsets(partition)[1]
     consumer.assign(partitions)
@@ -62,11 +70,14 @@ def through_kafka(universe: Universe, scratch: Path) -> Iterator[str]:
     size = universe.size
     with Broker(heap="1g") as broker:
         settings = {"kafka": broker.address, "kafka_partitions": PARTITIONS}
+        # Of the made-up dates, only the timed closes are news.
+        age = datetime.date.today() - datetime.date.fromisoformat(universe.dates[HISTORY - 1])
+        settings["alert_max_age"] = f"{age.days}d"
         client = {"bootstrap.servers": broker.address, "log_level": 0}
         producer = Producer(client | {"partitioner": "murmur2_random"})
 
         def state_topic() -> float:
-            return megabytes_on_disk(broker.folder / "data", "barwatch.state-*/*.log")
+            return megabytes_on_disk(broker.folder / "data", "barwatch.state*/*.log")
 
         with Daemon(state=scratch / "first", **settings) as daemon:
             daemon.wait_ready()
@@ -84,11 +95,17 @@ def through_kafka(universe: Universe, scratch: Path) -> Iterator[str]:
                 f"peak {megabytes(daemon, peak=True):.0f} MB, state topic {state_topic():.0f} MB"
             )
 
+            last_day = datetime.datetime.fromisoformat(f"{universe.dates[HISTORY - 1]}T00:00Z")
+            settled = "barwatch_market_settled_timestamp_seconds"
+            daemon.wait_until(lambda: daemon.metric(settled) == last_day.timestamp())
+            seconds = time.perf_counter() - started - size * HISTORY / rate
+            yield f"its days settle {seconds:.0f} s later"
+
             before = state_topic()
             with closing(_subscriber(broker.address)) as consumer:
                 days = range(HISTORY, HISTORY + CLOSES)
-                seconds = [_time_close(universe, producer, consumer, day) for day in days]
-            yield f"one close: {median(seconds):.2f} s (slowest {max(seconds):.2f} s)"
+                closes = [_time_close(universe, producer, consumer, day) for day in days]
+            yield f"one close: {describe(closes)}"
             yield f"state topic: {(state_topic() - before) / CLOSES:.1f} MB a close, uncompacted"
             daemon.stop()
 

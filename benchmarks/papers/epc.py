@@ -1,5 +1,6 @@
 """Li, Zhang and Huang's experiments: SVR, TEPC and FEPC, and five searches for C and gamma."""
 
+from collections import defaultdict
 from functools import partial
 from pathlib import Path
 from typing import Literal, get_args
@@ -54,19 +55,21 @@ def tables(folder: Path) -> list[Table]:
     return [forecast_table(histories), search_table(histories)]
 
 
-def job_for(scaling: Scaling, seed: int) -> Job:
-    return Job(PriceOptions(price_scaling=scaling), np.random.default_rng(seed))
+def job_for(scaling: Scaling, seed: int, **options: str) -> Job:
+    return Job(PriceOptions(price_scaling=scaling, **options), np.random.default_rng(seed))
 
 
 def forecasts(prices: Array, scaling: Scaling) -> dict[str, Array]:
     """Train once on A1 and A2, and forecast each day of A3 from the days before it."""
-    made: dict[str, list[list[float]]] = {"svr": [], "tepc": [], "fepc": []}
+    made: dict[str, list[list[float]]] = defaultdict(list)
     known = [prices[:end] for end in range(TRAINING, len(prices))]
     for seed in SEEDS:
         for method in get_args(Method):
             job = job_for(scaling, seed)
             model = fit_epc(method, prices[:TRAINING], job)
-            made[method].append([model.forecast(past, len(past) - TRAINING, job) for past in known])
+            for name, correction in (method, "weighted"), (f"full {method}", "full"):
+                own = job_for(scaling, seed, epc_correction=correction)
+                made[name].append([model.forecast(p, len(p) - TRAINING, own) for p in known])
         # With one seed, both methods have the same preliminary model.
         made["svr"].append([model.preliminary.close(past) for past in known])
     return {name: np.array(rows) for name, rows in made.items()}
@@ -81,9 +84,12 @@ def forecast_table(histories: dict[str, Array]) -> Table:
         closes, no_change = prices[TRAINING:, CLOSE], prices[TRAINING - 1 : -1, CLOSE]
         minmax, relative = forecasts(prices, "minmax"), forecasts(prices, "relative")
         for name, (paper_rmse, paper_mape) in PAPER_ERRORS[index].items():
-            ours = (cell(closes, made) for made in (minmax[name], relative[name], no_change))
+            full = name if name == "svr" else f"full {name}"
+            forms = minmax[full], minmax[name], relative[full], relative[name], no_change
+            ours = (cell(closes, made) for made in forms)
             rows.append([index, len(closes), name.upper(), f"{paper_rmse} / {paper_mape}", *ours])
-    columns = ["Index", "Test days", "Model", "Paper", "Min-max", "Relative", "No change"]
+    columns = ["Index", "Test days", "Model", "Paper", "Min-max, full", "weighted"]
+    columns += "Relative, full", "weighted", "No change"
     note = f"RMSE / MAPE %. Ours are means of {len(SEEDS)} seeds, in both scalings."
     return Table("SVR, TEPC and FEPC", columns, rows, note)
 

@@ -58,6 +58,8 @@ class Trial(NamedTuple):
     no_change: Array
     stnn: Array
     plain: Array
+    level: Array
+    """Plain backpropagation at the STNN's own mean learning rate."""
 
 
 def tables(folder: Path) -> list[Table]:
@@ -94,21 +96,29 @@ def run(dates: Array, prices: Array, q: float, scaling: Scaling) -> Trial:
     tested = days[1:] >= split
     origins, outcomes = days[:-1][tested], days[1:][tested]
 
-    def forecasts(time_strength: bool) -> Array:
+    def forecasts(time_strength: bool, level: bool = False) -> Array:
         options = PriceOptions(
             price_scaling=scaling, stnn_samples=split, stnn_q=q, stnn_time_strength=time_strength
         )
         jobs = (Job(options, np.random.default_rng(seed)) for seed in SEEDS)
-        return np.array([fit_stnn(prices[:split], j).closes_after(prices, origins) for j in jobs])
+        return np.array(
+            [fit_stnn(prices[:split], j, level=level).closes_after(prices, origins) for j in jobs]
+        )
 
-    return Trial(prices[outcomes, CLOSE], prices[origins, CLOSE], forecasts(True), forecasts(False))
+    return Trial(
+        prices[outcomes, CLOSE],
+        prices[origins, CLOSE],
+        forecasts(True),
+        forecasts(False),
+        forecasts(True, level=True),
+    )
 
 
 def every_day(trials: list[Trial], relative: list[Trial]) -> Table:
     rows = []
     for at, (index, trial) in enumerate(zip(FILES, trials, strict=True)):
-        forecasts = trial.stnn, trial.plain, trial.no_change
-        misses = [np.abs(trial.closes - network).mean(axis=0) for network in forecasts[:2]]
+        forecasts = trial.stnn, trial.plain, trial.level, trial.no_change
+        misses = [np.abs(trial.closes - network).mean(axis=0) for network in forecasts[:3:2]]
         rows.append(
             [
                 index,
@@ -124,9 +134,9 @@ def every_day(trials: list[Trial], relative: list[Trial]) -> Table:
         "Index",
         "Test days",
         "Paper's MAPE %: STNN / plain",
-        "MAPE %: STNN / plain / no change",
-        "RMSE: STNN / plain / no change",
-        "STNN against plain, p: t / Wilcoxon",
+        "MAPE %: STNN / plain / equal rate / no change",
+        "RMSE, likewise",
+        "STNN against equal rate, p: t / Wilcoxon",
         "MAPE %, relative scaling",
     ]
     note = f"Trained on 2001 to 2010, tested up to {LAST_DAY}. Means of {len(SEEDS)} seeds."
@@ -135,11 +145,11 @@ def every_day(trials: list[Trial], relative: list[Trial]) -> Table:
 
 def each_q(trials: dict[float, list[Trial]]) -> Table:
     def cell(in_paper: float, trial: Trial) -> str:
-        ours = (mape(trial.closes, made) for made in (trial.stnn, trial.plain, trial.no_change))
+        ours = (mape(trial.closes, made) for made in (trial.stnn, trial.level, trial.no_change))
         return " / ".join(f"{figure:.2f}" for figure in (in_paper, *ours))
 
     rows = [[q, *map(cell, PAPER_MAPE[q], trials[q])] for q in trials if q]
-    note = "MAPE %: the paper's STNN / our STNN / plain backpropagation / no change."
+    note = "MAPE %: the paper's STNN / our STNN / plain at an equal rate / no change."
     return Table("STNN for each volatility degree q", ["q", *FILES], rows, note)
 
 

@@ -104,3 +104,17 @@ def test_correction_beats_the_preliminary_forecast_when_errors_are_predictable(m
     preliminary = [model.preliminary.close(prices[:end]) for end in range(410, 470)]
     outcomes = prices[410:, CLOSE]
     assert np.abs(outcomes - corrected).mean() < 0.9 * np.abs(outcomes - preliminary).mean()
+
+
+def test_the_full_correction_has_the_papers_weight_of_1():
+    prices = random_walk(300)
+    model = fit_epc("fepc", prices, job(**QUICK))
+    weighted, full = (
+        np.log(
+            model.forecast(prices, 0, job(**QUICK, epc_correction=kind))
+            / model.preliminary.close(prices)
+        )
+        for kind in ("weighted", "full")
+    )
+    assert weighted == pytest.approx(model.corrector.trust * full)
+    assert abs(full) > 2 * abs(weighted)

@@ -27,7 +27,8 @@ class Corrector(msgspec.Struct):
     def next_error(self, errors: Array, job: Job) -> float:
         ends = _decompose(errors, len(self.machines) - 1, job)[:, None, -LAGS:]
         parts = (machine.predict(end)[0] for machine, end in zip(self.machines, ends, strict=True))
-        return self.trust * float(sum(parts))
+        weight = 1.0 if job.options.epc_correction == "full" else self.trust
+        return weight * float(sum(parts))
 
 
 def component_samples(errors: Array, job: Job) -> list[Samples]:

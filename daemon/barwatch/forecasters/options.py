@@ -68,10 +68,16 @@ class PriceOptions(BaseModel):
         "improved_cuckoo, cuckoo or grid.",
     )
     epc_search_budget: int = Field(
-        default=30,
+        default=100,
         ge=9,
         le=1000,
-        description="Pairs of C and gamma that each search may try.",
+        description="Pairs of C and gamma that each search may try. A generation of the improved "
+        "cuckoo search takes about 30, and retraining takes time in proportion.",
+    )
+    epc_correction: Literal["weighted", "full"] = Field(
+        default="weighted",
+        description="How much of its forecast error TEPC or FEPC adds: a share `weighted` by how "
+        "well that did in validation, or the `full` amount, as in the paper.",
     )
 
     @field_validator("price_models", mode="before")

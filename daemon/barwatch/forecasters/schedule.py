@@ -56,7 +56,12 @@ class _Trained(msgspec.Struct):
 
 
 _MODELS = Codec(dict[str, _Trained], version=2)
-_OWN_SETTINGS = set(PriceOptions.model_fields) - {"price_models", "retrain_every"}
+_OWN_SETTINGS = set(PriceOptions.model_fields) - {"price_models", "retrain_every", "epc_correction"}
+_SMALL_BUDGET = 30  # stored models that were searched with it serve until their next retraining
+
+
+def _checksum(options: PriceOptions) -> int:
+    return zlib.crc32(options.model_dump_json(include=_OWN_SETTINGS).encode())
 
 
 def advance(
@@ -125,12 +130,14 @@ class _Step:
         self.symbol_hash = zlib.crc32(symbol.encode())
         self._options = options
         self._checkpoint = checkpoint
-        self._settings = zlib.crc32(options.model_dump_json(include=_OWN_SETTINGS).encode())
+        self._settings = _checksum(options)
 
     def can_use(self, trained: _Trained | None) -> bool:
         """A model of other settings will not do, nor one that has seen later bars than these."""
-        return bool(
-            trained and trained.settings == self._settings and trained.through <= self.today
+        if not trained or trained.through > self.today:
+            return False
+        return trained.settings == self._settings or trained.settings == _checksum(
+            self._options.model_copy(update={"epc_search_budget": _SMALL_BUDGET})
         )
 
     def cause(self, trained: _Trained | None, account: Account, since_routine: int) -> Cause | None:

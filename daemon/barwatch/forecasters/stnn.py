@@ -35,7 +35,8 @@ class Stnn(msgspec.Struct, tag=True):
         return float(self.closes_after(prices[-WARM_UP - 1 :], np.array([-1]))[0])
 
 
-def fit_stnn(prices: Array, job: Job) -> Stnn:
+def fit_stnn(prices: Array, job: Job, *, level: bool = False) -> Stnn:
+    """If `level`, each sample gets the mean time strength: the same rate, with no regard to age."""
     options = job.options
     prices = prices[-(options.stnn_samples + WARM_UP + 1) :]
     close = prices[:, CLOSE]
@@ -56,6 +57,8 @@ def fit_stnn(prices: Array, job: Job) -> Stnn:
     if options.stnn_time_strength:
         sigma = float(MinMax.of(prices).targets(prices, origins, outcomes).std(ddof=1))
         strength = time_strength(len(origins), sigma, job.random)
+    if level:
+        strength = np.full(len(strength), strength.mean())
     inputs, targets = scale.inputs(prices)[origins], scale.targets(prices, origins, outcomes)
     recipe = network.Recipe()
     if options.price_scaling == "relative":

@@ -37,7 +37,7 @@ class Forecasts(NamedTuple):
 def read_moves(paths: list[str]) -> dict[str, Moves]:
     """Return the moves of each symbol that has at least a year of scored days."""
     histories, _ = read_histories(paths, ReadOptions())
-    found = {symbol: Tape().read(bars).moves for symbol, bars in sorted(histories.items())}
+    found = {symbol: Tape().read(bars).believed()[0] for symbol, bars in sorted(histories.items())}
     return {symbol: moves for symbol, moves in found.items() if len(moves) > FIRST_SCORED + 250}
 
 

@@ -119,8 +119,11 @@ class Store:
         return BarwatchError(text)
 
     def _query(self, sql: str, *parameters: object) -> list[Any]:
-        with self._guarded():
-            return self._db.execute(sql, parameters).fetchall()
+        try:  # as `_guarded` does, which would double the cost of a small query
+            with self._mutex:
+                return self._db.execute(sql, parameters).fetchall()
+        except (sqlite3.Error, OSError) as error:
+            raise self._failure(error) from error
 
     def get(self, symbol: str, name: str) -> bytes | None:
         rows = self._query("SELECT value FROM records WHERE symbol = ? AND name = ?", symbol, name)

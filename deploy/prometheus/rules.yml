@@ -102,7 +102,7 @@ groups:
             or on (job, model) job_model_measure:barwatch_scorecard:mean{measure="skill"}
           ) < -0.05
           and on (job, model) (
-            sum by (job, model) (barwatch_scorecard_weight{measure=~"brier|mape"}) >= 250
+            sum by (job, model) (barwatch_scorecard_weight{measure=~"brier|mape|outside_95"}) >= 250
             >= on (job) group_left 20 * sum by (job) (barwatch_symbols)
           )
         for: 1h

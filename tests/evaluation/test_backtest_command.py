@@ -72,7 +72,7 @@ def test_the_tables_give_both_spans_every_baseline_and_each_symbol(command, tmp_
         (1, set()),
         (45, {"score_band", "ar"}),
         (200, {"score_band", "ar", "elm", "elm_after_calm"}),
-        (300, {"score_band", "ar", "elm", "elm_after_calm", "large_move"}),
+        (300, {"score_band", "ar", "elm", "elm_after_calm", "large_move", "risk"}),
     ],
 )
 def test_a_short_history_gets_what_can_be_scored(command, tmp_path, count, scored):

@@ -126,6 +126,15 @@ def test_a_return_that_is_not_finite_is_refused(kind):
     assert model.dump() == before
 
 
+@pytest.mark.parametrize("kind", [kind for kind in MODELS if kind is not AutoRegression])
+@pytest.mark.parametrize("x", [{"retrun": 0.1}, {"Returns": 0.1, "volume": 1.0}, {"close": 101.0}])
+def test_a_return_under_another_name_is_refused(kind, x):
+    model = kind()
+    ask = model.predict_proba_one if isinstance(model, base.Classifier) else model.score_one
+    with pytest.raises(ValueError, match=f"has '{next(iter(x))}' but no 'return'"):
+        ask(x)
+
+
 @every_model
 def test_rivers_own_checks(kind, monkeypatch):
     """They run on bars: river's own data sets have other features, and one is a download."""
@@ -154,7 +163,7 @@ def test_the_verbs_agree_with_the_batch_method(kind, in_batch):
 def test_doctests():
     package = barwatch.models
     tried = set()
-    for found in pkgutil.iter_modules(package.__path__, f"{package.__name__}."):
+    for found in pkgutil.walk_packages(package.__path__, f"{package.__name__}."):
         result = doctest.testmod(importlib.import_module(found.name))
         assert not result.failed, found.name
         if result.attempted:

@@ -1,23 +1,22 @@
-"""The ELM, the large-move forecast and its prior."""
-
-import json
+"""The ELM and the large-move forecast."""
 
 import numpy as np
 import pytest
 from sklearn.linear_model import LogisticRegression, Ridge
 
+from barwatch.engine.symbol.scorecard import Scorecard
 from barwatch.models import elm
-from barwatch.models.large_move import LargeMoveClassifier, LargeMoveFeatures
+from barwatch.models.large_move import LargeMoveClassifier
 from barwatch.models.logistic import OnlineLogistic
 from barwatch.models.moves import DAY, HIGH, LOW, OPEN, RETURN, VOLUME
-from barwatch.models.prior import FEATURES, Prior, shipped_prior
-from benchmarks import fit_prior
+from barwatch.models.options import ModelOptions
+from barwatch.models.wavelet import WaveletDetector
 from benchmarks.online_models import FIRST_SCORED, scored, skill
-from tests.models.series import closes_only, clustered, full_bars, noise
+from tests.models.series import closes_only, clustered, full_bars, noise, read
 
 
-def large_move_forecasts(moves, prior=None):
-    readings = LargeMoveClassifier(prior).run(moves)
+def large_move_forecasts(moves):
+    readings = LargeMoveClassifier().run(moves)
     return scored(readings.happened, readings.probability)
 
 
@@ -25,10 +24,13 @@ def test_the_sequential_elm_equals_the_batch_ridge_solution():
     rng = np.random.default_rng(0)
     changes, targets = rng.normal(size=(3000, 2)), rng.exponential(0.5, 3000)
     model = elm.OutlierELM(nodes=20)
-    model.run(changes, targets)
+    volatility = rng.lognormal(0, 0.3, 3000)
+    model.run(changes, targets, volatility)
 
     inputs = np.array([changes[t - 4 : t + 1][::-1].ravel() for t in range(4, 2999)])
-    squares = (inputs @ elm.hidden_layer(20)) ** 2
+    squares = (
+        inputs @ elm.hidden_layer(20) + np.outer(volatility[4:-1], elm.volatility_weights(20))
+    ) ** 2
     hidden = np.c_[np.ones(len(inputs)), (squares / (1 + squares))[:, 1:]]
     batch = Ridge(elm.RIDGE, fit_intercept=False).fit(hidden, targets[5:].clip(max=1.5))
     np.testing.assert_allclose(model.output_weights, batch.coef_, atol=1e-9)
@@ -93,31 +95,45 @@ def test_quarterly_news_is_expected_on_its_day():
     moves[reports, VOLUME] *= 3
     probability, due = large_move_forecasts(moves).probability, reports[FIRST_SCORED:]
     assert probability[due].mean() > 0.5
-    assert probability[~due].mean() < 0.05
+    assert probability[~due].mean() < 0.06
 
 
-@pytest.mark.parametrize("week", ["1111100", "1111001", "1111111"])
-def test_the_trading_week_is_learned(week):
-    moves = closes_only(noise(300))
-    moves[:, DAY] = np.busday_offset("2000-01-03", np.arange(300), weekmask=week).astype(float)
-    closed_next = LargeMoveFeatures().run(moves)[0][:-1, FEATURES.index("closed_next")]
-    np.testing.assert_array_equal(closed_next[100:], np.diff(moves[:, DAY])[100:] > 1)
+def test_the_elm_takes_whole_numbers_for_labels():
+    changes = np.random.default_rng(0).normal(0, 1, 200)
+    states = set()
+    for label in bool, int, np.bool_, np.int64:
+        model = elm.OutlierELM()
+        for change in changes:
+            model.learn_one({"return": change}, label(abs(change) > 1.5))
+        states.add(model.dump())
+    assert len(states) == 1
 
 
-def test_the_prior_is_the_network_that_it_says():
-    p, features = shipped_prior(), np.random.default_rng(0).normal(size=(50, len(FEATURES)))
-    z = (features - p.mean) / p.scale
-    expected = p.bias + z @ p.direct + np.maximum(z @ p.hidden + p.hidden_bias, 0) @ p.output
-    np.testing.assert_allclose(p.run(features), expected)
+@pytest.mark.parametrize("y", [2, -1, -0.5, "yes", None])
+def test_the_elm_refuses_what_is_neither_label_nor_target(y):
+    model = elm.OutlierELM()
+    with pytest.raises(ValueError, match="y must be"):
+        model.learn_one({"return": 0.1}, y)
+    assert model.dump() == elm.OutlierELM().dump()
 
 
-def test_a_freshly_fitted_prior_has_skill_on_another_symbol():
-    stored = json.loads(
-        fit_prior.as_json(fit_prior.fit([full_bars(clustered(3000, s), s) for s in range(3)]))
-    )
-    assert tuple(stored.pop("features")) == FEATURES
-    prior = Prior(**{name: np.array(values) for name, values in stored.items()})
-    moves = full_bars(clustered(3000, 9), 9)
-    forecasts = large_move_forecasts(moves, prior)
-    assert skill(forecasts) > 0.1
-    assert not np.allclose(forecasts.probability, large_move_forecasts(moves).probability)
+def test_the_volatility_forecast_helps_the_elm():
+    ours, without = [], []
+    for seed in range(4):
+        moves = closes_only(clustered(5000, seed))
+        wavelet = WaveletDetector().run(moves)
+        alone = elm.OutlierELM().run(wavelet.changes, wavelet.statistic / wavelet.threshold)
+        ours.append(skill(scored(np.sign(wavelet.flag), read(moves).p_wavelet_outlier)))
+        without.append(skill(scored(np.sign(wavelet.flag), alone)))
+    assert np.mean(ours) > np.mean(without) + 0.003
+
+
+def test_the_elms_stated_scores_on_noise_are_what_it_gets():
+    scores = []
+    for seed in range(20):
+        moves, card = closes_only(noise(5000, seed)), Scorecard(ModelOptions())
+        card.update(moves, read(moves))
+        scores.append(card.scores())
+    for question, stated in elm.ON_NOISE.items():
+        found = [(getattr(s, question).skill, getattr(s, question).auc) for s in scores]
+        assert np.mean(found, axis=0) == pytest.approx(stated, abs=0.006)

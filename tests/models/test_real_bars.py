@@ -8,7 +8,6 @@ from barwatch.models.moves import DAY
 from barwatch.models.options import ModelOptions
 from barwatch.models.suite import ModelSuite
 from barwatch.models.wavelet import ORDINARY
-from benchmarks.degraded_feeds import DEGRADATIONS
 from benchmarks.online_models import (
     measures,
     outlier_forecasts,
@@ -17,6 +16,7 @@ from benchmarks.online_models import (
     skill,
     warnings,
 )
+from benchmarks.prior.degraded_feeds import DEGRADATIONS
 from tests.models.series import closes_only, read
 from tests.support.environment import real_data
 

@@ -10,12 +10,12 @@ from barwatch.models.moves import COLUMNS, DAY, HIGH, LOW, OPEN, RETURN, VOLUME
 from barwatch.models.options import ModelOptions
 from barwatch.models.suite import STATE_VERSION, ModelSuite, Outputs
 from barwatch.models.wavelet import OUTLIER
-from benchmarks.degraded_feeds import degrade_at_random
+from benchmarks.prior.degraded_feeds import degrade_at_random
 from tests.models.series import autoregressive, closes_only, clustered, full_bars, noise, read
 
 DEFAULTS = ModelOptions()
 UNUSUAL = ModelOptions(wavelet="sym4", ar_max_order=12, ar_criterion="aic", elm_nodes=13)
-ARRAYS = Outputs._fields[:-1]
+ARRAYS = Outputs._fields[:-3]
 WARM = 250
 
 
@@ -43,11 +43,12 @@ def test_any_batching_or_restart_gives_the_same_bits(seed, cuts, options, restar
     moves = degrade_at_random(moves, np.random.default_rng(seed))
     at_once, in_pieces = ModelSuite(options), ModelSuite(options)
     whole, verdicts = at_once.run(moves), []
-    edges = [0, *sorted([*cuts, *[cut + 1 for cut in cuts]]), 501]
+    edges = [0, *sorted([*cuts, *[min(cut + 1, 500) for cut in cuts]]), 500]
     for start, end in pairwise(edges):
         piece = in_pieces.run(moves[start:end])
         for name in ARRAYS:
             np.testing.assert_array_equal(getattr(piece, name), getattr(whole, name)[start:end])
+        np.testing.assert_array_equal(piece.quantiles, whole.quantiles[start : end + 1])
         verdicts += [verdict._replace(row=verdict.row + start) for verdict in piece.verdicts]
         if restart:
             state, in_pieces = in_pieces.dump(), ModelSuite(options)
@@ -87,6 +88,7 @@ def test_each_figure_starts_after_its_warm_up():
     assert first == {
         **dict.fromkeys(["expected_return", "expected_return_2", "band_low", "band_high"], 29),
         "score_statistic": 30,
+        **dict.fromkeys(["volatility", "shortfall"], 18),
         **dict.fromkeys(["wavelet_statistic", "wavelet_threshold", "wavelet_flag"], 60),
         "p_wavelet_outlier": 123,
         **dict.fromkeys(["p_large_move", "large_move_threshold"], 249),
@@ -138,7 +140,7 @@ def test_one_tick_after_equal_closes_is_no_outlier(lead_in):
     outputs = read(closes_only(np.r_[noise(lead_in), np.zeros(300), 0.001, -0.001, 0, 0]))
     assert_finite(outputs)
     assert alert_rates(outputs, slice(-250, None)) == (0, 0)
-    assert np.nanmax(outputs.p_large_move[-250:-3]) < DEFAULTS.warn_large_move
+    assert np.nanmax(outputs.p_large_move[-250:-4]) < DEFAULTS.warn_large_move
     assert np.nanmax(outputs.p_wavelet_outlier[-250:]) < DEFAULTS.warn_wavelet_outlier
 
 

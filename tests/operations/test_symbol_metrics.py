@@ -29,7 +29,7 @@ def test_of_5000_symbols_only_the_watch_list_and_the_leaders_get_series():
         ranked = sorted((getattr(s.forecast, chance), s.symbol) for s in board.summaries.values())
         leaders |= {symbol for _, symbol in ranked[-3:]}
     assert exported(registry) == leaders
-    assert generate_latest(registry).count(b"\nbarwatch_") < 100 + 60 * len(leaders)
+    assert generate_latest(registry).count(b"\nbarwatch_") < 100 + 70 * len(leaders)
     assert series(registry, "day_symbols") == {("none",): 5000}
     assert series(registry, "day_flagged_symbols") == {("none",): 500}
     assert series(registry, "price_model_age_seconds")["tepc",] == 19 * 86_400

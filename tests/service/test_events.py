@@ -19,11 +19,14 @@ CONTRACT = {
         "p_wavelet_outlier",
         "p_large_move",
         "large_move_percent",
+        "risk",
     },
     "warning": {"model", "probability", "severity", "message"},
     "outlier": {"detector", "statistic", "threshold", "severity", "message"},
     "verdict": {"kind", "statistic", "shift", "decided_on"},
     "price_forecast": {"model", "close", "trained_through", "score"},
+    "incident": {"market", "kind", "severity", "own_percent", "cause", "evidence", "message"},
+    "brief": {"market", "change_percent", "symbols", "moves", "risks", "missing", "message"},
     "data_issue": {"reason", "where", "message"},
 }
 
@@ -64,7 +67,8 @@ def test_the_schema_requires_the_promised_fields(events, validator, kind):
 def test_every_bar_from_the_first_warm_up_has_a_forecast(events):
     forecasts = of_type([event for event in events if "revision" not in event], "forecast")
 
-    assert forecasts[0]["expected_close"] is not None
+    assert forecasts[0]["risk"]["early"]
+    assert forecasts[11]["expected_close"] is not None
     assert forecasts[0]["p_large_move"] is None
     assert len(forecasts) > 850
     assert (

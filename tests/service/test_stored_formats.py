@@ -14,8 +14,9 @@ import numpy as np
 import pytest
 
 from barwatch.service.state.folder import StateFolder
+from barwatch.service.state.records import Archive
 from barwatch_connectors.bar import CLOSE, COLUMNS, DAY, VOLUME, iso_date
-from barwatch_connectors.store import DATABASE, FORMAT_VERSION
+from barwatch_connectors.store import DATABASE, FORMAT_VERSION, Store
 from tests.support.bars import scaled, write_csv
 from tests.support.markets import incidents, notices, told
 from tests.support.service import Service, of_type
@@ -33,8 +34,11 @@ BARS[:, VOLUME] = 500 + np.arange(302) ** 3 % 97
 def first_life(service):
     """Leave bars, a revision, a file position, price models and a scored price forecast.
 
-    From format 2 on, also readings, briefs, and an incident of a second symbol.
+    From format 2 on, also readings, briefs, and an incident and a report of a second symbol.
     """
+    calendar = service.input / "earnings.csv"
+    calendar.write_text(f"symbol,date\nFALLEN,{iso_date(BARS[250, DAY])}\n")
+    service.restart(earnings=calendar)
     service.take(np.concatenate((BARS[:250], scaled(BARS[250:260], 0.8))), "FALLEN")
     service.take(scaled(BARS[:299], 2))
     service.take(BARS[:299])
@@ -62,6 +66,9 @@ def test_a_state_folder_of_each_format_opens_whole_and_goes_on(tmp_path, version
         revised = service.take(scaled(BARS[:1], 1.01))
 
     assert of_type(service.events, "price_forecast")[0]["score"]["scored"] == 2
+    assert of_type(service.events, "price_forecast")[0]["trained_through"] < iso_date(
+        BARS[300, DAY]
+    )
     assert revised[0]["revision"] == 2
 
 
@@ -78,8 +85,10 @@ def test_format_1_gains_incidents_from_its_bars_and_writes_nothing_old(tmp_path)
 
 
 @pytest.mark.parametrize("version", range(2, FORMAT_VERSION + 1))
-def test_an_incident_that_was_stored_can_be_retracted(tmp_path, version):
+def test_a_stored_report_is_known_and_a_stored_incident_can_be_retracted(tmp_path, version):
     with opened(version, tmp_path) as service:
+        with closing(Store(service.state, read_only=True)) as store:
+            assert Archive("FALLEN", store).schedule[:, 0].tolist() == [BARS[250, DAY]]
         service.take(BARS[:260], "FALLEN")
         service.read_files()
 

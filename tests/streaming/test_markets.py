@@ -211,3 +211,21 @@ def test_a_deployment_without_the_new_topics_runs_as_before(site, tmp_path, sour
     run(made.bars())
     assert said(site) == told(made.bars())[-2:]
     assert incidents(said(site), symbol="S01")
+
+
+def test_another_worker_has_the_earnings_that_were_known_whatever_its_own_file_says(site):
+    made, calendar = Made(2, days=300), site.folder / "earnings.csv"
+    calendar.write_text(f"symbol,date,when\nS00,{made.date(-1)},after_close\n")
+    site.send(made.bars())
+    once(site, earnings=calendar)
+
+    calendar.write_text("symbol,date,when\n")
+    once(site, "empty disk", earnings=calendar)
+
+    first, second = (
+        json.loads(barwatch("status", "--json", "--state", site.folder / name).stdout)
+        for name in ("a", "empty disk")
+    )
+    assert first == second
+    reporting, other = (status["forecast"]["p_large_move"] for status in second)
+    assert reporting > 3 * other

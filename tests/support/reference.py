@@ -18,7 +18,7 @@ TITLES = {
     "PriceOptions": "Price models",
     "KafkaOptions": "Kafka",
     "WebhookOptions": "Webhook",
-    "WatchOptions": "Watch list, symbol metrics and trading days",
+    "WatchOptions": "Watch list, earnings, symbol metrics and trading days",
 }
 
 INTRODUCTION = """\

@@ -102,5 +102,5 @@ class Finder:
         path = os.path.abspath(name)
         why = None if named else why_passed_over(os.path.basename(path))
         if self._is_own(path):
-            why = "it is barwatch's own output"
+            why = "it is barwatch's own output, or its calendar of earnings"
         return Source(path, readable(name), named, why)

@@ -3,8 +3,9 @@
 # ruff: noqa: PTH113, PTH116, PTH119
 
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from contextlib import suppress
+from pathlib import Path
 
 import numpy as np
 
@@ -20,17 +21,22 @@ from barwatch_connectors.formats.report import LISTED_REPAIRS, issue_of
 
 
 def read_histories(
-    patterns: list[str], options: ReadOptions, on_file: Callable[[Visit], None] | None = None
+    patterns: list[str],
+    options: ReadOptions,
+    on_file: Callable[[Visit], None] | None = None,
+    ignore: Iterable[Path] = (),
 ) -> tuple[dict[str, BarArray], list[Issue]]:
     """Return each symbol's bars in date order, and the issues. A date's last version wins.
 
     Raises UsageError for a pattern that matches nothing.
     """
-    finder = Finder(patterns)
+    finder, ignored = Finder(patterns), {path.resolve() for path in ignore}
     finder.require_all()
     pieces: dict[str, list[BarArray]] = {}
     issues: list[Issue] = []
     for source in sorted(finder.find().values(), key=_order):
+        if ignored and Path(source.path).resolve() in ignored:
+            continue
         if not source.named and not source.passed_over and not os.path.isfile(source.path):
             source = source._replace(passed_over=NOT_A_FILE)
         visit = Visit(source, symbol_in(os.path.basename(source.path)), Cursor(), options, True)

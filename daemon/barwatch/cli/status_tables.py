@@ -6,9 +6,11 @@ from barwatch.engine.symbol.summary import CloseScore
 from barwatch.evaluation.tables import UNDEFINED, Table, shown
 from barwatch.forecasters.ledger import Score
 from barwatch.service.logs import printable
-from barwatch.service.state.status import Status
+from barwatch.service.state.status import FEWEST_SCORED_DAYS, Status
 
 Row = tuple[str, ...]
+
+_TOO_FEW = "too few"
 
 
 def print_status(statuses: list[Status]) -> None:
@@ -27,6 +29,11 @@ def print_status(statuses: list[Status]) -> None:
             map(_outlook, statuses),
         ),
         _table(
+            "Risk of the next day's log return, and how often it has been passed so far",
+            ("symbol", "volatility", "99% VaR", "shortfall", "days", "past VaR", "outside 95%", ""),
+            map(_risk, statuses),
+        ),
+        _table(
             "Probabilities so far (skill above 0 beats the naive forecast)",
             ("symbol", "model", "days", "skill", "Brier", "AUC", "calib.", "precision", "recall"),
             (row for status in statuses for row in _probabilities(status)),
@@ -36,8 +43,15 @@ def print_status(statuses: list[Status]) -> None:
             ("symbol", "model", "next close", "days", "MAPE", "no change", "band held"),
             (row for status in statuses for row in _prices(status)),
         ),
+        _table(
+            "Days replayed from history, and days that were forecast live",
+            ("symbol", "model", "replayed days", "live days", "live skill"),
+            (row for status in statuses for row in _parts(status)),
+        ),
     )
     print("\n\n".join(tables))
+    if any(_TOO_FEW in table for table in tables):
+        print(f"\n{_TOO_FEW}: a score from under {FEWEST_SCORED_DAYS} days is mostly luck.")
 
 
 def _table(title: str, header: Row, rows: Iterable[Row]) -> str:
@@ -73,6 +87,31 @@ def _outlook(status: Status) -> Row:
     )
 
 
+def _judged(figure: float | None, form: str, days: int) -> str:
+    return _TOO_FEW if 0 < days < FEWEST_SCORED_DAYS else shown(figure, form)
+
+
+def _risk(status: Status) -> Row:
+    risk, score = status.forecast.risk if status.forecast else None, status.scores.risk
+    figures = (risk.volatility, risk.quantiles.one, risk.shortfall) if risk else (None,) * 3
+    return (
+        status.symbol,
+        *(shown(figure, ".2f", "%") for figure in figures),
+        f"{score.scored:,}",
+        *(
+            _judged(share, ".1%", score.scored)
+            for share in (score.below_1_percent, score.outside_95)
+        ),
+        "early" if risk and risk.early else "",
+    )
+
+
+def _parts(status: Status) -> Iterator[Row]:
+    for model, parts in status.parts.items():
+        skill = _judged(parts.live_skill, ".3f", parts.live_days)
+        yield status.symbol, model, f"{parts.replayed_days:,}", f"{parts.live_days:,}", skill
+
+
 def _probabilities(status: Status) -> Iterator[Row]:
     for model in ("large_move", "elm", "elm_after_calm"):
         score = getattr(status.scores, model)
@@ -81,7 +120,7 @@ def _probabilities(status: Status) -> Iterator[Row]:
             status.symbol,
             model,
             f"{score.scored:,}",
-            *(shown(measure, ".3f") for measure in measures),
+            *(_judged(measure, ".3f", score.scored) for measure in measures),
             shown(score.precision, ".0%"),
             shown(score.recall, ".0%"),
         )

@@ -7,7 +7,7 @@ bytes.
 from typing import Annotated, ClassVar, Literal, TypeAlias, TypeVar
 
 import msgspec
-from msgspec import UNSET, Meta, Struct, UnsetType
+from msgspec import UNSET, Meta, Struct, UnsetType, field
 
 from barwatch.forecasters.ledger import Score
 from barwatch_connectors.sink import Channel, Severity
@@ -15,8 +15,27 @@ from barwatch_connectors.sink import Channel, Severity
 Date: TypeAlias = Annotated[str, Meta(pattern=r"^\d{4}-\d{2}-\d{2}$")]
 Probability: TypeAlias = Annotated[float, Meta(ge=0, le=1)]
 Suspicion: TypeAlias = Literal["split", "price"]
-Cause: TypeAlias = Literal["split", "suspected_split", "suspect_price"]
+Cause: TypeAlias = Literal["split", "suspected_split", "suspect_price", "earnings"]
+ReportTime: TypeAlias = Literal["before_open", "after_close", "unknown"]
 Kind: TypeAlias = Literal["move", "risk", "market"]
+
+
+class Quantiles(Struct, frozen=True, gc=False):
+    one: float = field(name="0.01")
+    two_and_a_half: float = field(name="0.025")
+    five: float = field(name="0.05")
+    ninety_five: float = field(name="0.95")
+    ninety_seven_and_a_half: float = field(name="0.975")
+    ninety_nine: float = field(name="0.99")
+
+
+class Risk(Struct, frozen=True, gc=False):
+    """The distribution of 100 times the next bar's log return."""
+
+    volatility: float
+    shortfall: float
+    quantiles: Quantiles
+    early: bool
 
 
 class Forecast(Struct, frozen=True, gc=False):
@@ -31,6 +50,7 @@ class Forecast(Struct, frozen=True, gc=False):
     p_wavelet_outlier: Probability | None
     p_large_move: Probability | None
     large_move_percent: float | None
+    risk: Risk | None = None
     for_date: Date | UnsetType = UNSET
 
 
@@ -117,6 +137,9 @@ class Evidence(Struct, frozen=True, gc=False):
     p_large_move: Probability | UnsetType = UNSET
     large_move_percent: float | UnsetType = UNSET
     at_risk: int | UnsetType = UNSET
+    value_at_risk_percent: float | UnsetType = UNSET
+    reports: ReportTime | UnsetType = UNSET
+    report_move_percent: float | UnsetType = UNSET
 
 
 class Incident(Struct, frozen=True, gc=False):
@@ -145,6 +168,16 @@ class Danger(Struct, frozen=True, gc=False):
     symbol: str
     p_large_move: Probability
     large_move_percent: float
+    value_at_risk_percent: float
+    reports: bool
+
+
+class DueReport(Struct, frozen=True, gc=False):
+    """An earnings report that is expected before the next close."""
+
+    symbol: str
+    when: ReportTime
+    usual_move_percent: float | None
 
 
 class Outcome(Struct, frozen=True, gc=False):
@@ -164,6 +197,8 @@ class Brief(Struct, frozen=True, gc=False):
     symbols: int
     moves: list[OwnMove]
     risks: list[Danger]
+    reports: list[DueReport]
+    reports_count: int
     warnings: Outcome
     missing: list[str]
     missing_count: int

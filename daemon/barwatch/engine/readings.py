@@ -14,7 +14,7 @@ from barwatch.engine.events import Cause
 
 Readings: TypeAlias = NDArray[np.float32]
 
-VERSION = b"\x01"
+VERSION = b"\x02"
 """Raise it with any change to the columns. Every symbol's readings are then made again."""
 
 DAY = 0
@@ -36,13 +36,22 @@ MARKS = 9
 """A sum of the marks below."""
 SIGNATURE = 10
 """A blend of the bar's scale-free figures, which shows whether a correction has touched it."""
-COLUMNS = 11
+VALUE_AT_RISK = 11
+"""The 1% quantile of the next log return."""
+REPORT_MOVE = 12
+"""The mean absolute log return on the last earnings reports, if one is due."""
+COLUMNS = 13
 
 SPLIT, SUSPECTED_SPLIT, SUSPECT_PRICE, STALE, RECORD, AMONG_WORST = (1 << n for n in range(6))
+SUSPECT = SUSPECTED_SPLIT | SUSPECT_PRICE
+AFTER_REPORT, AROUND_REPORT = 1 << 6, 1 << 7
+DUE_SHIFT, REMEMBERED_SHIFT = 8, 12
+"""Four bits each: how a report is due, and how many reports its usual move rests on."""
 CAUSES: dict[int, Cause] = {
     SUSPECT_PRICE: "suspect_price",
     SUSPECTED_SPLIT: "suspected_split",
     SPLIT: "split",
+    AFTER_REPORT | AROUND_REPORT: "earnings",
 }
 
 WORST_DAYS, WORST_YEARS = 10, 10

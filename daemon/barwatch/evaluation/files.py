@@ -2,20 +2,24 @@
 
 import os
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 
 from barwatch_connectors.bar import BarArray
+from barwatch_connectors.earnings import Calendar, read_first_calendar
 from barwatch_connectors.errors import BarwatchError, UsageError
 from barwatch_connectors.files.histories import read_histories
 from barwatch_connectors.formats.options import ReadOptions
 
 
 def read_input(
-    patterns: list[str], options: ReadOptions, warn: Callable[[str], None]
+    patterns: list[str],
+    options: ReadOptions,
+    warn: Callable[[str], None],
+    ignore: Iterable[Path] = (),
 ) -> dict[str, BarArray]:
     """Return each symbol's bars, and warn once for each kind of issue."""
-    histories, issues = read_histories(patterns, options)
+    histories, issues = read_histories(patterns, options, ignore=ignore)
     examples = {issue.reason: issue for issue in reversed(issues)}
     for reason, count in Counter(issue.reason for issue in issues).items():
         more = f" (and {count - 1:,} more; `barwatch read` lists them)" if count > 1 else ""
@@ -23,6 +27,13 @@ def read_input(
     if not histories:
         raise BarwatchError(f"no bars could be read from {', '.join(patterns)}")
     return histories
+
+
+def read_earnings(path: Path, options: ReadOptions, warn: Callable[[str], None]) -> Calendar:
+    calendar, issues = read_first_calendar(path, options)
+    for issue in issues:
+        warn(f"{issue.where}: {issue.reason}: {issue.message}")
+    return calendar
 
 
 def check_destination(path: Path, flag: str, suffixes: Sequence[str]) -> None:

@@ -1,5 +1,6 @@
 """What the online models read: each trading day as a move from the previous close."""
 
+import difflib
 from collections.abc import Hashable, Mapping
 from math import isfinite, nan
 from typing import Any, TypeAlias
@@ -23,8 +24,22 @@ NAMES = ("day", "return", "open", "high", "low", "volume")
 """The columns' keys in the dictionaries that river's verbs take."""
 
 
+def check_keys(x: Mapping[Hashable, Any], known: tuple[str, ...]) -> None:
+    """Refuse a sample whose return is under another name, which would otherwise count as 0."""
+    unknown = [str(key) for key in x if key not in known]
+    if "return" in x or not unknown:
+        return
+    alike = [key for key in unknown if difflib.get_close_matches(key.lower(), ["return"])]
+    if alike or not {*known} & {*x} - {"day"}:
+        raise ValueError(
+            f"the sample has {(alike or unknown)[0]!r} but no 'return'; "
+            f"its keys may be {', '.join(known)}"
+        )
+
+
 def one_move(x: Mapping[Hashable, Any]) -> Moves:
     """Return a river sample as one row. A missing day or return is 0, any other figure NaN."""
+    check_keys(x, NAMES)
     row = [float(x.get(name, 0.0 if name in ("day", "return") else nan)) for name in NAMES]
     if not (isfinite(row[DAY]) and isfinite(row[RETURN])):
         raise ValueError(f"day and return must be finite, not {row[DAY]} and {row[RETURN]}")

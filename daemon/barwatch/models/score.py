@@ -6,7 +6,7 @@ from typing import Literal, NamedTuple, TypeAlias
 import numpy as np
 from river import base
 
-from barwatch.models.autoregression import AutoRegression, chi_square_limit
+from barwatch.models.autoregression import AutoRegression, Fits, chi_square_limit
 from barwatch.models.base import OnlineModel, Sample, State, kernel
 from barwatch.models.moves import DAY, RETURN, Floats, Moves, one_move
 from barwatch.models.options import MAX_AR_ORDER
@@ -15,6 +15,8 @@ Kind: TypeAlias = Literal["AO", "IO", "cleared"]
 KINDS: tuple[Kind, ...] = ("AO", "IO", "cleared")
 _AO, _IO, _CLEARED = range(3)
 
+_LEAST_SIDE = 0.1  # of a given band's width
+_LEAST_OWN = 0.15  # of the AR model's own σ
 _KEPT = 2 * MAX_AR_ORDER + 1  # the undecided days, and the lags of the oldest
 _STATE = np.dtype(
     [
@@ -102,15 +104,26 @@ class ScoreTest(OnlineModel, base.AnomalyDetector):
         statistic = self.score_return(one_move(x)[0, RETURN])
         return 0.0 if isnan(statistic) else statistic
 
-    def score_return(self, log_return: float) -> float:
+    def score_return(self, log_return: float, band: Floats | None = None) -> float:
         """Return the same-day statistic that the next row would get, or NaN during warm-up."""
         fits = self._model.run(np.empty(0))
         residual = log_return - fits.forecast[0]
-        return float(residual * residual / fits.variance[0])
+        return float(residual * residual / self._variances(fits, band)[int(residual > 0), 0])
 
-    def run(self, moves: Moves) -> ScoreReadings:
-        """Score, then learn, each row in turn."""
+    def _variances(self, fits: Fits, band: Floats | None) -> Floats:
+        """Return σ² for a return below the forecast, and for one above it."""
+        if band is None:
+            return np.array([fits.variance, fits.variance])
+        return _variances_of_band(band, fits.forecast, fits.variance, self.threshold)
+
+    def run(self, moves: Moves, band: Floats | None = None) -> ScoreReadings:
+        """Score, then learn, each row in turn.
+
+        Given the low and the high edge of a `band`, before each row and after the last, σ on each
+        side is whatever makes the test flag the returns outside it.
+        """
         fits = self._model.run(moves[:, RETURN].copy())
+        fits = fits._replace(variance=self._variances(fits, band))
         figures = np.empty((4, len(moves)))
         found = np.empty((len(moves) + MAX_AR_ORDER, len(Verdict._fields)))
         count = _run(self._state, self._limits, moves, *fits, figures, found)
@@ -120,6 +133,19 @@ class ScoreTest(OnlineModel, base.AnomalyDetector):
         ]
         expected = fits.forecast[1:]
         return ScoreReadings(figures[0], expected, figures[1], figures[2], figures[3], verdicts)
+
+
+@kernel
+def _variances_of_band(band: Floats, forecast: Floats, own: Floats, limit: float) -> Floats:
+    """The band is widened if it hardly holds the forecast, or has collapsed on a frozen price."""
+    variances = np.empty((2, len(forecast)))
+    for row in range(len(forecast)):
+        least = max(
+            _LEAST_SIDE * (band[1, row] - band[0, row]), _LEAST_OWN * sqrt(limit * own[row])
+        )
+        for side, reach in enumerate((forecast[row] - band[0, row], band[1, row] - forecast[row])):
+            variances[side, row] = (least if reach < least else reach) ** 2 / limit
+    return variances
 
 
 @kernel
@@ -200,10 +226,11 @@ def _run(
     count = 0
     for row in range(len(moves)):
         residual = moves[row, RETURN] - forecast[row]
-        expected, half_width = forecast[row + 1], sqrt(limits[0] * variance[row + 1])
-        figures[0, row] = residual * residual / variance[row]
+        expected, today = forecast[row + 1], variance[int(residual > 0), row]
+        figures[0, row] = residual * residual / today
         figures[1, row] = expected + second_forecast[row + 1]
-        figures[2, row], figures[3, row] = expected - half_width, expected + half_width
+        figures[2, row] = expected - sqrt(limits[0] * variance[0, row + 1])
+        figures[3, row] = expected + sqrt(limits[0] * variance[1, row + 1])
 
         for age in range(_KEPT - 1, 0, -1):
             s.values[age] = s.values[age - 1]
@@ -211,7 +238,7 @@ def _run(
             s.days[age], s.variances[age] = s.days[age - 1], s.variances[age - 1]
             s.same_day[age] = s.same_day[age - 1]
         s.values[0], s.days[0] = moves[row, RETURN], moves[row, DAY]
-        s.variances[0], s.same_day[0] = variance[row], figures[0, row]
+        s.variances[0], s.same_day[0] = today, figures[0, row]
         if not isnan(residual):
             s.undecided += 1
 

@@ -8,15 +8,17 @@ import numpy as np
 
 from barwatch.models.base import Stateful
 from barwatch.models.elm import OutlierELM
-from barwatch.models.large_move import LargeMoveClassifier
 from barwatch.models.moves import Floats, Moves
 from barwatch.models.options import ModelOptions
+from barwatch.models.risk.distribution import figures_of
+from barwatch.models.risk.model import RiskModel
+from barwatch.models.risk.reports import NO_REPORTS, ReportDays, Schedule
 from barwatch.models.score import ScoreTest, Verdict
 from barwatch.models.wavelet import WaveletDetector
 
 __all__ = ["STATE_VERSION", "ModelSuite", "Outputs", "Verdict"]
 
-STATE_VERSION = 3
+STATE_VERSION = 4
 """Raise this whenever a model's results or the layout of its state change."""
 
 _HEADER = struct.Struct("<II")  # the version; a checksum of the settings and the state
@@ -41,6 +43,11 @@ class Outputs(NamedTuple):
     p_wavelet_outlier: Floats
     p_large_move: Floats
     large_move_threshold: Floats
+    volatility: Floats
+    shortfall: Floats
+    quantiles: Floats
+    """At the distribution's levels. Its first row was forecast for the first row's own day."""
+    reports: ReportDays
     # About earlier days.
     verdicts: list[Verdict]
 
@@ -48,7 +55,7 @@ class Outputs(NamedTuple):
 class ModelSuite(Stateful):
     """Results and state are the same, bit for bit, however the rows are split over calls."""
 
-    _parts = ("_wavelet", "_elm", "_score", "_large_move")
+    _parts = ("_wavelet", "_elm", "_score", "_risk")
 
     def __init__(self, options: ModelOptions) -> None:
         wavelet = options.wavelet, options.wavelet_volume_weight, options.wavelet_outlier_share
@@ -61,35 +68,41 @@ class ModelSuite(Stateful):
         self._wavelet = WaveletDetector(*wavelet)
         self._elm = OutlierELM(options.elm_nodes)
         self._score = ScoreTest(*score)
-        self._large_move = LargeMoveClassifier()
+        self._risk, self._alpha = RiskModel(), options.score_alpha
         self._settings_checksum = zlib.crc32(repr((wavelet, score, options.elm_nodes)).encode())
         self.score_threshold = self._score.threshold
 
-    def run(self, moves: Moves) -> Outputs:
+    def run(self, moves: Moves, schedule: Schedule = NO_REPORTS) -> Outputs:
         """Score, then learn, each row in turn."""
         wavelet = self._wavelet.run(moves)
-        p_outlier = self._elm.run(wavelet.changes, wavelet.statistic / wavelet.threshold)
-        score = self._score.run(moves)
-        large_move, p_large_move, large_move_threshold = self._large_move.run(moves)
+        risk = self._risk.run(moves, schedule)
+        figures = figures_of(risk.quantiles, self._alpha)
+        targets = wavelet.statistic / wavelet.threshold
+        p_outlier = self._elm.run(wavelet.changes, targets, risk.relative_volatility)
+        score = self._score.run(moves, figures[2:])
         return Outputs(
             np.where(np.isnan(wavelet.threshold), np.nan, wavelet.statistic),
             wavelet.threshold,
             wavelet.flag,
             score.statistic,
-            large_move,
+            risk.happened,
             score.expected,
             score.expected_over_two_days,
             score.band_low,
             score.band_high,
             p_outlier,
-            p_large_move,
-            large_move_threshold,
+            risk.probability,
+            risk.threshold,
+            figures[0, 1:],
+            figures[1, 1:],
+            risk.quantiles,
+            risk.reports,
             score.verdicts,
         )
 
     def score_return(self, log_return: float) -> float:
         """Return the same-day Score statistic that the next row would get; NaN during warm-up."""
-        return self._score.score_return(log_return)
+        return self._score.score_return(log_return, figures_of(self._risk.latest, self._alpha)[2:])
 
     def dump(self) -> bytes:
         state = super().dump()

@@ -4,6 +4,7 @@ import logging
 from contextlib import ExitStack
 from pathlib import Path
 
+from barwatch.service.earnings import EarningsFile
 from barwatch.service.loop import Loop
 from barwatch.service.markets.stage import MarketStage
 from barwatch.service.metrics.board import Board
@@ -37,6 +38,7 @@ def assemble(settings: Settings, cleanup: ExitStack, *, once: bool) -> Loop:
     if not (settings.paths or settings.kafka):
         raise UsageError("name the files, folders or globs to follow, or a broker with --kafka")
     calendar = open_calendar(settings)
+    earnings = EarningsFile(settings.earnings, settings) if settings.earnings else None
     store = Store(settings.state)
     cleanup.callback(store.close)
     _claim_mode(store, "files" if settings.paths else "Kafka")
@@ -53,7 +55,7 @@ def assemble(settings: Settings, cleanup: ExitStack, *, once: bool) -> Loop:
     feed = _feed(settings, store, metrics, once)
     cleanup.callback(feed.close)
     outlets = _outlets(settings, store, metrics, cleanup)
-    symbols = Symbols(store, settings, settings.max_symbols)
+    symbols = Symbols(store, settings, settings.max_symbols, earnings, outlets.is_timely)
     markets = MarketStage(store, settings, board.settled)
     if settings.paths:
         symbols.expect(store.symbols())
@@ -115,8 +117,8 @@ def _feed(settings: Settings, store: Store, metrics: Metrics, once: bool) -> Fee
             metrics.refusals.labels(reason)
         return kafka.open_feed(settings, store, metrics.registry)
     target = _event_target(settings)
-    own_output = [settings.state, *([Path(target)] if target else [])]
-    return FileFeed(settings.paths, settings, store, once=once, ignore=own_output)
+    not_bars = [Path(path) for path in (settings.state, target, settings.earnings) if path]
+    return FileFeed(settings.paths, settings, store, once=once, ignore=not_bars)
 
 
 def _sinks(settings: Settings, metrics: Metrics) -> list[Sink]:

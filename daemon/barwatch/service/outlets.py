@@ -3,7 +3,7 @@
 import datetime
 import logging
 from collections import Counter
-from typing import TypeAlias
+from typing import TypeAlias, cast
 
 import msgspec
 
@@ -29,6 +29,7 @@ log = logging.getLogger(__name__)
 
 News: TypeAlias = Alert | Notice
 
+_NEWS_CHANNELS = "alerts", "incidents"  # far quicker to test than the types
 _RATED = WarningEvent, OutlierEvent, VerdictEvent, IncidentEvent, RetractionEvent
 _ISSUES_LOGGED_A_TURN = 20
 _encoder = msgspec.json.Encoder()
@@ -54,9 +55,10 @@ class Outlets:
         events, change = turn.events, turn.change
         if self._writer and events:
             change.queued[event_file.QUEUE] = [_encoder.encode_lines(events)]
-        news = self._timely([event for event in events if isinstance(event, News)], turn.owed)
+        for_people = [event for event in events if event.channel in _NEWS_CHANNELS]
+        news = self._timely(cast(list[News], for_people), turn.owed)
         if self._feed_publishes or self.couriers:
-            published = [event for event in events if not isinstance(event, News)] + news
+            published = [event for event in events if event.channel not in _NEWS_CHANNELS] + news
             change.messages = [_message(event) for event in published]
             for courier in self.couriers:
                 courier.enqueue(change.messages, change)

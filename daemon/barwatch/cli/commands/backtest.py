@@ -36,14 +36,19 @@ def backtest(
     config: ConfigOption = None,
 ) -> None:
     """Replay history through the live engine, and score each forecast against naive ones."""
-    from barwatch.evaluation.files import check_destination, read_input, write_file
+    from barwatch.evaluation.files import check_destination, read_earnings, read_input, write_file
 
     if no_retrain and retrain_days:
         raise UsageError("--retrain-days cannot go with --no-retrain")
     settings = load_settings(config, retrain=False if no_retrain else retrain_days and True)
     if report:
         check_destination(report, "--report", (".html", ".htm"))
-    histories = read_input(paths, settings, lambda line: print(printable(line), file=sys.stderr))
+
+    def warn(line: str) -> None:
+        print(printable(line), file=sys.stderr)
+
+    earnings = read_earnings(settings.earnings, settings, warn) if settings.earnings else None
+    histories = read_input(paths, settings, warn, filter(None, [settings.earnings]))
 
     from barwatch.engine.market.policy import Policy
     from barwatch.evaluation.backtest.run import Plan, run_backtest
@@ -51,7 +56,12 @@ def backtest(
 
     policy = Policy(settings, settings.watch_list, settings.warn_large_move)
     plan = Plan(
-        settings, settings if settings.retrain else None, retrain_days, not no_garch, policy
+        settings,
+        settings if settings.retrain else None,
+        retrain_days,
+        not no_garch,
+        policy,
+        earnings,
     )
     with _progress() as bar:
         task = bar.add_task("", total=len(histories))

@@ -67,6 +67,7 @@ def run(
     with ExitStack() as cleanup:
         loop = assemble(settings, cleanup, once=once)
         gc.freeze()  # the libraries' objects would otherwise be walked again and again
+        gc.set_threshold(50_000)  # and every symbol's, several times in each close
         loop.run(once=once, stopping=lambda: bool(signals))
     if any(thread.name == "trainer" for thread in threading.enumerate()):
         # It is inside the compiler, which can crash if the interpreter shuts down under it.

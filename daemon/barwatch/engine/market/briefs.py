@@ -6,11 +6,11 @@ from math import isnan
 import numpy as np
 
 from barwatch.engine import readings as reading
-from barwatch.engine.events import Brief, BriefEvent, Danger, Outcome, OwnMove, event_id
+from barwatch.engine.events import Brief, BriefEvent, Danger, DueReport, Outcome, OwnMove, event_id
 from barwatch.engine.market import words
-from barwatch.engine.market.course import is_suspect
-from barwatch.engine.market.grades import NOTHING, Flags, MarketGrade, SymbolGrades
-from barwatch.engine.market.sizes import Sizes
+from barwatch.engine.market.course import is_suspect, reports_due
+from barwatch.engine.market.grades import NOTHING, MarketGrade, SymbolGrades
+from barwatch.engine.market.sizes import Flags, Sizes
 from barwatch.engine.market.table import Days, Window
 from barwatch.models.moves import Floats
 from barwatch_connectors.bar import iso_date
@@ -18,7 +18,7 @@ from barwatch_connectors.bar import iso_date
 MISSING_DAYS = 14
 """A symbol counts as missing until so many calendar days after its last bar."""
 
-_LISTED, _NAMED, _MOST_MISSING = 5, 3, 1000
+_LISTED, _NAMED, _MOST_MISSING, _MOST_REPORTS = 5, 3, 1000, 50
 _BUSY = 2  # times the usual move
 
 
@@ -34,8 +34,9 @@ def write_briefs(
 ) -> Iterator[BriefEvent]:
     """Yield a brief for each row. `heard` is False for the symbols that are muted."""
     symbols, returns = window.symbols, window[reading.RETURN][rows].astype(float)
-    chances, large = (
-        window[c][rows].astype(float) for c in (reading.P_LARGE_MOVE, reading.LARGE_MOVE)
+    chances, large, worst = (
+        window[column][rows].astype(float)
+        for column in (reading.P_LARGE_MOVE, reading.LARGE_MOVE, reading.VALUE_AT_RISK)
     )
     sound = heard & ~is_suspect(window[reading.MARKS][rows])
     notable = (grades.move > NOTHING) & sound
@@ -50,8 +51,9 @@ def write_briefs(
         (grades.at_risk & heard).sum(axis=1).tolist(),
         _outcomes(window, rows, heard, warn_large_move),
         _missing(window, rows, heard),
+        _reports(window, rows, grades.reports & heard),
     )
-    for index, (day, traded, moved, at_risk, outcome, missing) in enumerate(
+    for index, (day, traded, moved, at_risk, outcome, missing, reports) in enumerate(
         zip(*columns, strict=True)
     ):
         moves = [
@@ -64,7 +66,11 @@ def write_briefs(
         ]
         risks = [
             Danger(
-                symbols[s], round(chances.item(index, s), 3), round(100 * large.item(index, s), 3)
+                symbols[s],
+                round(chances.item(index, s), 3),
+                round(100 * large.item(index, s), 3),
+                -words.percent(worst.item(index, s)),
+                grades.reports.item(index, s),
             )
             for s in riskiest[index]
         ]
@@ -72,6 +78,9 @@ def write_briefs(
         lines = [*_news(moves, moved, risks, at_risk, outcome, change is None)]
         if not (lines or eventful[index] or day.incident_level > NOTHING or day.times_year > _BUSY):
             lines.append("Nothing unusual")
+        if reports:
+            named = [report.symbol for report in reports[:_NAMED]]
+            lines.append(f"Earnings due: {words.listed(named, len(reports))}")
         if missing:
             lines.append(f"Missing: {words.listed(missing[:_NAMED], len(missing))}")
         message = ". ".join((f"Close of {date}: {_headline(name, change, traded, moves)}", *lines))
@@ -82,6 +91,8 @@ def write_briefs(
             traded,
             moves,
             risks,
+            reports[:_MOST_REPORTS],
+            len(reports),
             outcome,
             missing[:_MOST_MISSING],
             len(missing),
@@ -142,8 +153,25 @@ def _outcomes(window: Window, rows: Days, heard: Flags, threshold: float) -> lis
     return [Outcome(*figures) for figures in zip(*columns, strict=True)]
 
 
+def _reports(window: Window, rows: Days, due: Flags) -> list[list[DueReport]]:
+    """Return each day's reports, the one that may lose most first."""
+    reports: list[list[DueReport]] = [[] for _ in rows]
+    indexes, places = np.nonzero(due)
+    marks, moves, worst = (
+        window[column][rows[indexes], places]
+        for column in (reading.MARKS, reading.REPORT_MOVE, reading.VALUE_AT_RISK)
+    )
+    times = reports_due(marks)
+    for at in np.argsort(worst, kind="stable").tolist():
+        usual = None if isnan(move := moves.item(at)) else round(100 * move, 3)
+        when, _ = words.REPORT_TIMES[times.item(at)]
+        reports[indexes[at]].append(DueReport(window.symbols[places[at]], when, usual))
+    return reports
+
+
 def _missing(window: Window, rows: Days, heard: Flags) -> list[list[str]]:
-    last_seen = np.fmax.accumulate(window[reading.DAY], axis=0)[rows]
+    first = window.days.searchsorted(window.days[rows[0]] - MISSING_DAYS)
+    last_seen = np.fmax.accumulate(window[reading.DAY][first:], axis=0)[rows - first]
     absence = window.days[rows, None] - last_seen
     missing: list[list[str]] = [[] for _ in rows]
     for index, place in np.argwhere((absence > 0) & (absence <= MISSING_DAYS) & heard).tolist():

@@ -11,6 +11,7 @@ from barwatch.engine import readings as reading
 from barwatch.engine.market.table import Days, Table
 from barwatch.engine.readings import Readings
 from barwatch.models.moves import Floats
+from barwatch.models.risk.reports import NOT_DUE
 
 FEWEST_SYMBOLS = 10
 SHARE_AT_RISK = 0.25
@@ -40,6 +41,8 @@ class Course(NamedTuple):
     @classmethod
     def of(cls, table: Table, benchmark: str | None) -> "Course":
         returns, chances = table.figures[reading.RETURN], table.figures[reading.P_LARGE_MOVE]
+        # A report is a symbol's own risk, however many are due at once.
+        chances = chances * (reports_due(table.figures[reading.MARKS]) == NOT_DUE)
         traded = (~np.isnan(returns)).sum(axis=1)
         moves, chance = quantiles(returns, 0.5), quantiles(chances, 1 - SHARE_AT_RISK)
         if benchmark in table.symbols:
@@ -74,11 +77,16 @@ class Course(NamedTuple):
 
 
 def is_suspect(marks: Readings) -> NDArray[np.bool_]:
-    return has_mark(marks, reading.SUSPECTED_SPLIT | reading.SUSPECT_PRICE)
+    return has_mark(marks, reading.SUSPECT)
 
 
 def has_mark(marks: Readings, mark: int) -> NDArray[np.bool_]:
-    return np.asarray(np.fmax(marks, 0).astype(np.uint8) & mark > 0)
+    return np.asarray(np.fmax(marks, 0).astype(np.int32) & mark > 0)
+
+
+def reports_due(marks: Readings) -> NDArray[np.int32]:
+    """Return how an earnings report is due, as the `reports` model says it."""
+    return np.asarray(np.fmax(marks, 0).astype(np.int32) >> reading.DUE_SHIFT & 0xF)
 
 
 def quantiles(figures: Readings | Floats, share: float) -> Floats:

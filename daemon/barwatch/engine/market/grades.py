@@ -6,13 +6,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from barwatch.engine import readings as reading
-from barwatch.engine.market.course import Course, has_mark, is_suspect
+from barwatch.engine.market.course import Course, has_mark, is_suspect, reports_due
 from barwatch.engine.market.policy import Thresholds
-from barwatch.engine.market.sizes import Sizes, size_market
+from barwatch.engine.market.sizes import Flags, Sizes, size_market
 from barwatch.engine.market.table import Days, Window
 from barwatch.models.moves import Floats
+from barwatch.models.risk.reports import NOT_DUE, UNLIKELY
 
-Flags: TypeAlias = NDArray[np.bool_]
 Levels: TypeAlias = NDArray[np.int64]
 
 NOTHING, INFO, WARNING, CRITICAL = range(-1, 3)
@@ -59,6 +59,8 @@ class SymbolGrades(NamedTuple):
     """Of the volume."""
     risk: Levels
     at_risk: Flags
+    reports: Flags
+    """An earnings report is expected before the next close."""
 
     @property
     def has_incident(self) -> Flags:
@@ -128,11 +130,19 @@ def grade_symbols(
     shared = np.array([[day.chance] for day in market])
     market_at_risk = np.array([[day.at_risk] for day in market])
     own_risk = ~(_odds(chances[rows]) < _OWN_RISK_ODDS * _odds(shared)) & ~market_at_risk & ~wild
-    risk = _is_new(window.days, at_risk, rows) & own_risk & ~is_suspect(marks)
+    lately = slice(window.days.searchsorted(window.days[rows[0]] - CALM_DAYS), None)
+    due = np.zeros(at_risk.shape, np.int8)
+    due[lately] = reports_due(window[reading.MARKS][lately])
+    rose = _is_new(window.days, at_risk & (due == NOT_DUE), rows) & own_risk & ~is_suspect(marks)
+    # Everyone knew that a report was coming, so it wakes only those who watch the symbol.
+    reports = (due[rows] != NOT_DUE) & (due[rows] != UNLIKELY)
+    scheduled = np.where(reports & (~wild | (bar.watched > 0)), INFO + bar.watched, NOTHING)
 
-    levels = move, np.where(heavy, INFO + bar.watched, NOTHING), np.where(risk, WARNING, NOTHING)
+    levels = move, np.where(heavy, INFO + bar.watched, NOTHING), np.where(rose, WARNING, scheduled)
     move, volume, danger = (np.where(x >= bar.least_severity, x, NOTHING) for x in levels)
-    return SymbolGrades(move, volume.astype(np.int64), danger, at_risk[rows])
+    return SymbolGrades(
+        move, volume.astype(np.int64), danger.astype(np.int64), at_risk[rows], reports
+    )
 
 
 def _move_levels(sizes: Sizes, spreads: Floats, marks: reading.Readings, bar: Thresholds) -> Levels:

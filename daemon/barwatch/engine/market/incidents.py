@@ -7,7 +7,15 @@ import numpy as np
 from msgspec.structs import replace
 
 from barwatch.engine import readings as reading
-from barwatch.engine.events import Cause, Evidence, Incident, IncidentEvent, Kind, event_id
+from barwatch.engine.events import (
+    Cause,
+    Evidence,
+    Incident,
+    IncidentEvent,
+    Kind,
+    ReportTime,
+    event_id,
+)
 from barwatch.engine.market import words
 from barwatch.engine.market.course import Course, quantiles
 from barwatch.engine.market.grades import CRITICAL, NOTHING, MarketGrade
@@ -38,21 +46,29 @@ class SymbolDay(NamedTuple):
     heavy: int
     risk: int
     at_risk: bool
+    reports: bool
 
     @property
     def change(self) -> float:
         return words.percent(self.figures[reading.RETURN])
 
     @property
+    def marks(self) -> int:
+        return int(self.figures[reading.MARKS])
+
+    @property
     def cause(self) -> Cause | None:
-        marks = int(self.figures[reading.MARKS])
-        return next((cause for mark, cause in reading.CAUSES.items() if marks & mark), None)
+        return next((cause for mark, cause in reading.CAUSES.items() if self.marks & mark), None)
+
+    @property
+    def report_time(self) -> tuple[ReportTime, str]:
+        return words.REPORT_TIMES[self.marks >> reading.DUE_SHIFT & 0xF]
 
 
 def symbol_incident(market: str, day: SymbolDay) -> IncidentEvent:
     figures, date = day.figures, iso_date(day.figures[reading.DAY])
     kind: Kind = "risk" if day.risk > max(day.move, day.heavy) else "move"
-    matched = not int(figures[reading.MARKS]) & reading.RECORD
+    matched = not day.marks & reading.RECORD
     evidence = _evidence(
         times_year=abs(day.own) / day.year,
         times_recent=abs(day.own) / day.recent,
@@ -64,6 +80,9 @@ def symbol_incident(market: str, day: SymbolDay) -> IncidentEvent:
         measured_from=_date(figures[reading.PREVIOUS_DAY]) if day.span > 1 else None,
         p_large_move=figures[reading.P_LARGE_MOVE],
         large_move_percent=100 * figures[reading.LARGE_MOVE],
+        value_at_risk_percent=-words.percent(figures[reading.VALUE_AT_RISK]),
+        reports=day.report_time[0] if day.reports else None,
+        report_move_percent=100 * figures[reading.REPORT_MOVE] if day.reports else None,
     )
     data = Incident(
         date,
@@ -86,7 +105,7 @@ def _move_message(day: SymbolDay) -> str:
     if day.move == NOTHING:
         volume = words.times(figures[reading.VOLUME_RATIO])
         text = f"{day.symbol} traded {volume} its usual volume on {iso_date(figures[reading.DAY])}"
-        text += f" and {_against_market(day)}"
+        text += f" and {_against_market(day)}{_near_report(day)}"
     else:
         text = f"{day.symbol} {_what_happened(day)}"
         if day.cause in _DOUBTS:
@@ -94,11 +113,34 @@ def _move_message(day: SymbolDay) -> str:
         text += f": {_how_rare(day)}"
     if day.cause == "split":
         text += ". A split took effect that day, and is allowed for"
+    if day.reports:
+        text += f". It {_report(day)}"
     return f"{text}. It has {_danger(day)} in the next session" if day.at_risk else text
 
 
 def _risk_message(day: SymbolDay) -> str:
-    return f"{day.symbol} has {_danger(day)} in the next session. It {_what_happened(day)}"
+    figures, outlook = day.figures, ""
+    if not isnan(figures[reading.P_LARGE_MOVE]):
+        outlook = f"has {_danger(day)} in the next session"
+        if (fall := -words.percent(figures[reading.VALUE_AT_RISK])) >= 0.05:
+            outlook += f", and a 1% chance of losing over {fall:.1f}%"
+    told = _report(day) if day.reports else "", outlook, _what_happened(day)
+    return f"{day.symbol} {'. It '.join(filter(None, told))}"
+
+
+def _report(day: SymbolDay) -> str:
+    _, text = day.report_time
+    if count := day.marks >> reading.REMEMBERED_SHIFT:
+        text += f"; {words.usual_report(count, day.figures[reading.REPORT_MOVE])}"
+    return text
+
+
+def _near_report(day: SymbolDay) -> str:
+    if day.reports:  # the message goes on to say that it is still to come
+        return ""
+    if day.marks & reading.AFTER_REPORT:
+        return ", after its earnings report"
+    return ", around its earnings report" * bool(day.marks & reading.AROUND_REPORT)
 
 
 def _what_happened(day: SymbolDay) -> str:
@@ -110,7 +152,7 @@ def _what_happened(day: SymbolDay) -> str:
         text += f" (which usually means {words.percent(day.beta * day.market):+.1f}% for it)"
     if (ratio := figures[reading.VOLUME_RATIO]) >= _NOTABLE_VOLUME:
         text += f", on {words.times(ratio)} its usual volume"
-    return text
+    return text + _near_report(day)
 
 
 def _against_market(day: SymbolDay, when: str = "") -> str:
@@ -122,7 +164,7 @@ def _against_market(day: SymbolDay, when: str = "") -> str:
 
 def _how_rare(day: SymbolDay) -> str:
     since, today = day.figures[reading.UNMATCHED_SINCE], day.figures[reading.DAY]
-    marks = int(day.figures[reading.MARKS])
+    marks = day.marks
     one_days_move = day.change * day.own > 0 and day.span == 1 and not isnan(since)
     if one_days_move and (years := words.years_between(since, today)):
         span = words.unmatched_for(years, bool(marks & reading.RECORD))

@@ -8,12 +8,16 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from barwatch.engine import readings as reading
-from barwatch.engine.market.course import Course, is_suspect
+from barwatch.engine.market.course import Course
 from barwatch.engine.market.table import Days, Window
+from barwatch.engine.readings import Readings
 from barwatch.models.base import kernel
 from barwatch.models.moves import Floats
+
+Flags = NDArray[np.bool_]
 
 YEAR_DAYS, RECENT_DAYS = 365, 28
 FEWEST_DAYS, _FEWEST_RECENT = 20, 5
@@ -38,16 +42,16 @@ class Sizes(NamedTuple):
 
 
 def size_symbols(window: Window, course: Course, rows: Days) -> Sizes:
-    returns = window[reading.RETURN].astype(float)
-    market, span = _market_over_spans(window, course)
-    # A return over n sessions counts as one day's, divided by the root of n.
-    counted = ~np.isnan(returns) & ~is_suspect(window[reading.MARKS])
-    root = np.sqrt(span)
-    x, y = (np.where(counted & ~np.isnan(moves), moves / root, 0) for moves in (market, returns))
-    market, root = market[rows], root[rows]
-    beta, year, recent = _fit(window.days, rows, x, y, counted.astype(float), ~np.isnan(market))
-    own = returns[rows] - beta * np.nan_to_num(market)
-    return Sizes(market, span[rows], beta, own, year * root, recent * root)
+    session = course.full() & ~np.isnan(course.moves)
+    sessions = np.concatenate(([0], np.cumsum(session)))
+    levels = np.concatenate(([0], np.cumsum(np.where(session, course.moves, 0))))
+    past = course.days, np.append(course.moves, np.nan), sessions, levels
+    returns, today = window[reading.RETURN], course.days.searchsorted(window.days)
+    readings = returns, window[reading.PREVIOUS_DAY], window[reading.MARKS]
+    x, y, counted, market, span = _over_spans(*past, today, *readings, rows)
+    beta, year, recent = _fit(window.days, rows, x, y, counted, ~np.isnan(market))
+    own, root = returns[rows] - beta * np.nan_to_num(market), np.sqrt(span)
+    return Sizes(market, span, beta, own, year * root, recent * root)
 
 
 def size_market(course: Course, rows: Days) -> tuple[Floats, Floats]:
@@ -55,31 +59,54 @@ def size_market(course: Course, rows: Days) -> tuple[Floats, Floats]:
     start = course.place_of(course.days[rows[0]] - YEAR_DAYS)
     part = slice(start, rows[-1] + 1)
     moves = course.moves[part, None]
-    y, counted = np.nan_to_num(moves), (~np.isnan(moves)).astype(float)
+    y, counted = np.nan_to_num(moves).astype(np.float32), ~np.isnan(moves)
     alone = np.zeros((len(rows), 1), bool)
     _, year, recent = _fit(course.days[part], rows - start, np.zeros_like(y), y, counted, alone)
     return year[:, 0], recent[:, 0]
 
 
-def _market_over_spans(window: Window, course: Course) -> tuple[Floats, Floats]:
-    session = course.full() & ~np.isnan(course.moves)
-    sessions = np.concatenate(([0], np.cumsum(session)))
-    levels = np.concatenate(([0], np.cumsum(np.where(session, course.moves, 0))))
-    today = course.days.searchsorted(window.days)
-    moves = np.append(course.moves, np.nan)[today]
+@kernel
+def _over_spans(
+    days: Days,
+    moves: Floats,
+    sessions: Days,
+    levels: Floats,
+    places: Days,
+    returns: Readings,
+    previous: Readings,
+    marks: Readings,
+    rows: Days,
+) -> tuple[Readings, Readings, Flags, Floats, Floats]:
+    """Pair each return with the market's over the same sessions.
 
-    shape = window[reading.RETURN].shape
-    market, span = np.broadcast_to(moves[:, None], shape).copy(), np.ones(shape)
-    last_session = np.append(-np.inf, course.days[session])[sessions[today]]
-    rows, columns = np.nonzero(window[reading.PREVIOUS_DAY] < last_session[:, None])
-    first_missed = course.days.searchsorted(window[reading.PREVIOUS_DAY][rows, columns], "right")
-    market[rows, columns] += levels[today[rows]] - levels[first_missed]
-    span[rows, columns] += sessions[today[rows]] - sessions[first_missed]
-    return market, span
+    Return both for the regression, and whether they count; then the market's move and the number
+    of sessions, on `rows` alone. A year of float64 for each would take longer than the fit.
+    """
+    x, y = np.zeros(returns.shape, np.float32), np.zeros(returns.shape, np.float32)
+    counted = np.zeros(returns.shape, np.bool_)
+    market, span = np.empty((len(rows), returns.shape[1])), np.empty((len(rows), returns.shape[1]))
+    index = 0
+    for row in range(len(returns)):
+        today, is_wanted = places[row], index < len(rows) and rows[index] == row
+        for s in range(returns.shape[1]):
+            first = today  # the first of the market's days that the return covers
+            while first and days[first - 1] > previous[row, s]:
+                first -= 1
+            move = moves[today] + (levels[today] - levels[first])
+            count = 1 + sessions[today] - sessions[first]
+            if is_wanted:
+                market[index, s], span[index, s] = move, count
+            if not (math.isnan(returns[row, s]) or int(marks[row, s]) & reading.SUSPECT):
+                # A return over n sessions counts as one day's, divided by the root of n.
+                root = math.sqrt(count)
+                x[row, s] = 0 if math.isnan(move) else move / root
+                y[row, s], counted[row, s] = returns[row, s] / root, True
+        index += is_wanted
+    return x, y, counted, market, span
 
 
 @kernel
-def _betas(x: Floats, y: Floats, counted: Floats, beta: Floats, days: Floats) -> None:
+def _betas(x: Readings, y: Readings, counted: Flags, beta: Floats, days: Floats) -> None:
     xx, xy = np.zeros(len(beta)), np.zeros(len(beta))
     for row in range(len(x)):
         for s in range(len(beta)):
@@ -93,7 +120,7 @@ def _betas(x: Floats, y: Floats, counted: Floats, beta: Floats, days: Floats) ->
 
 @kernel
 def _fit(
-    days: Days, rows: Days, x: Floats, y: Floats, counted: Floats, has_market: np.ndarray
+    days: Days, rows: Days, x: Readings, y: Readings, counted: Flags, has_market: Flags
 ) -> tuple[Floats, Floats, Floats]:
     """Regress y on x over the days before each row. Return beta, and the residuals' two scales."""
     symbols = x.shape[1]

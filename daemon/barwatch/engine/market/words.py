@@ -2,11 +2,28 @@
 
 import math
 
+from barwatch.engine.events import ReportTime
 from barwatch.engine.market.policy import DEFAULT_MARKET
 from barwatch.engine.readings import YEAR
+from barwatch.models.risk import reports
 from barwatch_connectors.bar import iso_date
 
 _ORDINALS = "second third fourth fifth sixth seventh eighth ninth tenth".split()  # noqa: SIM905
+
+
+REPORT_TIMES: dict[int, tuple[ReportTime, str]] = {
+    reports.BEFORE_OPEN: ("before_open", "reports before the next open"),
+    reports.AFTER_CLOSE: ("after_close", "reports after today's close"),
+    reports.NEXT_SESSION: ("unknown", "reports on the next trading day"),
+    reports.LIKELY_AFTER_CLOSE: ("unknown", "reports today, probably after the close"),
+}
+_NUMBERS = "two three four five six seven eight".split()  # noqa: SIM905
+
+
+def usual_report(count: int, move: float) -> str:
+    if count == 1:
+        return f"its last report moved it {100 * move:.1f}%"
+    return f"its last {_NUMBERS[count - 2]} reports moved it {100 * move:.1f}% on average"
 
 
 def percent(log_return: float) -> float:

@@ -16,8 +16,9 @@ from barwatch.engine.events import (
     event_id,
     issue_event,
 )
-from barwatch.engine.symbol.tape import BELIEVABLE_JUMP
+from barwatch.engine.symbol.tape import BELIEVABLE_JUMP, Days
 from barwatch.models import suite
+from barwatch.models.moves import OPEN, RETURN
 from barwatch_connectors.bar import iso_date
 from barwatch_connectors.sink import Severity
 
@@ -67,8 +68,12 @@ class Move(NamedTuple):
         return f"{self.symbol} {verb} {abs(percent):,.{digits}f}% on {self.date}"
 
 
-def suspicion(log_return: float, opening_gap: float, volume_surge: float) -> Suspicion | None:
-    """Return what fault of the feed a move looks like. The gap and the surge may be NaN."""
+def suspicion(days: Days, row: int, volume_surge: float) -> Suspicion | None:
+    """Return what fault of the feed a day's move looks like. The surge may be NaN."""
+    log_return, opening_gap = days.moves.item(row, RETURN), days.moves.item(row, OPEN)
+    is_doubted = row in days.unbelievable
+    if abs(log_return) > BELIEVABLE_JUMP and not is_doubted:
+        return None
     # A split shows at the open already, and the money traded stays about the same.
     during_the_day = abs(opening_gap - log_return) > _SPLIT_OPEN_TOLERANCE
     heavy_trading = volume_surge * math.exp(min(log_return, 0)) > _SPLIT_TURNOVER_LIMIT
@@ -77,7 +82,7 @@ def suspicion(log_return: float, opening_gap: float, volume_surge: float) -> Sus
         ratios = _SPLIT_RATIOS if log_return < 0 else _SPLIT_RATIOS[1:]
         if any(abs(abs(log_return) - math.log(r)) < _SPLIT_CLOSE_TOLERANCE for r in ratios):
             return "split"
-    return "price" if abs(log_return) > BELIEVABLE_JUMP else None
+    return "price" if is_doubted else None
 
 
 def suspect_issue(move: Move) -> DataIssueEvent:

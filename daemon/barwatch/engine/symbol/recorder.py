@@ -8,10 +8,11 @@ from numpy.typing import NDArray
 from barwatch.engine import readings as reading
 from barwatch.engine.readings import Readings
 from barwatch.engine.symbol import alerts
-from barwatch.engine.symbol.tape import BELIEVABLE_JUMP, STALE_SHARE, Days
+from barwatch.engine.symbol.tape import STALE_SHARE, Days
 from barwatch.models import moves as move
 from barwatch.models.base import kernel
 from barwatch.models.moves import Floats, Moves
+from barwatch.models.risk.distribution import STATED
 from barwatch.models.suite import Outputs
 from barwatch.models.wavelet import OUTLIER
 from barwatch_connectors import bar
@@ -40,15 +41,18 @@ class Recorder:
         self._places: NDArray[np.int64] = np.empty(0, np.int64)
 
     def begin(self, bars: BarArray, days: Days) -> None:
-        self._rows, self._places, jumps = _describe(self.state, bars, days.moves, days.stillness)
+        doubted = np.zeros(len(days.moves), bool)
+        doubted[days.unbelievable or slice(0)] = True
+        self._rows, self._places, jumps = _describe(
+            self.state, bars, days.moves, days.stillness, doubted
+        )
         if not jumps:
             return
         large = np.abs(days.moves[:, move.RETURN]) > alerts.SMALLEST_SUSPECT_MOVE
         for row in np.flatnonzero(large):
             figures = self._rows[self._places[row]]
             surge = np.fmax(days.surges[row], figures[reading.VOLUME_RATIO])
-            change, gap = days.moves[row, [move.RETURN, move.OPEN]].tolist()
-            figures[reading.MARKS] += _SUSPICIONS[alerts.suspicion(change, gap, float(surge))]
+            figures[reading.MARKS] += _SUSPICIONS[alerts.suspicion(days, int(row), float(surge))]
 
     def add(self, start: int, outputs: Outputs, score_threshold: float) -> None:
         """Enter what the models made of the trading days from `start` on."""
@@ -62,6 +66,8 @@ class Recorder:
             outputs.wavelet_flag,
             outputs.p_large_move,
             outputs.large_move_threshold,
+            outputs.quantiles,
+            *outputs.reports,
         )
 
     def finish(self) -> None:
@@ -133,8 +139,6 @@ def _joins_the_worst(worst: Floats, day: float, size: float) -> bool:
 
 @kernel
 def _place_in_history(state: Floats, day: float, change: float, row: Readings) -> None:
-    if not 0 < abs(change) <= BELIEVABLE_JUMP:
-        return
     peaks = state[_FALLS:_RISES] if change < 0 else state[_RISES:_WORST]
     last = _last_as_large(peaks, day, abs(change))
     row[reading.UNMATCHED_SINCE] = state[_FIRST_DAY] if math.isnan(last) else last
@@ -160,7 +164,7 @@ def _signature(today: Floats, volume_ratio: float) -> float:
 
 @kernel
 def _describe(
-    state: Floats, bars: BarArray, moves: Moves, stillness: Floats
+    state: Floats, bars: BarArray, moves: Moves, stillness: Floats, doubted: NDArray[np.bool_]
 ) -> tuple[Readings, NDArray[np.int64], int]:
     """Return a row for each bar, the row of each move, and how many moves may be suspect."""
     rows = np.full((len(bars), reading.COLUMNS), np.nan, np.float32)
@@ -179,7 +183,8 @@ def _describe(
         row[reading.VOLUME_RATIO], row[reading.SIGNATURE] = ratio, _signature(today, ratio)
         row[reading.MARKS] = reading.STALE * (stillness[index] > STALE_SHARE)
         row[reading.MARKS] += reading.SPLIT * (split > 0 and split != 1)
-        _place_in_history(state, day, today[move.RETURN], row)
+        if today[move.RETURN] and not doubted[index]:
+            _place_in_history(state, day, today[move.RETURN], row)
         jumps += abs(today[move.RETURN]) > alerts.SMALLEST_SUSPECT_MOVE
         state[_LAST_DAY], places[index] = day, place
         index += 1
@@ -197,6 +202,11 @@ def _enter_outputs(
     wavelet_flag: Floats,
     p_large_move: Floats,
     large_move: Floats,
+    quantiles: Floats,
+    due: Floats,
+    reported: Floats,
+    report_move: Floats,
+    remembered: Floats,
 ) -> None:
     for index in range(len(score)):
         row = rows[places[index]]
@@ -205,3 +215,10 @@ def _enter_outputs(
         if wavelet_flag[index] == OUTLIER:
             row[reading.WAVELET] = min(wavelet[index] / wavelet_threshold[index], 1e9)
         row[reading.P_LARGE_MOVE], row[reading.LARGE_MOVE] = p_large_move[index], large_move[index]
+        row[reading.VALUE_AT_RISK] = quantiles[index + 1, STATED[0]]
+        row[reading.REPORT_MOVE] = report_move[index]
+        marks = int(due[index]) << reading.DUE_SHIFT
+        marks += int(remembered[index]) << reading.REMEMBERED_SHIFT
+        if reported[index]:
+            marks += reading.AFTER_REPORT if reported[index] == 1 else reading.AROUND_REPORT
+        row[reading.MARKS] += marks

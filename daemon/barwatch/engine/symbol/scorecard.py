@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from barwatch.engine.symbol import risk_score
 from barwatch.engine.symbol.summary import CloseScore, ProbabilityScore, Scores
 from barwatch.models.base import kernel
 from barwatch.models.moves import RETURN, Floats, Moves
@@ -28,14 +29,24 @@ _LOSS, _NAIVE_LOSS, _RECENT_LOSS, _RECENT_NAIVE_LOSS, _BIN_DAYS = range(7, 12)
 _BIN_EVENTS, _BIN_PROMISED, _TRACK_SIZE = (_BIN_DAYS + n * _BINS for n in (1, 2, 3))
 
 _EXPECTED, _LOW, _HIGH, _CLOSES, _HELD, _ERROR, _NO_CHANGE_ERROR, _CLOSE_SIZE = range(8)
+_CLOSE = 3 * _TRACK_SIZE
+_RISK = _CLOSE + _CLOSE_SIZE
+
+_TALLIES = np.array(
+    [
+        *(track * _TRACK_SIZE + np.array([_SCORED, _LOSS, _NAIVE_LOSS]) for track in range(3)),
+        _CLOSE + np.array([_CLOSES, _ERROR, _NO_CHANGE_ERROR]),
+        _RISK + np.array([risk_score.SCORED, risk_score.LOSS, risk_score.NAIVE_LOSS]),
+    ]
+)
 
 
 class Scorecard:
     def __init__(self, options: ModelOptions) -> None:
         self._options = options
-        self.state = np.zeros(3 * _TRACK_SIZE + _CLOSE_SIZE)
-        self._tracks = self.state[:-_CLOSE_SIZE].reshape(3, _TRACK_SIZE)
-        self._close = self.state[-_CLOSE_SIZE:]
+        self.state = np.zeros(_RISK + risk_score.STATE_SIZE)
+        self._tracks = self.state[:_CLOSE].reshape(3, _TRACK_SIZE)
+        self._close, self._risk = self.state[_CLOSE:_RISK], self.state[_RISK:]
         self._tracks[:, _PENDING] = self._close[_EXPECTED] = np.nan
 
     def update(self, moves: Moves, outputs: Outputs) -> None:
@@ -51,6 +62,11 @@ class Scorecard:
         _score_closes(
             self._close, moves, outputs.expected_return, outputs.band_low, outputs.band_high
         )
+        risk_score.score_quantiles(self._risk, moves, outputs.quantiles)
+
+    def tallies(self) -> Floats:
+        """Return a row for each of `TALLIED`: scored days, their loss, and the naive forecast's."""
+        return self.state.take(_TALLIES)
 
     def scores(self) -> Scores:
         large_move, elm, elm_after_calm = (
@@ -59,7 +75,7 @@ class Scorecard:
         scored, held, error, no_change_error = self._close[_CLOSES:].tolist()
         sums = held, 100 * error, 100 * no_change_error
         close = CloseScore(int(scored), *(total / scored if scored else None for total in sums))
-        return Scores(large_move, elm, elm_after_calm, close)
+        return Scores(large_move, elm, elm_after_calm, close, risk_score.risk_score(self._risk))
 
 
 def _defined(measures: tuple[float, ...]) -> list[Any]:

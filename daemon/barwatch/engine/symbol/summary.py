@@ -4,6 +4,8 @@ from msgspec import Struct
 
 from barwatch.engine.events import Forecast, Outlier
 
+TALLIED = ("large_move", "elm", "elm_after_calm", "ar", "risk")
+
 
 class ProbabilityScore(Struct, frozen=True, gc=False):
     """The record of a next-day probability. A measure is None until it is defined."""
@@ -30,12 +32,23 @@ class CloseScore(Struct, frozen=True, gc=False):
     no_change_mape: float | None
 
 
+class RiskScore(Struct, frozen=True, gc=False):
+    """The record of the quantiles in `risk`."""
+
+    scored: int
+    skill: float | None
+    """1 - pinball loss / that of the last 250 returns' own quantiles."""
+    below_1_percent: float | None
+    outside_95: float | None
+
+
 class Scores(Struct, frozen=True, gc=False):
     large_move: ProbabilityScore
     elm: ProbabilityScore
     elm_after_calm: ProbabilityScore
     """On the days that follow a non-outlier, where an echo cannot help."""
     close: CloseScore
+    risk: RiskScore = RiskScore(0, None, None, None)
 
 
 class Summary(Struct, frozen=True, gc=False):

@@ -8,6 +8,7 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from barwatch.models import moves as move
 from barwatch.models.base import kernel
@@ -16,7 +17,12 @@ from barwatch_connectors import bar
 from barwatch_connectors.bar import BarArray
 
 BELIEVABLE_JUMP = math.log(4)
-"""A larger move is reported, but kept from the models: it is nearly always a fault of the feed."""
+"""A larger move is nearly always a fault of the feed. Unless the day's trading bears it out, it is
+reported, but kept from the models."""
+
+_HEAVY_TRADING, _FRANTIC_TRADING = 3, 20  # times the usual
+_LARGEST_ON_VOLUME = math.log(8)  # short of a misplaced decimal point
+_LARGEST_ON_RANGE, _WIDE_RANGE = math.log(30), 0.2
 
 STALE_SHARE = 0.5
 """With more stillness than this, the usual move says little."""
@@ -38,7 +44,7 @@ class Days(NamedTuple):
     surges: Floats
     """The volume over its recent mean, or NaN."""
     unbelievable: list[int]
-    """The rows that jump further than BELIEVABLE_JUMP."""
+    """The rows that jump further than BELIEVABLE_JUMP, with nothing to bear it out."""
 
     def believed(self) -> tuple[Moves, Floats]:
         """Return the moves that models learn from, and their closes in today's shares."""
@@ -52,9 +58,8 @@ class Tape:
         self.state = np.array([np.nan, np.nan, 1.0, 0.0, np.nan])
 
     def read(self, bars: BarArray) -> Days:
-        moves, closes, stillness, surges, jumps = _read(self.state, bars)
-        rows = np.flatnonzero(np.abs(moves[:, move.RETURN]) > BELIEVABLE_JUMP) if jumps else ()
-        return Days(moves, closes, stillness, surges, [int(row) for row in rows])
+        moves, closes, stillness, surges, doubted = _read(self.state, bars)
+        return Days(moves, closes, stillness, surges, doubted.tolist())
 
 
 @kernel
@@ -93,9 +98,25 @@ def _follow_volume(state: Floats, volume: float) -> float:
 
 
 @kernel
-def _read(state: Floats, bars: BarArray) -> tuple[Moves, Floats, Floats, Floats, int]:
+def _is_believable(today: Floats, surge: float) -> bool:
+    """A split leaves the money traded as it was, and a bad print leaves the volume so."""
+    change = today[move.RETURN]
+    size = abs(change)
+    heavy = surge * math.exp(change) > _HEAVY_TRADING if change < 0 else surge > _FRANTIC_TRADING
+    # A close that is merely wrong makes a wide range too, but no gap at the open.
+    wild = today[move.HIGH] - today[move.LOW] > _WIDE_RANGE and today[move.OPEN] / change > 0.5
+    return bool(
+        size <= BELIEVABLE_JUMP
+        or (heavy and size < _LARGEST_ON_VOLUME)
+        or (wild and surge > _HEAVY_TRADING and size < _LARGEST_ON_RANGE)
+    )
+
+
+@kernel
+def _read(state: Floats, bars: BarArray) -> tuple[Moves, Floats, Floats, Floats, NDArray[np.int64]]:
     moves = np.empty((len(bars), move.COLUMNS))
     closes, stillness, surges = np.empty(len(bars)), np.empty(len(bars)), np.empty(len(bars))
+    doubted = np.empty(len(bars), np.int64)
     rows = jumps = 0
     for today in bars:
         close = today[bar.CLOSE]
@@ -120,11 +141,9 @@ def _read(state: Floats, bars: BarArray) -> tuple[Moves, Floats, Floats, Floats,
         row[move.VOLUME] = volume if 0 < volume < math.inf else math.nan
         closes[rows], stillness[rows] = close, state[_STILLNESS]
         surges[rows] = _follow_volume(state, row[move.VOLUME])
-        rows += 1
-
-        believable = abs(change) <= BELIEVABLE_JUMP
-        jumps += not believable
+        believable, doubted[jumps] = _is_believable(row, surges[rows]), rows
+        rows, jumps = rows + 1, jumps + (not believable)
         state[_TRUSTED_CLOSE] = close if believable else reference
         state[_LAST_CLOSE] = close
         state[_STILLNESS] += _RATE * ((change == 0) - state[_STILLNESS])
-    return moves[:rows], closes[:rows], stillness[:rows], surges[:rows], jumps
+    return moves[:rows], closes[:rows], stillness[:rows], surges[:rows], doubted[:jumps]

@@ -1,28 +1,28 @@
 """One symbol's online state. Bars go in, oldest first, and events and readings come out.
 
-The state is a function of the bars and the options alone, however the bars are split over calls.
+The state is a function of the bars, the options and the schedule of earnings alone, however the
+bars are split over calls.
 """
 
 from collections import defaultdict
-from math import exp, inf, isnan
+from math import inf
 
 from msgspec.structs import replace
 
-from barwatch.engine.events import Event, Forecast, ForecastEvent, OutlierEvent, event_id
-from barwatch.engine.symbol import alerts
+from barwatch.engine.events import Event, Forecast, ForecastEvent, OutlierEvent
+from barwatch.engine.symbol import alerts, forecasts
 from barwatch.engine.symbol.alerts import Move
 from barwatch.engine.symbol.recorder import Recorder
 from barwatch.engine.symbol.scorecard import Scorecard
 from barwatch.engine.symbol.summary import Summary
 from barwatch.engine.symbol.tape import STALE_SHARE, Days, Tape
-from barwatch.models.moves import DAY, OPEN, RETURN
+from barwatch.models.moves import DAY, RETURN
 from barwatch.models.options import ModelOptions
+from barwatch.models.risk.reports import NO_REPORTS
 from barwatch.models.suite import ModelSuite, Outputs
 from barwatch.models.wavelet import ECHO, ORDINARY
 from barwatch_connectors import bar
 from barwatch_connectors.bar import BarArray, iso_date
-
-_HIGHEST_CLOSE = 1e300  # the band around a higher one could overflow
 
 
 class Watch:
@@ -33,6 +33,8 @@ class Watch:
         self.last_day = -inf
         self.latest: list[Event] = []
         """The events of the newest trading day."""
+        self.schedule = NO_REPORTS
+        """May be replaced by one that says the same of the days so far."""
         self.tape = Tape()
         self.models = ModelSuite(options)
         self.scorecard = Scorecard(options)
@@ -69,7 +71,7 @@ class Watch:
         if start == stop:
             return []
         moves = days.moves[start:stop]
-        outputs = self.models.run(moves)
+        outputs = self.models.run(moves, self.schedule)
         self.scorecard.update(moves, outputs)
         self.recorder.add(start, outputs, self.models.score_threshold)
         return self._report(days, start, outputs, len(moves) - 1 if quietly else 0)
@@ -88,7 +90,7 @@ class Watch:
             days.closes[rows].tolist(),
             outputs.wavelet_flag[skip:].tolist(),
             outputs.score_statistic[skip:].tolist(),
-            _outlooks(outputs, skip),
+            forecasts.outlooks(outputs, skip),
             strict=True,
         )
         events: list[Event] = []
@@ -104,7 +106,7 @@ class Watch:
                     today.append(alerts.wavelet_outlier(move, statistic, threshold, flag == ECHO))
             if row in verdicts:
                 today += [alerts.verdict(symbol, date, found) for found in verdicts[row]]
-            if forecast := _forecast(symbol, date, close, *outlook):
+            if forecast := forecasts.forecast(symbol, date, close, *outlook):
                 today += self._look_ahead(forecast, flag == ORDINARY)
             events += today
         self.latest = today
@@ -114,7 +116,7 @@ class Watch:
         change = days.moves.item(row, RETURN)
         suspect = None
         if abs(change) > alerts.SMALLEST_SUSPECT_MOVE:
-            suspect = alerts.suspicion(change, days.moves.item(row, OPEN), days.surges.item(row))
+            suspect = alerts.suspicion(days, row, days.surges.item(row))
         stale = days.stillness.item(row) > STALE_SHARE
         return Move(self.symbol, iso_date(days.moves.item(row, DAY)), change, suspect, stale)
 
@@ -126,7 +128,7 @@ class Watch:
 
     def _look_ahead(self, forecast: Forecast, calm: bool) -> list[Event]:
         symbol, date = self.symbol, forecast.date
-        events: list[Event] = [_forecast_event(forecast)]
+        events: list[Event] = [forecasts.forecast_event(forecast)]
         chance, threshold = forecast.p_large_move, self.options.warn_large_move
         if chance is not None and chance >= threshold:
             size = forecast.large_move_percent
@@ -147,56 +149,6 @@ class Watch:
             # The chances still stand, but nobody knows which price level tomorrow starts from.
             unknown = dict.fromkeys(("expected_close", "expected_close_2", "score_band"))
             forecast = replace(forecast, date=move.date, close=days.closes.item(row), **unknown)
-            events.append(_forecast_event(forecast))
+            events.append(forecasts.forecast_event(forecast))
         self.latest = events
         return events
-
-
-def _outlooks(outputs: Outputs, skip: int) -> "zip[tuple[float, ...]]":
-    columns = (
-        outputs.expected_return,
-        outputs.expected_return_2,
-        outputs.band_low,
-        outputs.band_high,
-        outputs.p_wavelet_outlier,
-        outputs.p_large_move,
-        outputs.large_move_threshold,
-    )
-    return zip(*[column[skip:].tolist() for column in columns], strict=True)
-
-
-def _forecast(
-    symbol: str,
-    date: str,
-    close: float,
-    expected: float,
-    expected_2: float,
-    low: float,
-    high: float,
-    p_outlier: float,
-    p_large_move: float,
-    large_move: float,
-) -> Forecast | None:
-    cold_ar, cold_elm, cold_large_move = (
-        isnan(expected) or close > _HIGHEST_CLOSE,
-        isnan(p_outlier),
-        isnan(p_large_move),
-    )
-    if cold_ar and cold_elm and cold_large_move:
-        return None
-    return Forecast(
-        symbol,
-        date,
-        close,
-        None if cold_ar else close * exp(expected),
-        None if cold_ar else close * exp(expected_2),
-        None if cold_ar else (close * exp(low), close * exp(high)),
-        None if cold_elm else p_outlier,
-        None if cold_large_move else p_large_move,
-        None if cold_large_move else 100 * large_move,
-    )
-
-
-def _forecast_event(forecast: Forecast) -> ForecastEvent:
-    identity = event_id("forecast", forecast.date, forecast.symbol)
-    return ForecastEvent(id=identity, subject=forecast.symbol, data=forecast)

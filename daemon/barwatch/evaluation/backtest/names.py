@@ -7,6 +7,8 @@ BASELINES = {
     "base_rate": "base rate",
     "persistence": "persistence",
     "ewma": "EWMA",
+    "har": "HAR",
+    "historical": "historical simulation",
     "garch": "GARCH",
 }
 SINCE_WARM_UP, AFTER_750_DAYS = "since warm-up", "after the first 750 days"

@@ -6,6 +6,7 @@ from collections.abc import Callable
 from time import process_time
 
 import numpy as np
+from msgspec.structs import astuple
 from numpy.typing import NDArray
 
 from barwatch.engine.events import (
@@ -14,9 +15,11 @@ from barwatch.engine.events import (
     Forecast,
     Outlier,
     PriceForecast,
+    Quantiles,
     RiskWarning,
     Verdict,
 )
+from barwatch.engine.symbol.schedule import brought_up_to_date
 from barwatch.engine.symbol.tape import Tape
 from barwatch.engine.symbol.watch import Watch
 from barwatch.forecasters.options import PriceOptions
@@ -24,6 +27,7 @@ from barwatch.models.moves import DAY, RETURN, VOLUME, Floats
 from barwatch.models.options import ModelOptions
 from barwatch_connectors import bar
 from barwatch_connectors.bar import BarArray, iso_date
+from barwatch_connectors.earnings import When
 
 Flags = NDArray[np.bool_]
 _Figures = Forecast | PriceForecast | RiskWarning | Outlier | Verdict
@@ -34,7 +38,7 @@ ALERTS = ("large_move", "elm", "wavelet", "echo", "score_test", "AO", "IO", "cle
 
 def next_day(forecasts: Floats) -> Floats:
     """Move forecasts from the day that they were made to the day that they speak of."""
-    return np.insert(forecasts, 0, np.nan)[:-1]
+    return np.insert(forecasts, 0, np.nan, axis=0)[:-1]
 
 
 class Record:
@@ -43,17 +47,27 @@ class Record:
     A forecast stands on the day that it was made, as a probability or a log return, or is NaN.
     """
 
-    def __init__(self, symbol: str, bars: BarArray, options: ModelOptions) -> None:
+    def __init__(
+        self,
+        symbol: str,
+        bars: BarArray,
+        options: ModelOptions,
+        reports: dict[int, When] | None = None,
+    ) -> None:
         self.symbol, self.bars = symbol, bars
         moves, self.closes = Tape().read(bars).believed()
+        self.moves = moves
         self.days, self.returns, self.volumes = (moves[:, c].copy() for c in (DAY, RETURN, VOLUME))
         self.p_large_move, self.p_wavelet_outlier = self._blank(), self._blank()
         self.band_low, self.band_high = self._blank(), self._blank()
+        self.quantiles = np.full((len(moves), len(Quantiles.__struct_fields__)), np.nan)
         self.expected = {"ar": self._blank()}
         self.alerts: dict[str, Flags] = {name: np.zeros(len(moves), bool) for name in ALERTS}
         self.issues: list[DataIssue] = []
         self.failed_fits: Counter[str] = Counter()
         watch = Watch(symbol, options)
+        if reports:
+            watch.schedule = brought_up_to_date(watch.schedule, reports, watch.last_day, bars)
         self._take(watch.advance(bars))
         self.readings = watch.recorder.take()
 
@@ -91,6 +105,8 @@ class Record:
                 # numpy stores None as NaN.
                 self.p_large_move[row] = data.p_large_move
                 self.p_wavelet_outlier[row] = data.p_wavelet_outlier
+                if data.risk:
+                    self.quantiles[row] = [figure / 100 for figure in astuple(data.risk.quantiles)]
                 if data.expected_close and data.score_band:
                     self.expected["ar"][row] = math.log(data.expected_close / data.close)
                     low, high = (math.log(edge / data.close) for edge in data.score_band)

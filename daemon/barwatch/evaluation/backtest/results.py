@@ -14,6 +14,7 @@ from barwatch.evaluation.backtest.measures import (
     share,
 )
 from barwatch.evaluation.backtest.record import ALERTS, Record
+from barwatch.evaluation.backtest.risk.measures import RiskMeasures, risk_measures
 from barwatch.evaluation.backtest.trials import OURS, Trial, Trials
 from barwatch.models.options import ModelOptions
 from barwatch_connectors.bar import DAY, iso_date
@@ -43,6 +44,8 @@ class Results(Struct, frozen=True):
     after_750_days: Span
     """From each symbol's 751st return, where GARCH has enough to fit."""
     score_band: Band
+    risk: dict[str, RiskMeasures]
+    """By forecaster, from each symbol's 251st return."""
     prices: dict[str, PriceMeasures]
     alerts: dict[str, int]
 
@@ -55,6 +58,7 @@ def results_of(walks: Sequence[Walk], options: ModelOptions) -> Results:
         for model in trials[0].prices
         if (scored := [t.prices[model] for t in trials if len(t.prices[model].days)])
     }
+    risks = [trial.risk for trial in trials if len(trial.risk.days)]
     return Results(
         symbols=len(walks),
         bars=sum(len(record.bars) for record in records),
@@ -63,6 +67,7 @@ def results_of(walks: Sequence[Walk], options: ModelOptions) -> Results:
         since_warm_up=_span([trial.since_warm_up for trial in trials]),
         after_750_days=_span([trial.after_750_days for trial in trials]),
         score_band=Band(len(held), share(held), 1 - options.score_alpha),
+        risk={name: risk_measures(risks, name) for name in risks[0].quantiles} if risks else {},
         prices=prices,
         alerts={name: sum(int(r.alerts[name].sum()) for r in records) for name in ALERTS},
     )

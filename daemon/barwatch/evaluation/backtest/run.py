@@ -20,9 +20,10 @@ from barwatch.evaluation.tables import counted
 from barwatch.forecasters.options import PriceOptions
 from barwatch.models.options import ModelOptions
 from barwatch_connectors.bar import BarArray
+from barwatch_connectors.earnings import Calendar
 
 _YEAR = 250
-_PRICE_DAYS_IN_ALL = 500  # about a minute of retraining
+_PRICE_DAYS_IN_ALL = 500  # a minute or two of retraining
 
 
 class Plan(NamedTuple):
@@ -34,6 +35,7 @@ class Plan(NamedTuple):
     garch: bool = True
     policy: Policy | None = None
     """None is the default markets and rules."""
+    earnings: Calendar | None = None
 
 
 class Backtest(Struct, frozen=True):
@@ -59,7 +61,7 @@ def run_backtest(
     walks, by_symbol = [], {}
     for symbol, bars in histories.items():
         on_progress(symbol, 0)
-        record = Record(symbol, bars, plan.models)
+        record = Record(symbol, bars, plan.models, (plan.earnings or {}).get(symbol))
         step_done = partial(on_progress, symbol, 1 / (len(record.days[-span - 1 : -1]) + 1))
         if plan.prices:
             record.walk_prices(span, plan.prices, step_done)
@@ -82,9 +84,11 @@ def run_backtest(
 
 def _plan_notes(plan: Plan, span: int) -> Iterator[str]:
     yield (
-        "The large-move model starts from a prior fitted on US stocks and funds, "
-        "so a backtest on those same bars flatters it a little."
+        "The risk and large-move forecasts start from a prior fitted on some 350 histories from "
+        "nine markets, up to 2026. A backtest on bars that move with those flatters them a little."
     )
+    if plan.earnings is not None:
+        yield "Each date in the earnings calendar is presumed to have been known the day before."
     if plan.garch and not has_garch():
         yield "For the GJR-GARCH-t baseline, install the garch extra, or `pip install arch`."
     if not plan.prices:

@@ -12,6 +12,7 @@ from barwatch.evaluation.backtest.names import (
     leading_span_name,
 )
 from barwatch.evaluation.backtest.results import Results, Span, is_long, leading_span
+from barwatch.evaluation.backtest.risk.text import risk_table
 from barwatch.evaluation.backtest.run import Backtest
 from barwatch.evaluation.backtest.trials import OURS
 from barwatch.evaluation.tables import UNDEFINED, Table, counted, shown, shown_p, text_of, wrapped
@@ -84,7 +85,11 @@ def result_tables(results: Results) -> list[Table]:
     ]
     if not is_long(results):
         tables.reverse()
-    return [table for table in (*tables, _prices(results), _alerts(results)) if table.rows]
+    return [
+        table
+        for table in (*tables, risk_table(results), _prices(results), _alerts(results))
+        if table.rows
+    ]
 
 
 def _probabilities(span_name: str, span: Span, note: str) -> Table:
@@ -137,7 +142,7 @@ def probabilities_by_symbol(backtest: Backtest) -> Table:
         return shown(getattr(by[name], measure), form) if name in by else UNDEFINED
 
     with_garch = "garch" in backtest.overall.after_750_days.get("large_move", {})
-    rivals = ("ewma", "garch") if with_garch else ("ewma",)
+    rivals = ("ewma", "har", "garch") if with_garch else ("ewma", "har")
     rows = []
     for symbol, results in backtest.symbols.items():
         large, elm, after_calm = (leading_span(results).get(question, {}) for question in QUESTIONS)

@@ -7,11 +7,12 @@ import numpy as np
 from barwatch.evaluation.backtest import baselines
 from barwatch.evaluation.backtest.baselines import follows
 from barwatch.evaluation.backtest.record import Flags, Record, next_day
+from barwatch.evaluation.backtest.risk.baselines import YEAR, har, historical
 from barwatch.models import wavelet
 from barwatch.models.moves import Floats
 from barwatch.models.options import ModelOptions
 
-OURS, NAIVE = "barwatch", "base_rate"
+OURS, NAIVE, HISTORICAL = "barwatch", "base_rate", "historical"
 
 
 class Trial(NamedTuple):
@@ -40,11 +41,20 @@ class PriceTrial(NamedTuple):
     actual: Floats
 
 
+class RiskTrial(NamedTuple):
+    """Each day's log return, and the quantiles that each forecaster gave for it."""
+
+    days: Floats
+    actual: Floats
+    quantiles: dict[str, Floats]
+
+
 class Trials(NamedTuple):
     since_warm_up: dict[str, Trial]
     after_750_days: dict[str, Trial]
     prices: dict[str, PriceTrial]
     band_held: Flags
+    risk: RiskTrial
 
 
 def trials_of(record: Record, options: ModelOptions, with_garch: bool) -> Trials:
@@ -57,11 +67,13 @@ def trials_of(record: Record, options: ModelOptions, with_garch: bool) -> Trials
     thresholds = baselines.large_move_thresholds(returns)
     happened, promised = np.abs(returns) > thresholds, next_day(record.p_large_move)
     scored = ~np.isnan(thresholds + promised)
+    har_quantiles, har_chances = har(record.moves, thresholds)
     chances = {
         OURS: promised,
         NAIVE: np.full(len(returns), baselines.NOMINAL_RATE),
         "persistence": baselines.persistence(happened, scored),
         "ewma": baselines.ewma(returns, thresholds),
+        "har": har_chances,
     }
     garch = {"garch": baselines.garch(returns, thresholds)} if with_garch else {}
     late, elm = rows >= baselines.GARCH_WARM_UP, _elm_trials(record, options)
@@ -72,7 +84,18 @@ def trials_of(record: Record, options: ModelOptions, with_garch: bool) -> Trials
         | {question: trial.on(days & late) for question, (trial, days) in elm.items()},
         {model: _price_trial(record, expected) for model, expected in record.expected.items()},
         _band_held(record),
+        _risk_trial(record, har_quantiles),
     )
+
+
+def _risk_trial(record: Record, har_quantiles: Floats) -> RiskTrial:
+    quantiles = {
+        OURS: next_day(record.quantiles),
+        HISTORICAL: historical(record.returns),
+        "har": har_quantiles,
+    }
+    scored = {name: rows[YEAR:] for name, rows in quantiles.items()}
+    return RiskTrial(record.days[YEAR:], record.returns[YEAR:], scored)
 
 
 def _elm_trials(record: Record, options: ModelOptions) -> dict[str, tuple[Trial, Flags]]:

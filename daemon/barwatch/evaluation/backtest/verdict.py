@@ -8,8 +8,10 @@ from scipy import stats
 from barwatch.evaluation.backtest.measures import Comparison, PriceMeasures, ProbabilityMeasures
 from barwatch.evaluation.backtest.names import BASELINES, QUESTIONS, listed
 from barwatch.evaluation.backtest.results import Band, Results, leading_span
-from barwatch.evaluation.backtest.trials import NAIVE, OURS
+from barwatch.evaluation.backtest.risk.measures import RiskMeasures
+from barwatch.evaluation.backtest.trials import HISTORICAL, NAIVE, OURS
 from barwatch.evaluation.tables import counted
+from barwatch.models.elm import ON_NOISE
 
 SIGNIFICANCE = 0.05
 
@@ -26,7 +28,7 @@ _SUBJECTS = {
 _EVENTS = {"large_move": "large moves", "elm_after_calm": "outliers"}
 _MECHANICAL = (
     "Much of this follows from the outlier's definition, which compares tomorrow with today: "
-    "the ELM has skill on pure noise too."
+    "on pure noise the ELM scores a skill of {:.2f} and an AUC of {:.2f}."
 )
 
 
@@ -45,6 +47,7 @@ def verdict(results: Results, price_models: list[str]) -> list[Finding]:
         for question, name in QUESTIONS.items()
     ]
     findings.append(_band(results.score_band))
+    findings.append(_risk(results.risk) if results.risk else _unscored("risk", "Risk"))
     for model in price_models:
         measures = results.prices.get(model)
         findings.append(_price(model, measures) if measures else _unscored(model, model.upper()))
@@ -89,7 +92,7 @@ def _probability(question: str, by: dict[str, ProbabilityMeasures]) -> Finding:
         if named := [_rival(n, m) for n, m in rivals.items() if _outcome(m.comparison) == kind]:
             detail.append(f"{words} {listed(named, conjunction)}.")
     if question != "large_move" and outcome == "good":
-        detail.append(_MECHANICAL)
+        detail.append(_MECHANICAL.format(*ON_NOISE[question]))
     if question in _EVENTS:
         detail.append(_warnings(ours, _EVENTS[question]))
     return Finding(question, outcome, f"{_SUBJECTS[question]} {judgement}.", " ".join(detail))
@@ -128,6 +131,26 @@ def _band(band: Band) -> Finding:
         f"and promises {100 * band.promised:g}%."
     )
     return Finding("score_band", outcome, f"The Score band {words}.", detail)
+
+
+def _risk(by: dict[str, RiskMeasures]) -> Finding:
+    ours, naive, har = by[OURS], by[HISTORICAL], by["har"]
+    outcome = _outcome(naive.comparison)
+    judgement = _judgement(naive.comparison, ours.pinball < naive.pinball, BASELINES[HISTORICAL])
+    if outcome == "good" and _outcome(har.comparison) == "bad":
+        outcome, judgement = "unproven", f"{judgement}, but is worse than HAR"
+    detail = (
+        f"Over {counted(ours.scored, 'day')} its 99% value at risk was passed on "
+        f"{ours.below_1_percent:.2%}."
+    )
+    if ours.relative_loss and har.relative_loss:
+        detail += (
+            f" Its pinball loss is {ours.relative_loss:.1%} of historical simulation's, and HAR's "
+            f"is {har.relative_loss:.1%}."
+        )
+    if ours.basel_zone:
+        detail += f" The last 250 days are {ours.basel_zone} by the Basel traffic light."
+    return Finding("risk", outcome, f"The risk forecast {judgement}.", detail)
 
 
 def _price(model: str, measures: PriceMeasures) -> Finding:

@@ -61,7 +61,8 @@ class MarketStage:
 
     def follow(self, events: list[Event]) -> None:
         """Call with the events of a committed turn."""
-        self._show({event.data.market for event in events if isinstance(event, Notice)})
+        notices = (event for event in events if event.channel == "incidents")
+        self._show({event.data.market for event in notices if isinstance(event, Notice)})
 
     def _show(self, names: Iterable[str]) -> None:
         for journal in (Journal(name, self._store) for name in names):

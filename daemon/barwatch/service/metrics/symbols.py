@@ -43,6 +43,7 @@ GAUGES = {
     "symbol_close": ("The newest close.", "symbol"),
     "symbol_probability": ("The chance of an event on the next bar.", "symbol model"),
     "symbol_large_move_ratio": ("The absolute log return that makes a large move.", "symbol"),
+    "symbol_risk_ratio": ("A figure of the next log return's distribution.", "symbol measure"),
     "symbol_band": ("The Score test will flag a next close outside these.", "symbol edge"),
     "symbol_forecast_close": ("A forecast of the next close.", "symbol model"),
     "symbol_outlier_change_ratio": ("The move of a flagged bar.", "symbol detector severity"),
@@ -157,6 +158,10 @@ def _add_symbol(scrape: _Scrape, summary: Summary, calendar: str) -> None:
     scrape.add("symbol_forecast_close", forecast.expected_close, symbol, "ar")
     if forecast.large_move_percent is not None:
         scrape.add("symbol_large_move_ratio", forecast.large_move_percent / 100, symbol)
+    if risk := forecast.risk:
+        scrape.add("symbol_risk_ratio", risk.volatility / 100, symbol, "volatility")
+        scrape.add("symbol_risk_ratio", risk.quantiles.one / 100, symbol, "value_at_risk")
+        scrape.add("symbol_risk_ratio", risk.shortfall / 100, symbol, "shortfall")
     for edge, price in zip(("low", "high"), forecast.score_band or (), strict=False):
         scrape.add("symbol_band", price, symbol, edge)
 
@@ -213,6 +218,13 @@ def _scorecards(
     closes = (summary.scores.close for summary in summaries)
     scored, mape, naive, held = _columns(closes, "scored mape no_change_mape band_coverage")
     yield "ar", symbols, _price_measures(scored, mape, naive) | {"band_coverage": (held, scored)}
+    fields = "skill below_1_percent outside_95"
+    scored, *figures = _columns((summary.scores.risk for summary in summaries), f"scored {fields}")
+    yield (
+        "risk",
+        symbols,
+        {n: (row, scored) for n, row in zip(fields.split(), figures, strict=True)},
+    )
 
     by_model: defaultdict[str, dict[str, object]] = defaultdict(dict)
     for symbol in symbols:

@@ -1,5 +1,6 @@
-"""Settings of the watch list, of single symbols' metrics, and of trading days."""
+"""Settings of the watch list, of single symbols' metrics, of earnings and of trading days."""
 
+from pathlib import Path
 from typing import Annotated
 
 from pydantic import BaseModel, Field, field_validator
@@ -13,6 +14,11 @@ class WatchOptions(BaseModel):
         description="Symbols that get a [lower bar](incidents.md#rules) for incidents, and always "
         "have metrics of their own: a list in TOML, or names with commas in the environment. "
         "200 at most.",
+    )
+    earnings: Path | None = Field(
+        default=None,
+        description="A [calendar of earnings reports](risk.md#earnings), such as "
+        "`symbol,date,when`. It is followed for changes.",
     )
     top_symbols: int = Field(
         default=10,

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from barwatch.engine.readings import PERIOD_DAYS
+from barwatch.models.risk.reports import NO_REPORTS, Schedule
 from barwatch_connectors.bar import COLUMNS, DAY, BarArray, in_date_order
 from barwatch_connectors.errors import BarwatchError
 from barwatch_connectors.store import Change, Store
@@ -13,6 +14,7 @@ SNAPSHOT = "snapshot"
 SUMMARY = "summary"
 REVISIONS = "revisions"
 READINGS = "readings"
+EARNINGS = "earnings"
 PRICE_BOOK = "prices/book"
 PRICE_MODELS = "prices/models"
 
@@ -64,10 +66,7 @@ class Archive:
         chunks |= {name: data for name, data in self._written.items() if first <= name <= last}
         joined = bytearray().join(chunks[name] for name in sorted(chunks))
         if len(joined) % (COLUMNS * _FIGURE.itemsize):
-            raise BarwatchError(
-                f"the stored bars of {self.symbol} in {self._store.folder} are damaged; "
-                "restore a backup, or forget the symbol and load it again"
-            )
+            raise self._damage("bars")
         return np.frombuffer(joined, _FIGURE).reshape(-1, COLUMNS)
 
     def append(self, bars: BarArray) -> None:
@@ -95,6 +94,24 @@ class Archive:
     def revisions(self) -> int:
         """How many times the symbol's stored history has been changed."""
         return int(self.get(REVISIONS) or 0)
+
+    @property
+    def schedule(self) -> Schedule:
+        """What the calendar of earnings said on each of its days."""
+        data = self.get(EARNINGS) or b""
+        if len(data) % (NO_REPORTS.shape[1] * _FIGURE.itemsize):
+            raise self._damage("earnings dates")
+        return np.frombuffer(bytearray(data), _FIGURE).reshape(-1, 4) if data else NO_REPORTS
+
+    @schedule.setter
+    def schedule(self, schedule: Schedule) -> None:
+        self.put(EARNINGS, schedule.astype(_FIGURE, copy=False).tobytes())
+
+    def _damage(self, what: str) -> BarwatchError:
+        return BarwatchError(
+            f"the stored {what} of {self.symbol} in {self._store.folder} are damaged; "
+            "restore a backup, or forget the symbol and load it again"
+        )
 
     def get(self, name: str) -> bytes | None:
         key = self.symbol, name

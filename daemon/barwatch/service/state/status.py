@@ -5,10 +5,14 @@ import msgspec
 from barwatch.engine.symbol.price_book import PriceBook
 from barwatch.engine.symbol.summary import Summary
 from barwatch.forecasters.ledger import Score
+from barwatch.service.state.live import Parts, StoredSummary, parts_of
 from barwatch.service.state.records import PRICE_BOOK, SUMMARY
 from barwatch_connectors.bar import iso_date
 from barwatch_connectors.errors import BarwatchError
 from barwatch_connectors.store import Store
+
+FEWEST_SCORED_DAYS = 250
+"""About a dozen large moves."""
 
 
 class PriceStatus(msgspec.Struct, frozen=True):
@@ -22,6 +26,10 @@ class Status(Summary, frozen=True):
     warming_up: list[str]
     """The online models that have no forecast yet."""
     price_models: dict[str, PriceStatus]
+    parts: dict[str, Parts]
+    """Each online model's record, split into what it forecast live and what it replayed."""
+    too_few_days: list[str]
+    """The models whose record is still mostly luck."""
 
 
 def read_status(store: Store, symbols: list[str] | None) -> list[Status]:
@@ -35,7 +43,7 @@ def read_status(store: Store, symbols: list[str] | None) -> list[Status]:
 
 def _status(symbol: str, encoded: bytes, encoded_book: bytes | None) -> Status:
     try:
-        summary = msgspec.msgpack.decode(encoded, type=Summary)
+        summary = msgspec.msgpack.decode(encoded, type=StoredSummary)
     except msgspec.DecodeError:
         raise BarwatchError(
             f"the summary of {symbol} is damaged or from another version; `barwatch run` renews it"
@@ -45,8 +53,14 @@ def _status(symbol: str, encoded: bytes, encoded_book: bytes | None) -> Status:
         model: PriceStatus(iso_date(s.day), s.close, iso_date(s.trained_through), s.score)
         for model, s in (book.standings() if book else {}).items()
     }
+    parts = parts_of(summary)
+    days = {model: part.live_days + part.replayed_days for model, part in parts.items()}
     return Status(
-        **msgspec.structs.asdict(summary), warming_up=_cold(summary), price_models=price_models
+        **{name: getattr(summary, name) for name in Summary.__struct_fields__},
+        warming_up=_cold(summary),
+        price_models=price_models,
+        parts=parts,
+        too_few_days=[model for model, scored in days.items() if scored < FEWEST_SCORED_DAYS],
     )
 
 

@@ -6,17 +6,20 @@ the watch is replayed from the stored bars.
 
 import logging
 import zlib
+from collections.abc import Callable
+from functools import cache
 from itertools import islice
 from math import inf
-
-import msgspec
 
 from barwatch.engine.events import DataIssue, Event, as_revision, event_id, issue_event
 from barwatch.engine.readings import period_of
 from barwatch.engine.symbol.revisions import Correction, sent_again, waves
+from barwatch.engine.symbol.schedule import brought_up_to_date
 from barwatch.engine.symbol.snapshot import Snapshots
 from barwatch.engine.symbol.watch import Watch
 from barwatch.models.options import ModelOptions
+from barwatch.service.earnings import EarningsFile
+from barwatch.service.state.live import Live, encode_summary
 from barwatch.service.state.records import (
     INHERITED,
     READINGS,
@@ -26,7 +29,7 @@ from barwatch.service.state.records import (
     Archive,
 )
 from barwatch.service.turn import Turn
-from barwatch_connectors.bar import DAY, BarArray
+from barwatch_connectors.bar import DAY, BarArray, iso_date
 from barwatch_connectors.feed import Batch, Issue
 from barwatch_connectors.store import Change, Store
 
@@ -39,8 +42,17 @@ _LOADS_A_TURN = 200
 
 
 class Symbols:
-    def __init__(self, store: Store, options: ModelOptions, max_symbols: int) -> None:
+    def __init__(
+        self,
+        store: Store,
+        options: ModelOptions,
+        max_symbols: int,
+        earnings: EarningsFile | None,
+        is_timely: Callable[[str], bool],
+    ) -> None:
         self._store, self._options, self._max_symbols = store, options, max_symbols
+        self._earnings, self._is_timely = earnings, cache(is_timely)
+        self._live: dict[str, Live] = {}
         self._snapshots = Snapshots(options)
         self._watches: dict[str, Watch] = {}
         self._unloaded: dict[str, None] = {}
@@ -55,6 +67,10 @@ class Symbols:
     def unloaded(self) -> int:
         return len(self._unloaded)
 
+    def check_calendar(self) -> None:
+        if self._earnings:
+            self._earnings.check_spelling(self._watches)
+
     def expect(self, symbols: list[str]) -> None:
         """Load these symbols from the store over the next turns."""
         self._unloaded |= dict.fromkeys(symbols)
@@ -62,12 +78,18 @@ class Symbols:
     def drop(self, symbols: list[str]) -> None:
         for symbol in symbols:
             self._watches.pop(symbol, None)
+            self._live.pop(symbol, None)
             self._unloaded.pop(symbol, None)
 
     def take(self, batch: Batch, readings_place: str) -> Turn:
         self._readings_place = readings_place
+        self._is_timely.cache_clear()
         turn = Turn(Change(positions=dict(batch.positions)))
         self._report(batch.issues, turn)
+        if self._earnings:
+            self._earnings.refresh()
+            # With Kafka, only a worker that has bars to commit is sure to be able to publish.
+            self._report(self._earnings.take_issues() if batch.bars else [], turn)
 
         unwelcome = []
         for symbol, bars in batch.bars.items():
@@ -119,14 +141,35 @@ class Symbols:
                     used += len(correction.bars)
             if new := len(wave) - passed:
                 archive.append(wave[passed:])
-                turn.events += self._advance(watch, archive, wave[passed:], quietly=False)
+                turn.events += self._take_new_days(watch, archive, wave[passed:])
                 self._pass_on_readings(watch, archive, period_of(wave.item(passed, DAY)))
                 turn.bars["new"] += new
                 used += new
         turn.bars["duplicate"] += len(bars) - used
         if used:
-            summary = turn.summaries[symbol] = watch.summary()
-            archive.put(SUMMARY, msgspec.msgpack.encode(summary))
+            is_awaited = self._is_timely(iso_date(watch.last_day))
+            self._live[symbol] = Live(is_awaited, self._live[symbol].live_tallies)
+            archive.put(SUMMARY, self._summarise(watch, turn))
+
+    def _take_new_days(self, watch: Watch, archive: Archive, bars: BarArray) -> list[Event]:
+        if self._earnings:
+            listed = self._earnings.calendar.get(watch.symbol, {})
+            schedule = brought_up_to_date(
+                watch.schedule, listed, watch.last_day, bars, self._earnings.first_day
+            )
+            if schedule is not watch.schedule:
+                watch.schedule = archive.schedule = schedule
+        live = self._live[watch.symbol]
+        if not live.is_awaited:
+            return self._advance(watch, archive, bars, quietly=False)
+        before = watch.scorecard.tallies()
+        events = self._advance(watch, archive, bars[:1], quietly=False)
+        self._live[watch.symbol] = live.adding(watch.scorecard.tallies() - before)
+        return events + self._take_new_days(watch, archive, bars[1:]) if len(bars) > 1 else events
+
+    def _summarise(self, watch: Watch, turn: Turn) -> bytes:
+        summary = turn.summaries[watch.symbol] = watch.summary()
+        return encode_summary(summary, self._live[watch.symbol])
 
     def _correct(self, archive: Archive, correction: Correction, origin: str, turn: Turn) -> Watch:
         bars = correction.bars
@@ -158,10 +201,10 @@ class Symbols:
         if watch.bars and self._readings_place and not has_readings:
             turn.change.readings[INHERITED, archive.symbol] = b"%d" % watch.last_day
         self._pass_on_readings(watch, archive, inf if has_readings else -inf)
-        if watch.bars:
-            summary = turn.summaries[archive.symbol] = watch.summary()
-            if (encoded := msgspec.msgpack.encode(summary)) != archive.get(SUMMARY):
-                archive.put(SUMMARY, encoded)
+        stored = archive.get(SUMMARY)
+        self._live[archive.symbol] = Live.stored_in(stored)
+        if watch.bars and (summary := self._summarise(watch, turn)) != stored:
+            archive.put(SUMMARY, summary)
         return watch
 
     def _pass_on_readings(self, watch: Watch, archive: Archive, first_period: float) -> None:
@@ -185,7 +228,7 @@ class Symbols:
         return Watch(archive.symbol, self._options)
 
     def _replay(self, watch: Watch, archive: Archive) -> None:
-        bars = archive.read(watch.last_day)
+        bars, watch.schedule = archive.read(watch.last_day), archive.schedule
         self._advance(watch, archive, bars[bars[:, DAY] > watch.last_day], quietly=True)
         self._watches[watch.symbol] = watch
 

@@ -1,6 +1,6 @@
-"""Turn clean US bars into the kinds of feed that other markets and vendors give.
+"""Turn clean bars into the kinds of feed that other markets and vendors give.
 
-The large-move prior is fitted on these as well as on the clean bars, and tested on each.
+The prior is fitted on these as well as on the bars as they came.
 Each function changes its moves in place.
 """
 
@@ -79,12 +79,51 @@ def upside_down(moves: Moves, rng: np.random.Generator) -> None:
     moves[:, PRICES] = -moves[:, [RETURN, OPEN, LOW, HIGH]]
 
 
+def thin_trading(moves: Moves, rng: np.random.Generator) -> None:
+    """For a year or two, most days bring no trade and repeat the last close."""
+    spell = moves[rng.choice([0, *rng.integers(len(moves), size=4)]) :][: rng.integers(100, 600)]
+    idle = rng.random(len(spell)) < rng.choice([0.5, 0.8, 0.95, 0.99, 1])
+    spell[idle, RETURN:VOLUME], spell[idle, VOLUME] = 0, np.nan
+
+
+def quarterly_news(moves: Moves, rng: np.random.Generator) -> None:
+    """About every 13 weeks the price gaps on heavy volume, and the next days are livelier."""
+    dates = np.arange(moves[0, DAY] + rng.integers(91), moves[-1, DAY] - 14, 91)
+    slips = rng.choice([0, 1, -1, 7, -7], len(dates), p=[0.6, 0.1, 0.1, 0.1, 0.1])
+    rows = moves[:, DAY].searchsorted(dates + slips)
+    usual = np.array([np.abs(moves[max(row - 250, 0) : row + 1, RETURN]).mean() for row in rows])
+    moves[rows, RETURN:VOLUME] *= 1.6
+    moves[rows, RETURN:VOLUME] += rng.normal(0, rng.uniform(1.5, 4) * usual)[:, None]
+    for later, surge in (-1, 1.3), (0, 2.8), (1, 1.5):
+        moves[rows + later, VOLUME] *= surge
+
+
+def crashes(moves: Moves, rng: np.random.Generator) -> None:
+    """Twice the price loses up to 90%, or soars, on frantic trading, and is wild for weeks."""
+    for row in rng.integers(1, len(moves) - 40, 2):
+        size = rng.uniform(0.4, 2.3)
+        usual = np.abs(moves[max(row - 60, 0) : row, RETURN]).mean() + 0.002
+        fading = rng.uniform(0.75, 0.92) ** np.arange(40)
+        wilder = 1 + min(rng.uniform(0.04, 0.16) * size / usual, 15) * fading
+        wilder[0] = rng.choice([1, wilder[0]])
+        moves[row : row + 40, RETURN:VOLUME] *= wilder[:, None]
+        moves[row, RETURN:VOLUME] += rng.choice([-size, -size, size / 2])
+        moves[row : row + 40, VOLUME] *= 1 + rng.uniform(6, 40) * fading**2
+
+
+def new_regime(moves: Moves, rng: np.random.Generator) -> None:
+    """Volatility changes for good, as when a currency is pegged or a takeover is agreed."""
+    moves[rng.integers(len(moves)) :, PRICES] *= rng.choice([0.05, 0.2, 3])
+
+
 def shuffled(moves: Moves, rng: np.random.Generator) -> None:
     """No day says anything of the next."""
     moves[:, RETURN:] = rng.permutation(moves[:, RETURN:])
 
 
 DEGRADATIONS = {
+    quarterly_news: 0.3,
+    crashes: 0.25,
     price_limits: 0.15,
     coarse_ticks: 0.1,
     stale_open: 0.3,
@@ -96,7 +135,9 @@ DEGRADATIONS = {
     close_only: 0.15,
     seven_days: 0.1,
     long_halts: 0.1,
-    shuffled: 0.04,
+    thin_trading: 0.12,
+    new_regime: 0.08,
+    shuffled: 0.08,
 }
 """The share of a history's degraded copies that suffers each."""
 

@@ -1,7 +1,7 @@
 """What the calendar says of a symbol's next bar: its weekday, and whether news is due.
 
-Nothing is assumed of the market. The trading week is learned from the bars, so it may have any
-days, and so is the habit of reporting every 13 or 52 weeks.
+The trading week is learned from the bars, so it may have any days, and so is the habit of
+reporting every 13 or 52 weeks.
 """
 
 from math import log, sqrt
@@ -19,7 +19,18 @@ _OF_NEWS = ("last_quarters", "quarters", "years", "days_off", "week_off", "latel
 _CHANNELS = ("volume", "news")
 NAMES = (*_OF_WEEK, *[f"{channel}_{name}" for channel in _CHANNELS for name in _OF_NEWS])
 
-_WEEK = np.dtype([("last_day", "f8"), ("size", "f8", 7), ("step", "f8", 7)])
+_WEEKS_REMEMBERED, _LEAST_OPEN = 12, 0.4  # a run of holidays does not close a weekday
+_MONDAY_TO_FRIDAY = (1, 1, 0, 0, 1, 1, 1)  # until the bars show otherwise; day 0 was a Thursday
+
+_WEEK = np.dtype(
+    [
+        ("last_day", "f8"),
+        ("next_step", "i8"),
+        ("size", "f8", 7),
+        ("open", "f8", 7),
+        ("weeks", "f8", 7),
+    ]
+)
 _NEWS = np.dtype(
     [
         # Mean shock at each place in the cycle, with a short and a long memory.
@@ -38,12 +49,17 @@ class Rhythm(Stateful):
     _parts = ("_week", "_news")
 
     def __init__(self) -> None:
-        self._week = np.array([(np.inf, [0.0] * 7, [1.0] * 7)], _WEEK)
+        self._week = np.array([(np.inf, 1, [0] * 7, _MONDAY_TO_FRIDAY, [1] * 7)], _WEEK)
         self._news = np.zeros(len(_CHANNELS), _NEWS)
 
-    def run(self, moves: Moves, shocks: Floats, figures: Floats) -> None:
-        """Fill the last columns of `figures`. A day's shocks are its size, then each channel's."""
-        _run(self._week, self._news, moves, shocks, figures)
+    def run(self, moves: Moves, shocks: Floats) -> tuple[Floats, Floats]:
+        """Return each row's `NAMES`, and the day on which the next bar is expected.
+
+        A day's shocks are its size, then each channel's.
+        """
+        figures, next_days = np.empty((len(moves), len(NAMES))), np.empty(len(moves))
+        _run(self._week, self._news, moves, shocks, figures, next_days)
+        return figures, next_days
 
 
 @kernel
@@ -52,14 +68,17 @@ def _follow_week(week: State, day: int, size: float, figures: Floats) -> int:
     w = week[0]
     closed_before = 0.0
     if day > w.last_day:
-        before, step = int(w.last_day) % 7, day - w.last_day
-        closed_before = log(min(step, 1.5 * LONGEST_STEP) / w.step[before])
-        w.size[before] += (size - w.size[before]) / 100
-        w.step[before] += (min(step, LONGEST_STEP) - w.step[before]) / 8
-    w.last_day = day
-    next_step = int(w.step[day % 7] + 0.5)
-    figures[0], figures[1], figures[2] = w.size[day % 7], closed_before, next_step > 1
-    return day + next_step
+        last, step = int(w.last_day), day - w.last_day
+        closed_before = log(min(step, 1.5 * LONGEST_STEP) / w.next_step)
+        w.size[last % 7] += (size - w.size[last % 7]) / 100
+        for passed in range(last + 1 if step <= LONGEST_STEP else day, day + 1):
+            w.weeks[passed % 7] = min(w.weeks[passed % 7] + 1, _WEEKS_REMEMBERED)
+            w.open[passed % 7] += ((passed == day) - w.open[passed % 7]) / w.weeks[passed % 7]
+    w.last_day, w.next_step = day, 1
+    while w.open[(day + w.next_step) % 7] < _LEAST_OPEN and w.next_step < LONGEST_STEP:
+        w.next_step += 1
+    figures[0], figures[1], figures[2] = w.size[day % 7], closed_before, w.next_step > 1
+    return int(day + w.next_step)
 
 
 @kernel
@@ -92,9 +111,12 @@ def _follow_news(
 
 
 @kernel
-def _run(week: State, news: State, moves: Moves, shocks: Floats, figures: Floats) -> None:
+def _run(
+    week: State, news: State, moves: Moves, shocks: Floats, figures: Floats, next_days: Floats
+) -> None:
     for row in range(len(moves)):
-        day, own = int(moves[row, DAY]), figures[row, -len(NAMES) :]
+        day, own = int(moves[row, DAY]), figures[row]
         next_day = _follow_week(week, day, shocks[row, 0], own)
+        next_days[row] = next_day
         for channel in range(len(news)):
             _follow_news(news, channel, day, next_day, shocks[row, 1 + channel], own)

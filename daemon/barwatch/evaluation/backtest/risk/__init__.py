@@ -1,0 +1,1 @@
+"""Score the quantiles of `risk` as a risk desk would."""

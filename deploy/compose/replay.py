@@ -18,8 +18,8 @@ from barwatch_connectors.files.histories import read_histories
 from barwatch_connectors.kafka.publisher import publish_histories
 
 LIVE_DAYS, SECONDS_A_DAY = 40, 15
-LAST_DAY = day_of(datetime.date(2018, 12, 26))
-"""Both indexes jumped, so the dashboards come to rest on a day with outliers."""
+LAST_DAY = day_of(datetime.date(2018, 10, 10))
+"""Both indexes fell hard, so the dashboards come to rest on a day with outliers."""
 
 
 def replay(folder: Path, live_days: int) -> Iterator[str]:

@@ -5,7 +5,7 @@ period at a time: one byte of version, then a row of float32 for each bar.
 """
 
 from collections.abc import Iterator
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -67,12 +67,16 @@ def period_of(day: float) -> int:
     return int(day) // PERIOD_DAYS
 
 
+def split_by_period(rows: NDArray[Any]) -> list[NDArray[Any]]:
+    """Split readings or bars, which both have their day first."""
+    if len(rows) <= 1:
+        return [rows]
+    return np.split(rows, np.flatnonzero(np.diff(rows[:, DAY] // PERIOD_DAYS)) + 1)
+
+
 def by_period(rows: Readings) -> Iterator[tuple[int, bytes]]:
     """Yield the bytes, without the version, of the rows in each period."""
-    parts = [rows]
-    if len(rows) > 1:
-        parts = np.split(rows, np.flatnonzero(np.diff(rows[:, DAY] // PERIOD_DAYS)) + 1)
-    for part in parts:
+    for part in split_by_period(rows):
         yield period_of(part.item(0, DAY)), part.astype(_FIGURE, copy=False).tobytes()
 
 

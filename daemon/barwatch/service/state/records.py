@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from barwatch.engine.readings import PERIOD_DAYS
+from barwatch.engine.readings import PERIOD_DAYS, split_by_period
 from barwatch.models.risk.reports import NO_REPORTS, Schedule
 from barwatch_connectors.bar import COLUMNS, DAY, BarArray, in_date_order
 from barwatch_connectors.errors import BarwatchError
@@ -34,10 +34,7 @@ def _chunk_name(day: float) -> str:
 
 
 def _chunks(bars: BarArray) -> Iterator[tuple[str, bytes]]:
-    parts = [bars]
-    if len(bars) > 1:
-        parts = np.split(bars, np.flatnonzero(np.diff(bars[:, DAY] // _CHUNK_DAYS)) + 1)
-    for part in parts:
+    for part in split_by_period(bars):
         yield _chunk_name(part.item(0, DAY)), part.astype(_FIGURE, copy=False).tobytes()
 
 

@@ -72,6 +72,15 @@ def test_three_workers_say_each_thing_once_whichever_is_killed(site):
     assert len(site.read("incidents", isolation="read_uncommitted")) > len(said(site))
 
 
+def test_a_worker_with_an_empty_disk_shows_the_markets_before_their_next_close(site):
+    site.send(Made(days=30).bars())
+    once(site)
+
+    heir = site.daemon("empty disk")
+
+    heir.wait_until(lambda: heir.metric("barwatch_market_symbols") == 12)
+
+
 def test_a_day_waits_for_the_bars_that_another_worker_has_not_read(site):
     """A frozen worker holds too few symbols to be waited for by their share alone."""
     made, site.settings["kafka_partitions"] = Made(30, days=60), 2

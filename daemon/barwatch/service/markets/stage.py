@@ -36,7 +36,6 @@ class MarketStage:
         self._markets = {}
         self._store.take_changed_readings()
         self._note(self._markets, self._store.reading_keys(), at_start=True)
-        self._show(self._markets.keys())
 
     def drop(self) -> None:
         self._markets, self.is_busy = None, False
@@ -78,6 +77,7 @@ class MarketStage:
             name = self._policy.market_of(symbol)
             if name not in markets:
                 markets[name] = Market(name, self._policy, self._settings, self._store)
+                self._show([name])
             markets[name].members.add(symbol)
             if period == INHERITED:
                 inherited.append(symbol)

@@ -9,13 +9,15 @@ from pathlib import Path
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 os.environ.setdefault("OMP_NUM_THREADS", "1")
 
-from benchmarks.service import background, market, streaming, throughput
+from benchmarks.service import background, formats, market, streaming, throughput
 from benchmarks.service.universe import Universe
 from demo.history import write_history
 
 PARTS: dict[str, Callable[[Universe, Path], Iterator[str]]] = {
     "throughput": throughput.against_the_peer,
     "scaling": throughput.scaling,
+    "reading": formats.reading,
+    "parquet": formats.back_fill,
     "market": market.from_files,
     "latency": background.latency,
     "background": background.daily_work,

@@ -15,13 +15,19 @@ BarArray: TypeAlias = NDArray[np.float64]
 """One row for each bar, with the columns below. NaN stands for a missing figure."""
 
 DAY, OPEN, HIGH, LOW, CLOSE, VOLUME, SPLIT, PREVIOUS_CLOSE = range(8)
-COLUMNS = 8
+ADJUSTED_CLOSE, DIVIDEND, CONTRACT = range(8, 11)
+COLUMNS = 11
+FIGURES = (
+    *("open", "high", "low", "close", "volume", "split", "previous_close"),
+    *("adjusted_close", "dividend", "contract"),
+)
+"""The names of the columns after DAY."""
 
 _EPOCH = datetime.date(1970, 1, 1).toordinal()
 
 
 class Bar(msgspec.Struct, frozen=True, gc=False):
-    """One day of one symbol. The close is positive and finite; any other figure may be NaN."""
+    """One day of one symbol. The close is finite; any other figure may be NaN."""
 
     symbol: str
     date: datetime.date
@@ -34,6 +40,11 @@ class Bar(msgspec.Struct, frozen=True, gc=False):
     """New shares for each old one, when the feed says that a split takes effect on this day."""
     previous_close: float = nan
     """The exchange's reference price: the last close, adjusted for what takes effect today."""
+    adjusted_close: float = nan
+    dividend: float = nan
+    """Cash for each share, when this is the first day without the right to it."""
+    contract: float = nan
+    """A number that differs from one futures contract to the next."""
 
 
 def day_of(date: datetime.date) -> int:
@@ -56,6 +67,7 @@ def group_by_symbol(bars: Iterable[Bar]) -> dict[str, BarArray]:
     for bar in bars:
         prices = bar.open, bar.high, bar.low, bar.close
         figures[bar.symbol] += day_of(bar.date), *prices, bar.volume, bar.split, bar.previous_close
+        figures[bar.symbol] += bar.adjusted_close, bar.dividend, bar.contract
     return {symbol: np.array(flat).reshape(-1, COLUMNS) for symbol, flat in figures.items()}
 
 

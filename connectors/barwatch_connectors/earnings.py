@@ -13,21 +13,21 @@ import msgspec
 from barwatch_connectors.bar import iso_date
 from barwatch_connectors.errors import UsageError
 from barwatch_connectors.feed import Issue
-from barwatch_connectors.files.opening import open_plain
-from barwatch_connectors.formats.dates import (
+from barwatch_connectors.formats.bytes.text import decode, split_lines, unicode_encoding
+from barwatch_connectors.formats.bytes.unpacking import open_plain
+from barwatch_connectors.formats.cells.dates import (
     ORDERS,
     DateRules,
     day_under,
     stamps_under,
     unordered_fields,
 )
-from barwatch_connectors.formats.headers import split_cells
+from barwatch_connectors.formats.cells.names import columns_named, name_key
+from barwatch_connectors.formats.cells.symbols import symbol_of
 from barwatch_connectors.formats.limits import HEAD_LINES, MAX_DOCUMENT_BYTES, MIB
-from barwatch_connectors.formats.names import columns_named, name_key
 from barwatch_connectors.formats.options import ReadOptions
 from barwatch_connectors.formats.reasons import InputError, quoted
-from barwatch_connectors.formats.symbols import symbol_of
-from barwatch_connectors.formats.text import decode, split_lines, unicode_encoding
+from barwatch_connectors.formats.table.splitting import split_cells
 
 When: TypeAlias = Literal["before_open", "after_close", ""]
 Calendar: TypeAlias = dict[str, dict[int, When]]

@@ -7,7 +7,7 @@ a topic.
 """
 
 from dataclasses import dataclass, field
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 import msgspec
 
@@ -31,6 +31,18 @@ class Issue(msgspec.Struct, frozen=True):
     date: str | None = None
 
 
+class FromFile(NamedTuple):
+    """More about the origin of one symbol's bars in a batch."""
+
+    path: str
+    is_only: bool
+    """No other file has added to them."""
+    is_whole: bool
+    """They are all that the file holds of the symbol, but for the rows that were refused."""
+    refused_days: set[int] | None
+    """None if the day of some refused row is unknown."""
+
+
 @dataclass
 class Batch:
     """A bounded piece of input."""
@@ -39,6 +51,9 @@ class Batch:
     """By symbol, in order of arrival."""
     origins: dict[str, str] = field(default_factory=dict)
     """By symbol, the file or partition that its bars came from."""
+    files: dict[str, FromFile] = field(default_factory=dict)
+    actions: dict[str, BarArray] = field(default_factory=dict)
+    """By symbol, splits and dividends that were listed apart from bars. Applied before those."""
     issues: list[Issue] = field(default_factory=list)
     positions: dict[str, bytes | None] = field(default_factory=dict)
     """Where the input stands after this batch. None deletes a position."""

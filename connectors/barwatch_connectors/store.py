@@ -25,6 +25,9 @@ DATABASE = "barwatch.db"
 MARKETS = "\x1fmarkets"
 """Stands in for the symbol in the market stage's records. No symbol holds a control character."""
 
+ACTIONS = "\x1factions"
+"""The same for listed splits and dividends, which may be of symbols that have no bars."""
+
 # Each takes a database from one format to the next.
 _MIGRATIONS = (
     """
@@ -145,7 +148,7 @@ class Store:
 
     def symbols(self) -> list[str]:
         rows = self._query("SELECT DISTINCT symbol FROM records ORDER BY 1")
-        return [symbol for (symbol,) in rows if symbol != MARKETS]
+        return [symbol for (symbol,) in rows if symbol not in (MARKETS, ACTIONS)]
 
     def readings(self, period: int, symbols: Iterable[str]) -> dict[str, bytes]:
         sql = (

@@ -73,7 +73,9 @@ def test_filler_rows_are_no_trading_days(bars):
     halted[ODD : ODD + 30, OPEN : CLOSE + 1] = bars[ODD - 1, CLOSE]
     halted[ODD : ODD + 30, VOLUME] = 0
 
-    assert events_of(halted) == events_of(np.delete(bars, range(ODD, ODD + 30), axis=0))
+    absent = events_of(np.delete(bars, range(ODD, ODD + 30), axis=0))
+
+    assert events_of(halted) == [e for e in absent if e["data"].get("reason") != "gap"]
 
 
 @pytest.mark.parametrize(

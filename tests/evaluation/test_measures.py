@@ -10,7 +10,7 @@ from barwatch.evaluation.backtest.record import Record
 from barwatch.evaluation.backtest.trials import PriceTrial, trials_of
 from barwatch.models.options import ModelOptions
 from barwatch_connectors.bar import CLOSE
-from tests.support.bars import make_bars, scaled
+from tests.support.bars import crashed, make_bars
 
 
 def test_diebold_mariano_matches_a_newey_west_regression():
@@ -74,7 +74,7 @@ def test_garch_matches_the_forecasts_of_arch_itself():
 
 def test_no_forecast_or_baseline_sees_its_own_day_or_a_later_one():
     bars, options = make_bars(900), ModelOptions()
-    crash = np.vstack([bars[:820], scaled(bars[820:821], 0.8)])
+    crash = np.vstack([bars[:820], crashed(bars[820:821])])
 
     whole, cut = (trials_of(Record("A", b, options), options, True) for b in (bars, crash))
 

@@ -93,8 +93,8 @@ def test_other_paths_leave_a_position_alone(follower, folder):
 
 def test_a_large_file_comes_in_bounded_batches_of_whole_symbols(follower, path, monkeypatch):
     monkeypatch.setattr("barwatch_connectors.files.feed.BATCH_BARS", 100)
-    monkeypatch.setattr("barwatch_connectors.formats.spool.HELD_BARS", 50)
-    monkeypatch.setattr("barwatch_connectors.formats.text.CHUNK_BYTES", 1000)
+    monkeypatch.setattr("barwatch_connectors.formats.bars.spool.HELD_BARS", 50)
+    monkeypatch.setattr("barwatch_connectors.formats.bytes.text.CHUNK_BYTES", 1000)
     lines = [f"S{number},{row(day)}" for day in range(30, 0, -1) for number in range(500)]
     path.write_text("symbol," + HEADER + "S7," + row(30, close=99) + "".join(lines))
     follower.start(path, once=True).step()

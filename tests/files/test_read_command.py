@@ -30,7 +30,7 @@ def test_it_prints_bars_that_read_back_and_says_what_it_found(tmp_path):
 def test_a_refused_file_fails_the_command_until_a_setting_settles_it(tmp_path):
     good, unknown = tmp_path / "A.csv", tmp_path / "B.csv"
     good.write_text("date,close\n2024-01-15,1.5\n")
-    unknown.write_text("date,fin\n2024-01-15,2.5\n")
+    unknown.write_text("date,open,fin\n2024-01-15,,2.5\n")
     done = barwatch("read", good, unknown, status=1)
     assert "A,2024-01-15" in done.stdout
     assert "BARWATCH_COLUMNS" in done.stderr.splitlines()[-1]

@@ -1,18 +1,21 @@
 """Seeded mutations of every sample. For a longer run, raise FUZZ_ROUNDS and vary FUZZ_SEED."""
 
+import io
 import json
 import os
 import random
+import zipfile
 
 import msgspec
 import numpy as np
 import pytest
 
-from barwatch_connectors.bar import CLOSE, DAY, OPEN, group_by_symbol
+from barwatch_connectors.bar import CLOSE, DAY, VOLUME, group_by_symbol
 from barwatch_connectors.formats.messages import parse_message
 from barwatch_connectors.formats.options import ReadOptions
 from barwatch_connectors.formats.reasons import REASONS
-from tests.formats import exports
+from tests.formats import exports, test_actions, test_layouts, test_parquet, test_workbooks
+from tests.formats.frames import saved
 from tests.formats.outcome import HEADER
 from tests.support.bars import csv_rows, make_bars
 
@@ -20,7 +23,18 @@ ROUNDS = int(os.environ.get("FUZZ_ROUNDS", 800))
 SEED = int(os.environ.get("FUZZ_SEED", 0))
 
 DOCUMENTS = [*exports.NAMED_DOCUMENTS.values(), *exports.UNNAMED_DOCUMENTS.values()]
-TEXTS = [*exports.TABLES.values(), exports.JSON_LINES, HEADER + csv_rows(make_bars(30))]
+TEXTS = [
+    *exports.TABLES.values(),
+    exports.JSON_LINES,
+    HEADER + csv_rows(make_bars(30)),
+    *test_layouts.SAME_BARS.values(),
+    *(text for _, text in (*test_actions.DIVIDENDS.values(), *test_actions.SPLITS.values())),
+    "date,XOM,c,0700.HK\n2024-01-12,99.5,60.25,\n2024-01-15,98.75,60.5,167.1\n",
+    "KO,,,BP,\nDate,PX_LAST,,Date,PX_LAST\n2024-01-12,60.3,,2024-01-12,461.9\n,,,2024-01-16,452\n",
+    "observation_date,DEXUSEU\n2024-01-12,1.0957\n2024-01-15,.\n",
+    "date,close,adj_factor,dividends,contract\n2024-01-12,9.5,2,0,H4\n2024-01-15,9,2.6,0.1,M4\n",
+]
+NAMES = ["ACME.csv", "ACME.csv", "splits.csv", "KO_dividends.csv", "KO-2024 (1).csv"]
 PIECES = [
     *(bytes([byte]) for byte in b"\0\t\n\r \"',-./0:;[]{}|\xff"),
     *(b"", b"1e999", b"nan", b"close", b"date", b"Ticker", b"\\ud800"),
@@ -69,9 +83,9 @@ def check(histories, issues):
     for symbol, bars in histories.items():
         assert 0 < len(symbol.encode()) <= 256
         assert (np.diff(bars[:, DAY]) > 0).all()
-        assert (bars[:, CLOSE] > 0).all()
+        assert not np.isnan(bars[:, CLOSE]).any()
         assert not np.isinf(bars).any()
-        assert not (bars[:, OPEN:] < 0).any()
+        assert not (bars[:, VOLUME:] < 0).any()
     for issue in issues:
         assert issue.reason in REASONS
         assert len(msgspec.json.encode(issue)) < 4000
@@ -83,11 +97,39 @@ def test_files(read):
     for _ in range(ROUNDS):
         content, settings = mutant(rng, TEXTS, DOCUMENTS), rng.choice(SETTINGS)
         try:
-            outcome = read(content, **settings)
+            outcome = read(content, rng.choice(NAMES), **settings)
             check(outcome.histories, outcome.issues)
         except Exception as error:
             error.add_note(f"{content[:600]!r} {settings}")
             raise
+
+
+def test_parquet_files(read):
+    rng = random.Random(SEED)
+    writers = *test_parquet.ONE_SYMBOL.values(), *test_parquet.TWO_SYMBOLS.values()
+    files = [saved(writer()) for writer in writers]
+    for _ in range(ROUNDS // 2):
+        data = bytearray(rng.choice(files))
+        for _ in range(rng.randint(1, 3)):  # Any other change of length spoils the footer.
+            data[rng.randrange(len(data))] = rng.randrange(256)
+        outcome = read(data, **rng.choice(SETTINGS))
+        check(outcome.histories, outcome.issues)
+
+
+def test_excel_files(read):
+    rng = random.Random(SEED)
+    books = [make() for make in (test_workbooks.ONE_SYMBOL | test_workbooks.TWO_SYMBOLS).values()]
+    for _ in range(ROUNDS // 40):
+        whole, packed = zipfile.ZipFile(io.BytesIO(rng.choice(books))), io.BytesIO()
+        spoiled = rng.choice(
+            [name for name in whole.namelist() if "sheet" in name or "book" in name]
+        )
+        with zipfile.ZipFile(packed, "w") as archive:
+            for name in whole.namelist():
+                data = whole.read(name)
+                archive.writestr(name, garbled(data, rng) if name == spoiled else data)
+        outcome = read(packed.getvalue(), **rng.choice(SETTINGS))
+        check(outcome.histories, outcome.issues)
 
 
 @pytest.mark.parametrize(
@@ -113,7 +155,7 @@ def test_messages():
         key, options = rng.choice([None, b"K", *PIECES[-20:]]), ReadOptions(**rng.choice(SETTINGS))
         try:
             bar, issue = parse_message(value, key, "bars[0]@1", options)
-            assert bar or issue.refused
+            assert bar or not issue or issue.refused
             check(group_by_symbol(filter(None, [bar])), filter(None, [issue]))
         except Exception as error:
             error.add_note(f"{value[:600]!r} {key!r} {options}")

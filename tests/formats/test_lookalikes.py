@@ -25,9 +25,10 @@ def test_kafka_connect_writes_days_since_1970_and_a_quoted_key():
     assert (bar.symbol, str(bar.date), issue) == ("SPY", "2024-01-16", None)
 
 
-@pytest.mark.parametrize("header", ["Date,BAC,C", "Date,Close,Close.1"])
-def test_two_tickers_are_not_taken_for_one(read, header):
-    assert "`columns`" in read(f"{header}\n2024-01-16,32.1,51.8\n").refusal("unknown_columns")
+def test_two_tickers_are_not_taken_for_one(read):
+    row = "\n2024-01-16,32.1,51.8\n"
+    assert list(read("Date,BAC,C" + row).by_symbol) == ["BAC", "C"]
+    assert "`columns`" in read("Date,Close,Close.1" + row).refusal("unknown_columns")
 
 
 def test_a_small_letter_beats_its_capital(read):

@@ -19,7 +19,7 @@ def parse(value, key=b"KEY", where="bars[0]@7", **settings):
 
 def test_a_bar_is_encoded_and_parsed_back_exactly():
     bars = scaled(make_bars(50), 1 / 3)
-    bars[3, 1:4], bars[4, 5], bars[5, 5], bars[6, 6:] = nan, nan, 0, (2, 16.5)
+    bars[3, 1:4], bars[4, 5], bars[5, 5], bars[6, 6:] = nan, nan, 0, (2, 16.5, 30.1, 0.25, 7)
     results = [parse(encode_bar('<é="1>', row), None) for row in bars]
     assert not any(issue for _, issue in results)
     np.testing.assert_array_equal(group_by_symbol(bar for bar, _ in results)['<é="1>'], bars)

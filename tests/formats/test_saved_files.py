@@ -143,4 +143,4 @@ def test_a_symbol_in_an_unknown_code_page_names_the_setting(read):
 
 def test_archives_that_cannot_be_read(read):
     assert "incomplete" in read(gzip.compress(CLEAN.encode())[:-9]).refusal("unreadable")
-    assert "workbook" in read(zipped(one=CLEAN, two=CLEAN)).refusal("not_bars")
+    assert "several files" in read(zipped(one=CLEAN, two=CLEAN)).refusal("not_bars")

@@ -2,7 +2,7 @@ import time
 
 import pytest
 
-from barwatch_connectors.formats.numbers import parse_number
+from barwatch_connectors.formats.cells.numbers import parse_number
 from tests.support.bars import csv_rows, make_bars
 
 
@@ -152,11 +152,11 @@ def test_the_bulk_path_changes_nothing(read, monkeypatch, odd, symbols):
         ]
     text = "\n".join(lines) + "\n"
     quick = read(text)
-    monkeypatch.setattr("barwatch_connectors.formats.bulk.FEWEST_LINES", 1000)
+    monkeypatch.setattr("barwatch_connectors.formats.bars.bulk.FEWEST_CELLS", 10**9)
     careful = read(text)
     assert (quick.by_symbol, quick.issues) == (careful.by_symbol, careful.issues)
 
 
 def test_a_clean_file_takes_the_bulk_path(read, monkeypatch):
-    monkeypatch.delattr("barwatch_connectors.formats.rows.RowReader.read")
+    monkeypatch.delattr("barwatch_connectors.formats.bars.rows.RowReader.read")
     assert len(read("date,open,high,low,close,volume\n" + csv_rows(make_bars(40))).bars) == 40

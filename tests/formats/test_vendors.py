@@ -56,7 +56,6 @@ def test_tickers_side_by_side(read, header, row):
 def test_tickers_that_look_like_column_names(read, labels):
     text = "{},C,C,T,T\n{},Open,Close,Open,Close\nDate,,,,\n2024-01-12,1,2,3,4\n".format(*labels)
     assert {symbol: bars[0][4] for symbol, bars in read(text).by_symbol.items()} == {"C": 2, "T": 4}
-    read("Date,AA,C,MMM\n2024-01-12,1.5,2.5,3.5\n").refusal("unknown_columns")
 
 
 def test_the_wrapper_of_a_list_is_not_its_record(read):

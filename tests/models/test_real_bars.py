@@ -8,6 +8,9 @@ from barwatch.models.moves import DAY
 from barwatch.models.options import ModelOptions
 from barwatch.models.suite import ModelSuite
 from barwatch.models.wavelet import ORDINARY
+from barwatch_connectors.files.histories import read_histories
+from barwatch_connectors.formats.options import ReadOptions
+from benchmarks import splits
 from benchmarks.online_models import (
     measures,
     outlier_forecasts,
@@ -93,3 +96,12 @@ def test_crude_oil_closes_which_the_prior_never_saw():
     readings = read(moves)
     assert_usual_flag_rates(readings)
     assert skill(*large_moves([readings])) > 0.1
+
+
+def test_no_real_day_is_called_a_split_and_planted_ones_are_seldom_critical():
+    histories, _ = read_histories([str(real_data("markets"))], ReadOptions())
+
+    count, critical = splits.planted(histories, turnover=1, seed=11)
+
+    assert splits.said(histories)[1] == 0
+    assert critical.total() < 0.05 * count.total()

@@ -2,6 +2,7 @@
 
 import email.utils
 import json
+import math
 import ssl
 import time
 import traceback
@@ -20,7 +21,8 @@ from tests.operations.receiver import SECRET, Receiver
 
 
 def alert(symbol="ACME", change=-0.04, sigmas=4):
-    event = score_outlier(Move(symbol, "2020-03-16", change, None, False), sigmas**2, 3.84)
+    move = Move(symbol, "2020-03-16", "2020-03-13", True, 50, 100 * math.expm1(change), None, False)
+    event = score_outlier(move, sigmas**2, 3.84)
     return Message("alerts", symbol, event.type(), event.data.severity, msgspec.json.encode(event))
 
 

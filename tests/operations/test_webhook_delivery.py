@@ -5,7 +5,7 @@ import json
 import numpy as np
 
 from tests.operations.receiver import SECRET
-from tests.support.bars import make_bars, scaled, write_csv
+from tests.support.bars import crashed, make_bars, write_csv
 from tests.support.daemon import Daemon, read_events, wait_until
 from tests.support.markets import Made
 
@@ -15,7 +15,7 @@ HOOK = {"alert_max_age": "off", "webhook_min_severity": "critical", "webhook_gat
 def crashing(seed=1):
     """Return 60 ordinary bars, and one that falls by a fifth."""
     bars = make_bars(61, seed)
-    return np.concatenate((bars[:-1], scaled(bars[-1:], 0.8)))
+    return np.concatenate((bars[:-1], crashed(bars[-1:])))
 
 
 def critical(events):

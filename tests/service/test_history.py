@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 from barwatch.service.state.folder import StateFolder
 from barwatch_connectors.bar import DAY, VOLUME, iso_date
 from barwatch_connectors.errors import BarwatchError
-from tests.support.bars import HEADER, csv_rows, make_bars, scaled, write_csv
+from tests.support.bars import HEADER, crashed, csv_rows, make_bars, scaled, write_csv
 from tests.support.service import Service, of_type
 
 BARS = make_bars(600, seed=2)
@@ -245,7 +245,7 @@ def test_a_correction_pages_again_only_for_what_it_changes(service):
     service.restart(alert_max_age="off")
     service.take(PAST)
     before = critical_pages()
-    service.take(scaled(NEXT[:1], 0.8))
+    service.take(crashed(NEXT[:1]))
 
     assert score_outlier(scaled(PAST[:1], 1.001))["repeat"]
     assert critical_pages() == before + 1

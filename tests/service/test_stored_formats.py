@@ -29,12 +29,14 @@ BARS = np.full((302, COLUMNS), np.nan)
 BARS[:, DAY] = 18_000 + np.arange(302)
 BARS[:, CLOSE] = 1000 + np.arange(302) ** 2 * 37 % 41
 BARS[:, VOLUME] = 500 + np.arange(302) ** 3 % 97
+PAID_ON = iso_date(BARS[260, DAY])
 
 
 def first_life(service):
     """Leave bars, a revision, a file position, price models and a scored price forecast.
 
-    From format 2 on, also readings, briefs, and an incident and a report of a second symbol.
+    From format 2 on, also readings, briefs, a dividend that is still to come, and an incident and
+    a report of a second symbol.
     """
     calendar = service.input / "earnings.csv"
     calendar.write_text(f"symbol,date\nFALLEN,{iso_date(BARS[250, DAY])}\n")
@@ -44,6 +46,7 @@ def first_life(service):
     service.take(BARS[:299])
     service.finish_training()
     write_csv(service.input / "ACME.csv", BARS[:300])
+    (service.input / "dividends.csv").write_text(f"symbol,ex_date,amount\nFALLEN,{PAID_ON},200\n")
     service.read_files()
 
 
@@ -94,6 +97,15 @@ def test_a_stored_report_is_known_and_a_stored_incident_can_be_retracted(tmp_pat
 
     (retraction,) = of_type(service.events, "retraction")
     assert retraction["retracts"] == f"incident:{iso_date(BARS[250, DAY])}:FALLEN"
+
+
+@pytest.mark.parametrize("version", range(2, FORMAT_VERSION + 1))
+def test_a_stored_dividend_still_counts_on_its_day(tmp_path, version):
+    with opened(version, tmp_path) as service:
+        events = service.take(scaled(BARS[260:261], 0.6), "FALLEN")
+
+    assert of_type(events, "forecast")[0]["date"] == PAID_ON
+    assert not of_type(events, "outlier")
 
 
 if __name__ == "__main__":

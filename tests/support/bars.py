@@ -33,6 +33,13 @@ def scaled(bars, factor):
     return bars
 
 
+def crashed(bars, factor=0.8):
+    """The same on heavy volume, which tells a fall from a split."""
+    bars = scaled(bars, factor)
+    bars[:, VOLUME] *= 8
+    return bars
+
+
 def csv_rows(bars):
     return "".join(
         ",".join([iso_date(row[DAY]), *("" if x != x else repr(x) for x in row[OPEN : VOLUME + 1])])

@@ -9,9 +9,10 @@ from pathlib import Path
 from typing import NamedTuple
 
 from barwatch_connectors.errors import UsageError
-from barwatch_connectors.files.naming import live_name, readable, why_passed_over
+from barwatch_connectors.files.naming import readable, why_passed_over
 
 NOT_A_FILE = "it is neither a regular file nor a folder that can be entered"
+_HIDDEN_FOLDERS = ".", "_temporary", "_delta_log", "_spark_metadata"
 
 
 class Source(NamedTuple):
@@ -27,13 +28,6 @@ class Source(NamedTuple):
     def beside(self, file_name: str) -> "Source":
         path = os.path.join(os.path.dirname(self.path), file_name)
         return Source(path, os.path.join(os.path.dirname(self.name), readable(file_name)))
-
-
-def reading_order(path: str, modified: int) -> tuple[str, str, bool, int]:
-    """Sort by name, but put a file's rotated forebears, oldest first, before it."""
-    folder, _, name = path.rpartition(os.sep)
-    live = live_name(name)
-    return folder, live, live == name, modified
 
 
 class Finder:
@@ -90,7 +84,11 @@ class Finder:
             return
         for entry in entries:
             is_folder = entry.is_dir(follow_symlinks=False)
-            if is_folder and not entry.name.startswith(".") and not self._is_own(entry.path):
+            if (
+                is_folder
+                and not entry.name.startswith(_HIDDEN_FOLDERS)
+                and not self._is_own(entry.path)
+            ):
                 yield from self._walk(entry.path)
             else:
                 yield entry.path

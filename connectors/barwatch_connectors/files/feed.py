@@ -13,17 +13,23 @@ from pathlib import Path
 import numpy as np
 
 from barwatch_connectors.bar import BarArray
-from barwatch_connectors.feed import Batch
+from barwatch_connectors.feed import Batch, FromFile
 from barwatch_connectors.files.discovery import Finder
 from barwatch_connectors.files.glance import Glance
+from barwatch_connectors.files.naming import readable
 from barwatch_connectors.files.positions import (
+    READER,
     Position,
     encode_position,
     load_positions,
     position_key,
 )
 from barwatch_connectors.files.tracker import Task, Tracker
+from barwatch_connectors.files.upgrade import Upgrade
+from barwatch_connectors.files.visit import Visit
+from barwatch_connectors.formats.bars.gathering import History
 from barwatch_connectors.formats.options import ReadOptions
+from barwatch_connectors.overlap import DAYS_TO_COMPARE, merged_actions
 from barwatch_connectors.store import Change, Store
 
 log = logging.getLogger(__name__)
@@ -60,8 +66,7 @@ class FileFeed:
         if once:
             finder.require_all()
         self._store, self._once = store, once
-        self._tracker = Tracker(finder, load_positions(store), options, once=once)
-        self._round: _Steps | None = self._read_round()
+        self._round: _Steps | None = self._start(finder, load_positions(store), options)
         self._earliest_round = self._next_round = 0.0
         self._patterns, self._glance = patterns, Glance([], [])
         self._look_seconds: deque[float] = deque([0.0], maxlen=4)
@@ -109,6 +114,21 @@ class FileFeed:
         }
         return batch
 
+    def _start(
+        self, finder: Finder, positions: dict[str, Position], options: ReadOptions
+    ) -> _Steps:
+        if old := [path for path, position in positions.items() if position.reader < READER]:
+            log.info("checking how an earlier barwatch read %d files", len(old))
+            upgrade = Upgrade(options, set(self._store.symbols()))
+            for path in old:
+                positions[path] = yield from upgrade.check(path, positions[path])
+            # Only now, or a stop in the middle would lose the findings so far.
+            self._batch.issues += upgrade.issues()
+            for path in old:
+                self._note(path, positions[path])
+        self._tracker = Tracker(finder, positions, options, once=self._once)
+        yield from self._read_round()
+
     def _read_round(self) -> _Steps:
         """Add all that is new to the batch."""
         started = time.thread_time()
@@ -130,17 +150,14 @@ class FileFeed:
         self._earliest_round = time.monotonic() + max(SHORTEST_REST, rest / 10)
         self._next_round = self._earliest_round if busy else time.monotonic() + rest
 
-    def _visit(self, task: Task) -> Generator[None, None, None]:
+    def _visit(self, task: Task) -> _Steps:
         visit, later = self._tracker.begin(task), self._unread - task.unread
         for history in visit.run():
             self._unread = later + max(0, task.signature.size - visit.offset)
             # Pausing before each symbol, not after, keeps a file's position with its last bars.
-            yield
+            yield history is not None and self._must_come_apart(history, visit)
             if history:
-                symbol, bars = history
-                self._pieces.setdefault(symbol, []).append(bars)
-                self._batch.origins[symbol] = task.source.name
-                self._count += len(bars)
+                self._add(history, visit)
         self._unread = later
         for issue in visit.issues:
             if issue.reason != "passed_over":
@@ -150,6 +167,33 @@ class FileFeed:
                 log.info("passing over %s: %s", issue.where, issue.message)
         if position := self._tracker.finish(task, visit):
             self._note(task.source.path, position)
+
+    def _must_come_apart(self, history: History, visit: Visit) -> bool:
+        """A file's bars are checked against the stored ones, and so apart from another file's.
+
+        A few rows show nothing, which lets the files of single days share a batch.
+        """
+        if (earlier := self._batch.files.get(history.symbol)) is None:
+            return False
+        longest = max(len(history.bars), len(self._pieces[history.symbol][0]))
+        are_whole = earlier.is_whole and visit.reading and visit.reading.from_the_top
+        return longest >= DAYS_TO_COMPARE or not are_whole
+
+    def _add(self, history: History, visit: Visit) -> None:
+        batch, (symbol, bars, are_actions), reading = self._batch, history, visit.reading
+        assert reading
+        self._count += len(bars)
+        batch.origins[symbol] = visit.source.name
+        if are_actions:
+            batch.actions[symbol] = merged_actions(batch.actions.get(symbol, bars), bars)
+            return
+        self._pieces.setdefault(symbol, []).append(bars)
+        batch.files[symbol] = FromFile(
+            readable(visit.source.path),
+            symbol not in batch.files,
+            reading.from_the_top,
+            reading.refused_days,
+        )
 
     def _note(self, path: str, position: Position | None) -> None:
         self._batch.positions[position_key(path)] = encode_position(position) if position else None

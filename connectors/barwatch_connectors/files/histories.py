@@ -1,6 +1,6 @@
 """Whole histories, read once, by the same code as the feed's."""
 
-# ruff: noqa: PTH113, PTH116, PTH119
+# ruff: noqa: PTH113, PTH116
 
 import os
 from collections.abc import Callable, Iterable
@@ -11,13 +11,19 @@ import numpy as np
 
 from barwatch_connectors.bar import CLOSE, DAY, BarArray, in_date_order, iso_date
 from barwatch_connectors.feed import Issue
-from barwatch_connectors.files.discovery import NOT_A_FILE, Finder, Source, reading_order
-from barwatch_connectors.files.naming import symbol_in
+from barwatch_connectors.files.discovery import NOT_A_FILE, Finder, Source
+from barwatch_connectors.files.naming import hints_in, reading_order
 from barwatch_connectors.files.visit import Visit
 from barwatch_connectors.formats.options import ReadOptions
 from barwatch_connectors.formats.reading import Cursor
 from barwatch_connectors.formats.reasons import InputError
-from barwatch_connectors.formats.report import LISTED_REPAIRS, issue_of
+from barwatch_connectors.formats.report import LISTED_REPAIRS, issue_of, two_securities
+from barwatch_connectors.overlap import (
+    are_two_securities,
+    merged_actions,
+    rescaled_past,
+    with_actions,
+)
 
 
 def read_histories(
@@ -32,38 +38,67 @@ def read_histories(
     """
     finder, ignored = Finder(patterns), {path.resolve() for path in ignore}
     finder.require_all()
-    pieces: dict[str, list[BarArray]] = {}
+    histories: dict[str, _History] = {}
+    actions: dict[str, BarArray] = {}
     issues: list[Issue] = []
     for source in sorted(finder.find().values(), key=_order):
         if ignored and Path(source.path).resolve() in ignored:
             continue
         if not source.named and not source.passed_over and not os.path.isfile(source.path):
             source = source._replace(passed_over=NOT_A_FILE)
-        visit = Visit(source, symbol_in(os.path.basename(source.path)), Cursor(), options, True)
-        clashes = []
-        for symbol, bars in filter(None, visit.run()):
-            if symbol in pieces and (clash := _clash(symbol, pieces[symbol], bars, source.name)):
-                clashes.append(clash)
-            pieces.setdefault(symbol, []).append(bars)
-        visit.issues += clashes[:LISTED_REPAIRS]
+        visit = Visit(source, hints_in(source.path), Cursor(), options, True)
+        clashes: list[Issue] = []
+        for symbol, bars, are_actions in filter(None, visit.run()):
+            if are_actions:
+                actions[symbol] = merged_actions(actions.get(symbol, bars), bars)
+            else:
+                clashes += histories.setdefault(symbol, _History(symbol)).add(bars, source.name)
+        refusals = [clash for clash in clashes if clash.refused]
+        visit.issues += refusals + [c for c in clashes if not c.refused][:LISTED_REPAIRS]
         issues += visit.issues
         if on_file:
             on_file(visit)
-    return {s: in_date_order(np.concatenate(pieces.pop(s))) for s in sorted(pieces)}, issues
+    whole = {symbol: histories.pop(symbol).bars() for symbol in sorted(histories)}
+    for symbol in whole.keys() & actions.keys():
+        whole[symbol] = with_actions(whole[symbol], actions[symbol])
+    return whole, issues
 
 
-def _clash(symbol: str, earlier: list[BarArray], bars: BarArray, where: str) -> Issue | None:
-    """Two securities may share a file name. Only the last file is compared, to keep this cheap."""
-    before = earlier[-1]
-    days, old, new = np.intersect1d(before[:, DAY], bars[:, DAY], return_indices=True)
-    if not len(differing := days[before[old, CLOSE] != bars[new, CLOSE]]):
-        return None
-    message = (
-        f"an earlier file has another close of {symbol} for {iso_date(differing[0])}, and this "
-        "one's is used; if they are two securities, give them different symbols or file names"
-    )
-    fault = InputError("repeated_date", message).about(symbol, int(differing[0]))
-    return issue_of(fault, where, source=where, refused=0)
+class _History:
+    def __init__(self, symbol: str) -> None:
+        self._symbol, self._last_file = symbol, ""
+        self._pieces: list[BarArray] = []
+        self._first_day, self._last_day = np.inf, -np.inf
+
+    def bars(self) -> BarArray:
+        self._pieces = [in_date_order(np.concatenate(self._pieces))]
+        return self._pieces[0]
+
+    def add(self, bars: BarArray, file: str) -> list[Issue]:
+        issues = []
+        if bars[0, DAY] <= self._last_day and self._first_day <= bars[-1, DAY]:
+            known, new = self.bars(), in_date_order(bars)
+            if are_two_securities(known, new):
+                return [two_securities(self._symbol, file, self._last_file, len(bars))]
+            self._pieces.append(rescaled_past(known, new))
+            issues = self._clash(known, new, file)
+        self._pieces.append(bars)
+        self._last_file = file
+        self._first_day = min(self._first_day, bars[0, DAY])
+        self._last_day = max(self._last_day, bars[-1, DAY])
+        return issues
+
+    def _clash(self, known: BarArray, new: BarArray, file: str) -> list[Issue]:
+        days, old, own = np.intersect1d(known[:, DAY], new[:, DAY], return_indices=True)
+        if not len(differing := days[known[old, CLOSE] != new[own, CLOSE]]):
+            return []
+        message = (
+            f"an earlier file has another close of {self._symbol} for {iso_date(differing[0])}, "
+            "and this one's is used; if they are two securities, give them different symbols or "
+            "file names"
+        )
+        fault = InputError("repeated_date", message).about(self._symbol, int(differing[0]))
+        return [issue_of(fault, file, source=file, refused=0)]
 
 
 def _order(source: Source) -> tuple[object, ...]:

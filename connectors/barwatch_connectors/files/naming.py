@@ -2,8 +2,13 @@
 
 import os
 import re
+from pathlib import PurePath
+
+from barwatch_connectors.formats.layout.hints import Hints, copy_number, hints_of_file
 
 _COMPRESSED = re.compile(r"\.(gz|zip)$", re.IGNORECASE)
+_PARQUET = re.compile(r"(\.(snappy|gz|gzip|zstd|lz4))?\.(parquet|parq|pq)$", re.IGNORECASE)
+_ACTIONS = re.compile(r"divid|split|action", re.IGNORECASE)
 _ROTATED = re.compile(
     r"(.+\.(?:csv|tsv|txt|jsonl?|ndjson|log|dat|prn))[._-](?:\d[\dT_.:-]*|old)(?:\.gz)?",
     re.IGNORECASE,
@@ -15,6 +20,7 @@ _TEMPORARY = re.compile(
 )
 _NOT_DATA = re.compile(
     r"^(readme|licen[cs]e|changelog|makefile)(\.\w+)?$|^lock$"
+    r"|^_(success|(common_)?metadata|committed_.*|started_.*)$"
     r"|\.(md|rst|html?|pdf|png|jpe?g|py|ipynb|toml|ya?ml|ini|db|db-wal|db-shm|checksum)$",
     re.IGNORECASE,
 )
@@ -31,9 +37,28 @@ def live_name(name: str) -> str:
     return rotated[1] if rotated else name
 
 
-def symbol_in(name: str) -> str:
-    stem, _, extension = _COMPRESSED.sub("", live_name(name)).rpartition(".")
-    return readable(stem or extension)
+def _stem(name: str) -> str:
+    stem, _, extension = _PARQUET.sub(".pq", _COMPRESSED.sub("", name)).rpartition(".")
+    return stem or extension
+
+
+def hints_in(path: str) -> Hints:
+    *folders, name = PurePath(readable(path)).parts
+    name = live_name(name)
+    return hints_of_file(folders, _stem(name), is_part=bool(_PARQUET.search(name)))
+
+
+def reading_order(path: str, modified: int) -> tuple[object, ...]:
+    """Sort by name, but put a file's rotated forebears before it, and its later copies after it.
+
+    Lists of splits and dividends come first, so that no bar is judged without them.
+    """
+    folder, _, name = path.rpartition(os.sep)
+    live = live_name(name)
+    stem = _stem(live)
+    original, copy = copy_number(stem)
+    lists_actions = _ACTIONS.search(name) or _ACTIONS.search(folder.rpartition(os.sep)[2])
+    return not lists_actions, folder, original + live[len(stem) :], copy, live == name, modified
 
 
 def why_passed_over(name: str) -> str | None:

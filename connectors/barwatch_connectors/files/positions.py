@@ -14,6 +14,8 @@ from barwatch_connectors.store import Store
 
 PREFIX = "file:"
 VERSION = 1
+READER = 2
+"""Raise it when files that were read before would now give other bars or symbols."""
 
 
 class Signature(NamedTuple):
@@ -28,13 +30,17 @@ class Signature(NamedTuple):
 class Position(msgspec.Struct, frozen=True, array_like=True):
     cursor: Cursor
     symbol: str
-    """For rows that name none. It stays with the contents when a file is rotated."""
+    """For rows that name none. It stays with the contents when a file is rotated.
+
+    Empty until a bar has been read.
+    """
     signature: Signature
     settings: int
     settled: bool
     """The file was read to its end, and checked in full, after it had stopped changing."""
     adopted: bool
     """Followed only because a followed file was rotated to it."""
+    reader: int = 1
 
 
 _decode = msgspec.msgpack.Decoder(Position).decode

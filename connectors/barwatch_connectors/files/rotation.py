@@ -10,8 +10,8 @@ from collections import defaultdict
 from collections.abc import Iterator
 
 from barwatch_connectors.files.naming import live_name
-from barwatch_connectors.files.opening import open_plain
 from barwatch_connectors.files.positions import Position
+from barwatch_connectors.formats.bytes.unpacking import open_plain
 from barwatch_connectors.formats.reasons import InputError
 
 _WORD_END = re.compile(r"[._ -]")

@@ -13,9 +13,9 @@ from math import inf
 
 from msgspec.structs import replace
 
-from barwatch_connectors.files.discovery import NOT_A_FILE, Finder, Source, reading_order
-from barwatch_connectors.files.naming import live_name, readable, symbol_in
-from barwatch_connectors.files.positions import Position, Signature, settings_checksum
+from barwatch_connectors.files.discovery import NOT_A_FILE, Finder, Source
+from barwatch_connectors.files.naming import hints_in, live_name, readable, reading_order
+from barwatch_connectors.files.positions import READER, Position, Signature, settings_checksum
 from barwatch_connectors.files.rotation import Neighbours, continues
 from barwatch_connectors.files.visit import Visit
 from barwatch_connectors.formats.options import ReadOptions
@@ -200,11 +200,13 @@ class Tracker:
     def begin(self, task: Task) -> Visit:
         path = task.source.path
         earlier = task.resume or self._positions.get(path) or self._positions.get(live_name(path))
-        symbol = earlier.symbol if earlier else symbol_in(os.path.basename(path))
+        hints = hints_in(path)
+        if earlier and earlier.symbol and earlier.symbol != hints.symbol:
+            hints = hints._replace(symbol=earlier.symbol, period=None)
         cursor = Cursor()
         if earlier and earlier.settings == self._settings:
             cursor = earlier.cursor if task.resume else Cursor(dialect=earlier.cursor.dialect)
-        return Visit(task.source, symbol, cursor, self._options, task.final)
+        return Visit(task.source, hints, cursor, self._options, task.final)
 
     def finish(self, task: Task, visit: Visit) -> Position | None:
         """Note when to look again, and return the file's new position, if it needs one."""
@@ -218,8 +220,10 @@ class Tracker:
         else:
             watch.look_at = time.monotonic() + _RETRY_SECONDS if visit.try_again else inf
         settled = watch.look_at == inf
+        # Only bars can show whether the dates in a name are a part of the symbol.
+        symbol = visit.hints.symbol if visit.cursor.dialect else ""
         position = Position(
-            visit.cursor, visit.symbol, task.signature, self._settings, settled, task.adopted
+            visit.cursor, symbol, task.signature, self._settings, settled, task.adopted, READER
         )
         self._positions[path] = position
         if task.adopted:

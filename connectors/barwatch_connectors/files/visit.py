@@ -5,33 +5,34 @@
 import os
 from collections.abc import Generator, Iterator
 from dataclasses import dataclass, field
-from typing import TypeAlias
 
-from barwatch_connectors.bar import BarArray
 from barwatch_connectors.feed import Issue
 from barwatch_connectors.files.discovery import Source
-from barwatch_connectors.files.opening import open_plain
+from barwatch_connectors.formats.bars.gathering import History
+from barwatch_connectors.formats.bytes.unpacking import open_plain
+from barwatch_connectors.formats.dialect import Dialect
+from barwatch_connectors.formats.layout.hints import Hints
 from barwatch_connectors.formats.options import ReadOptions
 from barwatch_connectors.formats.reading import Cursor, Reading
 from barwatch_connectors.formats.reasons import InputError
 from barwatch_connectors.formats.report import Report
 
-History: TypeAlias = tuple[str, BarArray]
-
 
 @dataclass
 class Visit:
     source: Source
-    symbol: str
-    """For rows that name none."""
+    hints: Hints
     cursor: Cursor
     options: ReadOptions
     final: bool
     """The file has stopped changing: take its last line as it is, and report a refusal."""
+    given: Dialect | None = None
 
+    reading: Reading | None = None
+    """Set once the file has been read, before its bars are yielded."""
     issues: list[Issue] = field(default_factory=list)
     count: int = 0
-    """Rows that gave a bar."""
+    """Rows that gave a bar, a split or a dividend."""
     offset: int = 0
     """How far the reading has come."""
     try_again: bool = False
@@ -53,10 +54,13 @@ class Visit:
             return
         if reading is None:
             return
-        yield from reading.histories()
-        nothing_read = not reading.spool.count and not self.cursor.place.offset
+        self.reading = reading
+        for history in reading.histories():
+            self.count += len(history.bars)
+            yield history
+        nothing_read = not self.count and not self.cursor.place.offset
         self.issues = reading.report.issues(nothing_read=nothing_read)
-        self.cursor, self.count = reading.cursor, reading.spool.count
+        self.cursor, self.hints = reading.cursor, reading.gathering.hints
         if nothing_read and not self.issues:
             self._refuse(InputError("passed_over", "there are no rows"))
 
@@ -78,8 +82,9 @@ class Visit:
             if not self.cursor.place.is_in(stream, thorough=False):
                 return None
             final = self.final or whole
+            report = Report(self.source.name, self.hints.symbol)
             reading = Reading(
-                stream, size, self.cursor, self.options, self._report(), self.symbol, final
+                stream, size, self.cursor, self.options, report, self.hints, final, self.given
             )
             for _ in reading.run():
                 self.offset = reading.cursor.place.offset
@@ -91,10 +96,7 @@ class Visit:
                     return None
                 raise OSError("it was rewritten while it was being read")
         # The rest of a newest-first file is its oldest history, which the models need first.
-        return None if reading.unfinished and reading.spool.newest_first else reading
-
-    def _report(self) -> Report:
-        return Report(self.source.name, self.symbol)
+        return None if reading.unfinished and reading.gathering.spool.newest_first else reading
 
     def _refuse(self, fault: InputError) -> None:
         if fault.reason == "not_bars" and not self.source.named:

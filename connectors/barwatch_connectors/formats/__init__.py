@@ -1,1 +1,10 @@
-"""Bytes to bars: the encodings, layouts and spellings of files and messages. No I/O."""
+"""Bytes to bars, in four stages, which `reading` leads a file through and `messages` a message.
+
+bytes   unpack, decode and cut into lines
+table   lines, JSON or Parquet to rows of cells
+layout  which column holds what, and for which symbol
+bars    rows to checked bars
+
+`cells` knows how names, dates, numbers and symbols are spelled, and `vendors` the habits that no
+rule could guess.
+"""

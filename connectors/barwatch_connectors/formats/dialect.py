@@ -1,23 +1,12 @@
-"""What kind of file this is: its encoding, whether it is a table or JSON, and its style."""
+"""What kind of file this is: its encoding, how it holds its rows, and its style."""
 
 from itertools import chain, islice
-from typing import IO, Literal
+from typing import IO, Literal, TypeAlias
 
 import msgspec
 
-from barwatch_connectors.formats.headers import SEPARATORS, Layout, find_layout, split_cells
-from barwatch_connectors.formats.limits import HEAD_LINES, MAX_LINE_BYTES
-from barwatch_connectors.formats.names import columns_named
-from barwatch_connectors.formats.options import ReadOptions
-from barwatch_connectors.formats.reasons import InputError, quoted
-from barwatch_connectors.formats.records import (
-    are_json_lines,
-    check_json_lines,
-    is_remark,
-    starts_document,
-)
-from barwatch_connectors.formats.style import Style
-from barwatch_connectors.formats.text import (
+from barwatch_connectors.formats.bars.style import Style
+from barwatch_connectors.formats.bytes.text import (
     CODE_PAGES,
     TOO_LONG,
     Place,
@@ -26,11 +15,31 @@ from barwatch_connectors.formats.text import (
     split_lines,
     unicode_encoding,
 )
+from barwatch_connectors.formats.cells.names import columns_named
+from barwatch_connectors.formats.layout.columns import Layout
+from barwatch_connectors.formats.layout.headers import find_layout
+from barwatch_connectors.formats.layout.hints import Hints
+from barwatch_connectors.formats.limits import HEAD_LINES, MAX_LINE_BYTES
+from barwatch_connectors.formats.options import ReadOptions
+from barwatch_connectors.formats.reasons import InputError
+from barwatch_connectors.formats.table.records import (
+    are_json_lines,
+    check_json_lines,
+    is_remark,
+    starts_document,
+)
+from barwatch_connectors.formats.table.splitting import SEPARATORS, split_cells
+
+Kind: TypeAlias = Literal["table", "JSON Lines", "JSON", "Parquet", "workbook"]
 
 _HEAD_BYTES = 1 << 14
+_NEW_STYLE = Style(next_day=None)
+_BINARY_KINDS: dict[bytes, Kind] = {
+    b"PAR1": "Parquet",
+    b"PK\x03\x04": "workbook",  # any other zip archive has been unpacked by now
+    b"\xd0\xcf\x11\xe0": "workbook",
+}
 _OTHER_FORMATS = {
-    b"\xd0\xcf\x11\xe0": "an Excel workbook",
-    b"PAR1": "a Parquet file",
     b"SQLite format": "a database",
     b"%PDF": "a PDF document",
     b"<!doctype": "a web page",
@@ -40,27 +49,16 @@ _OTHER_FORMATS = {
 
 
 class Dialect(msgspec.Struct, frozen=True, array_like=True):
-    kind: Literal["table", "JSON Lines", "JSON"]
+    kind: Kind
     encoding: str
     layout: Layout | None = None
     header_lines: int = 0
-    style: Style = Style()
+    style: Style = _NEW_STYLE
 
-    def __str__(self) -> str:
-        parts = [self.kind, self.encoding]
-        if layout := self.layout:
-            parts[0] = f"table with {SEPARATORS[layout.separator]}"
-            for column, index in sorted(layout.groups[0].places, key=lambda place: place[1]):
-                name = layout.names[index] if layout.names else ""
-                parts.append(f"{column}={quoted(name) if name else f'column {index + 1}'}")
-            used = {index for group in layout.groups for _, index in group.places}
-            if unused := [name for i, name in enumerate(layout.names) if name and i not in used]:
-                parts.append(f"not used: {quoted(', '.join(unused), 200)}")
-        if self.style.price_mark:
-            parts.append("decimal " + ("point" if self.style.price_mark == "." else "comma"))
-        if self.style.date_order:
-            parts.append(f"date order {self.style.date_order}")
-        return ", ".join(parts)
+    @property
+    def can_grow(self) -> bool:
+        """Rows may be appended. Any other file is read whole whenever it changes."""
+        return self.kind in ("table", "JSON Lines")
 
 
 def line_too_long(line: int) -> InputError:
@@ -69,11 +67,13 @@ def line_too_long(line: int) -> InputError:
 
 
 def detect(
-    stream: IO[bytes], size: int, options: ReadOptions, earlier: Dialect | None
+    stream: IO[bytes], size: int, hints: Hints, options: ReadOptions, earlier: Dialect | None
 ) -> Dialect | None:
     """Return None for a file that has no records yet. Raises InputError to refuse it."""
     stream.seek(0)
     head = stream.read(_HEAD_BYTES)
+    if binary := _BINARY_KINDS.get(head[:4]):
+        return Dialect(binary, "")
     for start, kind in _OTHER_FORMATS.items():
         if head.startswith(start):
             raise InputError("not_bars", f"this is {kind}; save the bars as CSV or JSON")
@@ -90,7 +90,7 @@ def detect(
             raise line_too_long(lines.index(TOO_LONG) + 1)
     if filled and starts_document(filled[0]):
         return Dialect("JSON", encoding)
-    layout, header_lines = find_layout(lines, options, earlier.layout if earlier else None)
+    layout, header_lines = find_layout(lines, hints, options, earlier.layout if earlier else None)
     if layout is None and len(lines) == HEAD_LINES:
         raise InputError("not_bars", f"there are no rows in the first {HEAD_LINES} lines")
     return Dialect("table", encoding, layout, header_lines) if layout else None

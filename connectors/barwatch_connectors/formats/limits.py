@@ -1,5 +1,7 @@
 """Sizes past which input is refused, and how much of it is held at once."""
 
+from barwatch_connectors.formats.reasons import InputError
+
 MIB = 1 << 20
 
 MAX_LINE_BYTES = MIB
@@ -17,7 +19,18 @@ MAX_INFLATED_BYTES = 2048 * MIB
 MAX_INFLATION = 100
 """Times the compressed size. Real bars shrink about fourfold."""
 ALWAYS_INFLATED_BYTES = 32 * MIB
+WORKBOOK_MEMORY_BYTES = 1024 * MIB
+WORKBOOK_SECONDS = 120
 
 CHUNK_BYTES = MIB // 4
 HEAD_LINES = 100
 """The header, or the first row of a file without one, must lie within this many lines."""
+
+
+def allowed_to_unpack(size: int) -> int:
+    return max(ALWAYS_INFLATED_BYTES, MAX_INFLATION * size)
+
+
+def unpacks_too_far(allowed: int) -> InputError:
+    message = f"it unpacks to more than {allowed // MIB:,} MiB; unpack it first, or save it as CSV"
+    return InputError("too_large", message)

@@ -2,17 +2,17 @@
 
 import msgspec
 
-from barwatch_connectors.bar import Bar, BarArray, date_of, iso_date
+from barwatch_connectors.bar import FIGURES, Bar, BarArray, date_of, iso_date
 from barwatch_connectors.feed import Issue
-from barwatch_connectors.formats.columns import FIGURES, Row
+from barwatch_connectors.formats.bars.rows import RowReader, is_unfinished
+from barwatch_connectors.formats.bars.style import Style, Survey
+from barwatch_connectors.formats.bytes.text import decode, unicode_encoding
 from barwatch_connectors.formats.limits import MAX_MESSAGE_BYTES
 from barwatch_connectors.formats.options import ReadOptions
 from barwatch_connectors.formats.reasons import InputError
-from barwatch_connectors.formats.records import document_block, plain_row
 from barwatch_connectors.formats.report import issue_of
-from barwatch_connectors.formats.rows import RowReader
-from barwatch_connectors.formats.style import Style, Survey
-from barwatch_connectors.formats.text import decode, unicode_encoding
+from barwatch_connectors.formats.table.block import Row
+from barwatch_connectors.formats.table.records import document_block, plain_row
 
 _UNDECIDED = Style()
 
@@ -20,16 +20,18 @@ _UNDECIDED = Style()
 def parse_message(
     value: bytes | None, key: bytes | None, where: str, options: ReadOptions
 ) -> tuple[Bar | None, Issue | None]:
-    """Return the bar, the issue, or both for a bar that was mended. Never raises."""
+    """Return the bar, the issue, both if it was mended, or neither if unfinished. Never raises."""
     # A JSON serialiser puts quotes round a key.
     unnamed = decode(key, "utf-8").strip('"') if key else options.symbol
     try:
         row, style = _row(value or b"", options)
+        if is_unfinished(row):
+            return None, None
         symbol, figures, fault = RowReader(style, options).read(row, unnamed)
     except InputError as error:
         return None, issue_of(error, where, source=where, refused=1)
-    day, opening, high, low, close, volume, split, previous = figures
-    bar = Bar(symbol, date_of(day), close, opening, high, low, volume, split, previous)
+    day, opening, high, low, close, *others = figures
+    bar = Bar(symbol, date_of(day), close, opening, high, low, *others)
     return bar, issue_of(fault, where, source=where, refused=0) if fault else None
 
 
@@ -56,5 +58,5 @@ def _row(value: bytes, options: ReadOptions) -> tuple[Row, Style]:
 def encode_bar(symbol: str, row: BarArray) -> bytes:
     """Return one row of a BarArray as a message. A missing figure is left out."""
     day, *figures = row.tolist()
-    known = {name: value for name, value in zip(FIGURES, figures, strict=False) if value == value}
+    known = {name: value for name, value in zip(FIGURES, figures, strict=True) if value == value}
     return msgspec.json.encode({"symbol": symbol, "date": iso_date(day), **known})

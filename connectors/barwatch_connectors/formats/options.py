@@ -12,7 +12,7 @@ from barwatch_connectors.formats.limits import MAX_SYMBOL_LENGTH
 
 Column: TypeAlias = Literal[
     "symbol", "date", "open", "high", "low", "close", "volume",
-    "adjusted_close", "split", "previous_close", "series",
+    "adjusted_close", "split", "previous_close", "series", "dividend", "factor", "contract",
 ]  # fmt: skip
 DateOrder: TypeAlias = Literal["dmy", "mdy", "ymd"]
 DecimalMark: TypeAlias = Literal[".", ","]
@@ -23,7 +23,7 @@ class ReadOptions(BaseModel):
         default={},
         description="The column or JSON field that holds each figure, by name or by position "
         'from 1, such as `{"date": "Tag", "close": 5}`. Figures left out are found by their '
-        "usual names.",
+        'usual names. A close of `"*"` says that each column but the date is a ticker.',
     )
     symbol: str | None = Field(
         default=None,

@@ -5,28 +5,20 @@ run in the other direction, or show that the whole file must be refused.
 """
 
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass
+from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import IO
 
 import msgspec
 from msgspec.structs import replace
 
-from barwatch_connectors.bar import BarArray, iso_date
-from barwatch_connectors.formats.bulk import read_bulk
-from barwatch_connectors.formats.columns import Block
-from barwatch_connectors.formats.daily import DailyCheck
-from barwatch_connectors.formats.dialect import Dialect, detect, line_too_long
-from barwatch_connectors.formats.limits import MAX_DOCUMENT_BYTES, MIB
-from barwatch_connectors.formats.options import ReadOptions
-from barwatch_connectors.formats.reasons import InputError, quoted
-from barwatch_connectors.formats.records import document_block, is_remark, lines_block
-from barwatch_connectors.formats.report import Report
-from barwatch_connectors.formats.rows import RowReader
-from barwatch_connectors.formats.spool import Spool, last_versions
-from barwatch_connectors.formats.style import Style, Survey
-from barwatch_connectors.formats.symbols import symbol_of
-from barwatch_connectors.formats.tables import table_block
-from barwatch_connectors.formats.text import (
+from barwatch_connectors.bar import BarArray
+from barwatch_connectors.formats.bars.bulk import bulk, bulk_of_lines
+from barwatch_connectors.formats.bars.gathering import Gathering, History
+from barwatch_connectors.formats.bars.style import Style, Survey
+from barwatch_connectors.formats.bytes.text import (
     TOO_LONG,
     Chunk,
     Place,
@@ -34,8 +26,17 @@ from barwatch_connectors.formats.text import (
     read_chunks,
     split_lines,
 )
-
-_COMPARED_SYMBOLS = 100_000
+from barwatch_connectors.formats.bytes.workbook import sheets
+from barwatch_connectors.formats.dialect import Dialect, detect, line_too_long
+from barwatch_connectors.formats.layout.headers import find_layout
+from barwatch_connectors.formats.layout.hints import Hints, hints_of_sheet
+from barwatch_connectors.formats.limits import MAX_DOCUMENT_BYTES, MIB
+from barwatch_connectors.formats.options import ReadOptions
+from barwatch_connectors.formats.reasons import InputError
+from barwatch_connectors.formats.report import Report
+from barwatch_connectors.formats.table.block import Block
+from barwatch_connectors.formats.table.delimited import table_block
+from barwatch_connectors.formats.table.records import document_block, is_remark, lines_block
 
 
 class Cursor(msgspec.Struct, frozen=True, array_like=True):
@@ -52,48 +53,141 @@ class Reading:
     cursor: Cursor
     options: ReadOptions
     report: Report
-    symbol: str
-    """For rows that name none."""
+    hints: Hints
     final: bool
     """Whether to take a last line that has no line end."""
+    given: Dialect | None = None
+    """To read from the top in this way, whatever would be detected."""
 
     def __post_init__(self) -> None:
-        self.spool = Spool()
+        self.gathering = Gathering(self.hints, self.options, self.report)
+        self.survey = Survey(Style(), self.options)
+        self.sheets: dict[str, Reading] = {}
+        """The sheets of a workbook that hold bars, by name."""
+        self.from_the_top = False
         self.unfinished = False
         """Whether a last line was left for later."""
-        self._daily = DailyCheck()
 
     def run(self) -> Iterator[None]:
         """Read, pausing after each chunk, and move the cursor. Raises InputError to refuse all."""
         start, earlier = self.cursor.place, self.cursor.dialect
         if start.offset == self.size:
             return
-        if earlier and earlier.kind == "JSON":
-            start = Place()
-        dialect = earlier if start.offset else detect(self.stream, self.size, self.options, earlier)
+        dialect = earlier
+        if not (start.offset and earlier and earlier.can_grow):
+            start, self.from_the_top = Place(), True
+            dialect = self.given or detect(
+                self.stream, self.size, self.hints, self.options, earlier
+            )
         if dialect is None:
             return
-        self.cursor = Cursor(start, dialect)
-        survey = Survey(dialect.style, self.options)
+        self.cursor, self.survey = Cursor(start, dialect), Survey(dialect.style, self.options)
+        if dialect.kind == "workbook":
+            yield from self._read_workbook(dialect)
+        elif dialect.kind == "Parquet":
+            yield from self._read_parquet(dialect)
+        else:
+            yield from self._read_text(dialect, start, earlier.style if earlier else Style())
+        if self.from_the_top:
+            self.gathering.daily.check_spacing()
+            if dialect.can_grow and (self.gathering.daily.undecided or self.survey.undecided):
+                self.cursor = Cursor(dialect=self.cursor.dialect)
+
+    @property
+    def refused_days(self) -> set[int] | None:
+        """None where a missing day shows nothing, as when another sheet may hold it."""
+        if len(self.sheets) > 1 or self.unfinished:
+            return None
+        return next(iter(self.sheets.values()), self).gathering.refused_days
+
+    def histories(self) -> Iterator[History]:
+        if not self.sheets:
+            yield from self.gathering.histories(from_the_top=self.from_the_top)
+        for name, sheet in self.sheets.items():
+            self.report.line_prefix = f"[{name}]:"
+            yield from sheet.histories()
+
+    def _read_text(self, dialect: Dialect, start: Place, earlier: Style) -> Iterator[None]:
+        survey, layout = self.survey, dialect.layout
         for chunk in self._chunks(dialect, start):
-            if not self._take_in_bulk(chunk, dialect, survey):
+            found = bulk_of_lines(chunk.lines, layout, survey.style, self.options)
+            if not self._take_in_bulk(found):
                 block = self._block(chunk, dialect)
                 survey.add(block)
                 if survey.in_doubt:
-                    yield from self._look_ahead(survey, dialect, chunk.end)
-                    survey.conclude(earlier.style if earlier else Style())
-                self._take(block, survey.style)
+                    yield from self._look_ahead(dialect, chunk.end)
+                    survey.conclude(earlier)
+                self.gathering.take(block, survey.style)
             # A line that may yet grow moves nothing, and a header is whole only once a row follows.
             if chunk.finished and chunk.end.lines > dialect.header_lines:
                 self.cursor = Cursor(chunk.end, replace(dialect, style=survey.style))
             yield
-        if self._daily.undecided and not start.offset:
-            self.cursor = Cursor(dialect=self.cursor.dialect)
 
-    def _look_ahead(self, survey: Survey, dialect: Dialect, start: Place) -> Iterator[None]:
+    def _read_parquet(self, dialect: Dialect) -> Iterator[None]:
+        from barwatch_connectors.formats.table.parquet import Parquet
+
+        table, survey, self.report.line_prefix = Parquet(self.stream, self.size), self.survey, "#"
+        layout, _ = find_layout(table.head(), self.hints, self.options)
+        if layout is None:
+            return
+        for batch in table.batches(layout):
+            if not self._take_in_bulk(bulk(batch, layout, self.options)):
+                block = table_block(batch.lines(), batch.first_row, layout)
+                survey.add(block)
+                survey.conclude(Style())
+                self.gathering.take(block, survey.style)
+            yield
+        dialect = replace(dialect, layout=layout, style=survey.style)
+        self.cursor = Cursor(Place.at_end(self.stream, self.size), dialect)
+
+    def _read_workbook(self, dialect: Dialect) -> Iterator[None]:
+        """A sheet that is no table of prices, such as one of notes, is passed over."""
+        faults: dict[str, InputError] = {}
+        with TemporaryDirectory(prefix="barwatch-") as scratch:
+            found = yield from sheets(self.stream, self.size, Path(scratch))
+            is_alone = sum(self._holds_a_table(path) for _, path in found) == 1
+            for name, path in found:
+                hints = hints_of_sheet(self.hints, name, is_alone=is_alone)
+                try:
+                    yield from self._read_sheet(name, path, hints)
+                except InputError as fault:
+                    faults[name] = fault
+        refusals = {name: fault for name, fault in faults.items() if fault.reason != "not_bars"}
+        if faults and not self.sheets:
+            name, first = next(iter((refusals or faults).items()))
+            raise InputError(first.reason, f"in the sheet {name!r}, {first}", evidence=name)
+        for name, refusal in refusals.items():
+            self.report.line_prefix, refusal.line = f"[{name}]:", refusal.line or 1
+            self.report.add(refusal, refused=1)
+        self.cursor = Cursor(Place.at_end(self.stream, self.size), dialect)
+
+    def _holds_a_table(self, path: Path) -> bool:
+        with path.open("rb") as text, suppress(InputError):
+            found = detect(text, path.stat().st_size, Hints(), self.options, None)
+            return bool(found and found.layout and not found.layout.lists_actions)
+        return False
+
+    def _read_sheet(self, name: str, path: Path, hints: Hints) -> Iterator[None]:
+        self.report.line_prefix = f"[{name}]:"
+        with path.open("rb") as text:
+            size = path.stat().st_size
+            sheet = Reading(text, size, Cursor(), self.options, self.report, hints, final=True)
+            yield from sheet.run()
+        if sheet.cursor.dialect:
+            self.sheets[name] = sheet
+
+    def _take_in_bulk(self, found: tuple[BarArray, list[str] | None] | None) -> bool:
+        if not (found and self.gathering.take_bulk(*found, self.survey.style)):
+            return False
+        self.survey.style = replace(
+            self.survey.style, price_mark=".", volume_mark=".", names_symbols=bool(found[1])
+        )
+        return True
+
+    def _look_ahead(self, dialect: Dialect, start: Place) -> Iterator[None]:
         for chunk in self._chunks(dialect, start):
-            survey.add(self._block(chunk, dialect))
-            if not survey.in_doubt:
+            self.survey.add(self._block(chunk, dialect))
+            if not self.survey.in_doubt:
                 return
             yield
 
@@ -127,7 +221,7 @@ class Reading:
         lines, first = chunk.lines, chunk.first_line
         if dialect.kind == "JSON":
             self.report.line_prefix = "#"
-            return document_block(lines[0], self.options)
+            return document_block(lines[0], self.options, self.hints)
         if overlong := lines[:1] == [TOO_LONG]:
             lines = ["", *lines[1:]]
         if dialect.layout:
@@ -137,63 +231,3 @@ class Reading:
         if overlong:
             block.faults.insert(0, line_too_long(first))
         return block
-
-    def _unnamed(self, style: Style) -> str | None:
-        """In a file that names symbols, a row without one is a fault, not the file's namesake."""
-        return self.options.symbol or (None if style.names_symbols else self.symbol)
-
-    def _take_in_bulk(self, chunk: Chunk, dialect: Dialect, survey: Survey) -> bool:
-        found = dialect.layout and read_bulk(
-            chunk.lines, dialect.layout, survey.style, self.options
-        )
-        if not found:
-            return False
-        bars, symbols = found
-        try:
-            self.spool.extend(symbols or [symbol_of(self._unnamed(survey.style), None)], bars)
-        except InputError:
-            return False
-        survey.style = replace(
-            survey.style, price_mark=".", volume_mark=".", names_symbols=bool(symbols)
-        )
-        return True
-
-    def _take(self, block: Block, style: Style) -> None:
-        reader, unnamed = RowReader(style, self.options), self._unnamed(style)
-        self._daily.add(block, reader.stamps)
-        for fault in block.faults:
-            self.report.add(fault, refused=1)
-        bars = []
-        for line, row in zip(block.lines, block.rows, strict=True):
-            try:
-                symbol, figures, mended = reader.read(row, unnamed)
-            except InputError as fault:
-                fault.line = line
-                if fault.day is None:
-                    fault.evidence = row
-                self.report.add(fault, refused=1)
-                continue
-            bars.append((symbol, figures))
-            if mended:
-                mended.line = line
-                self.report.add(mended, refused=0)
-        self.spool.add(bars)
-
-    def histories(self) -> Iterator[tuple[str, BarArray]]:
-        """Yield each symbol's bars in date order, in their last versions."""
-        spellings: dict[str, str] = {}
-        for symbol, arrived in self.spool.drain():
-            bars, overridden = last_versions(arrived)
-            for day in overridden:
-                message = (
-                    f"{symbol} has different rows for {iso_date(day)}, and the last is used; if "
-                    "they are two securities, name the symbol's column in the `columns` setting"
-                )
-                self.report.add(InputError("repeated_date", message).about(symbol, day), refused=0)
-            if len(spellings) < _COMPARED_SYMBOLS:
-                other = spellings.setdefault(symbol.casefold().rstrip("."), symbol)
-                if other != symbol:
-                    message = f"{quoted(symbol)} and {quoted(other)} are kept as two symbols"
-                    fault = InputError("similar_symbols", message)
-                    self.report.add(fault.about(symbol, None), refused=0)
-            yield symbol, bars

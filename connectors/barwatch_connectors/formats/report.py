@@ -37,6 +37,16 @@ def issue_of(fault: InputError, where: str, *, source: str, refused: int) -> Iss
     return Issue(key, fault.reason, where, str(fault), refused, fault.symbol, date)
 
 
+def two_securities(symbol: str, file: str, earlier_file: str, refused: int) -> Issue:
+    message = (
+        f"{file} and {earlier_file} both give {symbol}, but their prices are those of two "
+        f"securities, so the bars in {file} are refused. Give one of the files another name, or "
+        "each a symbol column"
+    )
+    fault = InputError("two_securities", message).about(symbol, None)
+    return issue_of(fault, file, source=file, refused=refused)
+
+
 @dataclass
 class _Tally:
     listed: list[Issue] = field(default_factory=list)

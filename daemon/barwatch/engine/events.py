@@ -15,7 +15,10 @@ from barwatch_connectors.sink import Channel, Severity
 Date: TypeAlias = Annotated[str, Meta(pattern=r"^\d{4}-\d{2}-\d{2}$")]
 Probability: TypeAlias = Annotated[float, Meta(ge=0, le=1)]
 Suspicion: TypeAlias = Literal["split", "price"]
-Cause: TypeAlias = Literal["split", "suspected_split", "suspect_price", "earnings"]
+Cause: TypeAlias = Literal[
+    "split", "dividend", "adjustment", "roll", "earnings",
+    "suspected_split", "suspect_price", "price_not_positive",
+]  # fmt: skip
 ReportTime: TypeAlias = Literal["before_open", "after_close", "unknown"]
 Kind: TypeAlias = Literal["move", "risk", "market"]
 

@@ -14,12 +14,15 @@ from barwatch.engine.events import Cause
 
 Readings: TypeAlias = NDArray[np.float32]
 
-VERSION = b"\x02"
+VERSION = b"\x03"
 """Raise it with any change to the columns. Every symbol's readings are then made again."""
 
 DAY = 0
 RETURN = 1
-"""The log return; NaN for a symbol's first bar and on a halted day, as are the columns below."""
+"""The log return; NaN for a symbol's first bar and on a halted day, as are the columns below.
+
+For a close of zero or less it is the simple return.
+"""
 PREVIOUS_DAY = 2
 """The day that the return is measured from."""
 VOLUME_RATIO = 3
@@ -40,18 +43,30 @@ VALUE_AT_RISK = 11
 """The 1% quantile of the next log return."""
 REPORT_MOVE = 12
 """The mean absolute log return on the last earnings reports, if one is due."""
-COLUMNS = 13
+SPAN = 13
+"""How many sessions' worth of variance the return holds, by the symbol's own dates."""
+CLOSE = 14
+COLUMNS = 15
+
+LONGEST_HOLIDAY = 8
+"""In weekdays. No exchange closes for longer in an ordinary year."""
 
 SPLIT, SUSPECTED_SPLIT, SUSPECT_PRICE, STALE, RECORD, AMONG_WORST = (1 << n for n in range(6))
-SUSPECT = SUSPECTED_SPLIT | SUSPECT_PRICE
 AFTER_REPORT, AROUND_REPORT = 1 << 6, 1 << 7
 DUE_SHIFT, REMEMBERED_SHIFT = 8, 12
 """Four bits each: how a report is due, and how many reports its usual move rests on."""
+DIVIDEND, ADJUSTMENT, ROLL, NOT_POSITIVE, MARK_LIMIT = (1 << n for n in range(16, 21))
+SUSPECT = SUSPECTED_SPLIT | SUSPECT_PRICE | NOT_POSITIVE
+"""Such a day's return says nothing of other days, or of the market."""
 CAUSES: dict[int, Cause] = {
+    NOT_POSITIVE: "price_not_positive",
     SUSPECT_PRICE: "suspect_price",
     SUSPECTED_SPLIT: "suspected_split",
     SPLIT: "split",
+    ROLL: "roll",
     AFTER_REPORT | AROUND_REPORT: "earnings",
+    DIVIDEND: "dividend",
+    ADJUSTMENT: "adjustment",
 }
 
 WORST_DAYS, WORST_YEARS = 10, 10

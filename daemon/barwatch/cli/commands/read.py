@@ -17,6 +17,9 @@ _FORMULA_STARTS = ("=", "+", "-", "@")
 
 def read(
     paths: Annotated[list[str], typer.Argument(metavar="PATH...", help="Files, folders or globs.")],
+    explain: Annotated[
+        bool, typer.Option("--explain", help="Say why each column, order and symbol was chosen.")
+    ] = False,
     config: ConfigOption = None,
 ) -> None:
     """Print the bars as understood, as CSV. What was detected and each issue go to stderr."""
@@ -28,7 +31,7 @@ def read(
     refused: list[str] = []
 
     def on_file(visit: "Visit") -> None:
-        _describe(visit)
+        _describe(visit, explain)
         if visit.source.named and not visit.count:
             refused.append(f"{visit.source.name}: {visit.issues[0].message}")
 
@@ -54,10 +57,15 @@ def _figure(value: float) -> str:
     return repr(value).removesuffix(".0") if value == value else ""
 
 
-def _describe(visit: "Visit") -> None:
-    lines = [f"{issue.where}: {issue.reason}: {issue.message}" for issue in visit.issues]
-    if visit.cursor.dialect:
-        count = f"{visit.count:,} bar{'s' * (visit.count != 1)}"
-        lines.insert(0, f"{visit.source.name}: {count}; {visit.cursor.dialect}")
+def _describe(visit: "Visit", explain: bool) -> None:
+    from barwatch_connectors.formats.explanation import reasons, summary
+
+    lines = []
+    if (reading := visit.reading) and reading.cursor.dialect:
+        noun = "corporate action" if reading.gathering.lists_actions else "bar"
+        count = f"{visit.count:,} {noun}{'s' * (visit.count != 1)}"
+        lines.append(f"{visit.source.name}: {count}; {summary(reading)}")
+        lines += [f"  {reason}" for reason in reasons(reading) if explain]
+    lines += [f"{issue.where}: {issue.reason}: {issue.message}" for issue in visit.issues]
     for line in lines:
         print(printable(line), file=sys.stderr)

@@ -67,8 +67,8 @@ class Changes(NamedTuple):
 
 def changes_since(basis: Basis, table: Table, day: int) -> Changes:
     now, before = table.on(reading.SIGNATURE, day), basis.signatures
-    # A symbol that has been forgotten has no bar at all, and is left alone.
-    halted = dict.fromkeys(table.having(reading.DAY, day), _HALTED) if before.keys() - now else {}
+    # A symbol that has been forgotten has no readings at all, and is left alone.
+    halted = dict.fromkeys(table.symbols, _HALTED) if before.keys() - now else {}
     corrected = {
         s for s, old in before.items() if abs(now.get(s, halted.get(s, old)) - old) > _ROUNDING
     }

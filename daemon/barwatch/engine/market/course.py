@@ -37,6 +37,8 @@ class Course(NamedTuple):
     """The benchmark's log return, or else the median. NaN with neither."""
     chances: Floats
     """Of a large move on the next day: the benchmark's, or else what a quarter of symbols reach."""
+    spans: Floats
+    """How many sessions the move covers: more than one only after an outage of the whole feed."""
 
     @classmethod
     def of(cls, table: Table, benchmark: str | None) -> "Course":
@@ -52,11 +54,13 @@ class Course(NamedTuple):
             )
             moves = np.where(leads, returns[:, place], moves)
             chance = np.where(leads, chances[:, place], chance)
-        return cls(*(column[traded > 0] for column in (table.days, traded, moves, chance)))
+        spans = np.fmin.reduce(table.figures[reading.SPAN], axis=1, initial=np.inf).astype(float)
+        spans[spans <= reading.LONGEST_HOLIDAY] = 1
+        return cls(*(column[traded > 0] for column in (table.days, traded, moves, chance, spans)))
 
     @classmethod
     def joined(cls, parts: Sequence["Course"]) -> "Course":
-        nothing = np.empty(0, np.int64), np.empty(0, np.int64), np.empty(0), np.empty(0)
+        nothing = np.empty(0, np.int64), np.empty(0, np.int64), *[np.empty(0)] * 3
         return cls(*map(np.concatenate, zip(nothing, *parts, strict=True)))
 
     def place_of(self, day: int) -> int:

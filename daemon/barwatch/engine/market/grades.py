@@ -165,11 +165,12 @@ def _move_levels(sizes: Sizes, spreads: Floats, marks: reading.Readings, bar: Th
     suspect = is_suspect(marks)
     return np.select(
         [
+            has_mark(marks, reading.NOT_POSITIVE),
             huge & plain & ~suspect & ~has_mark(marks, reading.STALE),
             huge | suspect | (large & (percent >= bar.warning_percent)),
             large | (size >= _INFO_SHARE * bar.warning_size),
         ],
-        [CRITICAL, WARNING, INFO],
+        [CRITICAL, CRITICAL, WARNING, INFO],
         NOTHING,
     )
 

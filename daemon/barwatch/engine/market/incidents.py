@@ -28,6 +28,12 @@ _DOUBTS: dict[Cause | None, str] = {
     "suspected_split": "it looks like a split that the feed has not adjusted for",
     "suspect_price": "it looks like a bad print or a change of units",
 }
+_ALLOWED_FOR: dict[Cause | None, str] = {
+    "split": "A split took effect",
+    "dividend": "A dividend came off the price",
+    "adjustment": "A payout or an issue of shares took effect",
+    "roll": "The contract rolled",
+}
 
 
 class SymbolDay(NamedTuple):
@@ -50,7 +56,10 @@ class SymbolDay(NamedTuple):
 
     @property
     def change(self) -> float:
-        return words.percent(self.figures[reading.RETURN])
+        change = self.figures[reading.RETURN]
+        return (
+            round(100 * change, 3) if self.marks & reading.NOT_POSITIVE else words.percent(change)
+        )
 
     @property
     def marks(self) -> int:
@@ -91,7 +100,7 @@ def symbol_incident(market: str, day: SymbolDay) -> IncidentEvent:
         day.symbol,
         SEVERITIES[max(day.move, day.heavy, day.risk)],
         day.change,
-        words.percent(day.own),
+        day.change if day.marks & reading.NOT_POSITIVE else words.percent(day.own),
         _rounded(figures[reading.VOLUME_RATIO]),
         day.cause,
         evidence,
@@ -110,9 +119,11 @@ def _move_message(day: SymbolDay) -> str:
         text = f"{day.symbol} {_what_happened(day)}"
         if day.cause in _DOUBTS:
             return f"{text}: {_DOUBTS[day.cause]}, so check the feed"
+        if day.marks & reading.NOT_POSITIVE:
+            return f"{text}: it closed at {figures[reading.CLOSE]:g}"
         text += f": {_how_rare(day)}"
-    if day.cause == "split":
-        text += ". A split took effect that day, and is allowed for"
+    if day.cause in _ALLOWED_FOR:
+        text += f". {_ALLOWED_FOR[day.cause]} that day, and is allowed for"
     if day.reports:
         text += f". It {_report(day)}"
     return f"{text}. It has {_danger(day)} in the next session" if day.at_risk else text
@@ -130,7 +141,7 @@ def _risk_message(day: SymbolDay) -> str:
 
 def _report(day: SymbolDay) -> str:
     _, text = day.report_time
-    if count := day.marks >> reading.REMEMBERED_SHIFT:
+    if count := day.marks >> reading.REMEMBERED_SHIFT & 0xF:
         text += f"; {words.usual_report(count, day.figures[reading.REPORT_MOVE])}"
     return text
 
@@ -171,6 +182,7 @@ def _how_rare(day: SymbolDay) -> str:
         return f"{words.extreme(day.change)} {span}"
     size = words.times(abs(day.own) / day.year)
     text = f"{size} {'its usual move' if isnan(day.market) else 'its usual gap to the market'}"
+    text += " over such a span" * (day.span > 1)
     if one_days_move and marks & reading.AMONG_WORST and day.move == CRITICAL:
         return f"{text}, and one of its worst days"
     return text
@@ -194,7 +206,9 @@ def market_incident(
     volume = quantiles(figures[[reading.VOLUME_RATIO]], 0.5).item()
     last, first = _last_as_large(course, grade)
 
-    market, happened = words.the_market(name), f"{words.moved(change)} on {date}"
+    today = course.place_of(grade.day)
+    when = words.span_of(np.nanmax(figures[reading.PREVIOUS_DAY]), grade.day, course.spans[today])
+    market, happened = words.the_market(name), f"{words.moved(change)} {when}"
     danger = _shared_danger(grade, at_risk, traded, warn_large_move)
     if grade.level == NOTHING:
         text = f"Risk has risen across {market}, which {happened}: {danger}"

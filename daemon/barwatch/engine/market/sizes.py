@@ -47,7 +47,7 @@ def size_symbols(window: Window, course: Course, rows: Days) -> Sizes:
     levels = np.concatenate(([0], np.cumsum(np.where(session, course.moves, 0))))
     past = course.days, np.append(course.moves, np.nan), sessions, levels
     returns, today = window[reading.RETURN], course.days.searchsorted(window.days)
-    readings = returns, window[reading.PREVIOUS_DAY], window[reading.MARKS]
+    readings = returns, window[reading.PREVIOUS_DAY], window[reading.SPAN], window[reading.MARKS]
     x, y, counted, market, span = _over_spans(*past, today, *readings, rows)
     beta, year, recent = _fit(window.days, rows, x, y, counted, ~np.isnan(market))
     own, root = returns[rows] - beta * np.nan_to_num(market), np.sqrt(span)
@@ -58,11 +58,12 @@ def size_market(course: Course, rows: Days) -> tuple[Floats, Floats]:
     """Return the market's usual move before some days: over a year, and over recent weeks."""
     start = course.place_of(course.days[rows[0]] - YEAR_DAYS)
     part = slice(start, rows[-1] + 1)
-    moves = course.moves[part, None]
+    moves = (course.moves[part] / np.sqrt(course.spans[part]))[:, None]
     y, counted = np.nan_to_num(moves).astype(np.float32), ~np.isnan(moves)
     alone = np.zeros((len(rows), 1), bool)
     _, year, recent = _fit(course.days[part], rows - start, np.zeros_like(y), y, counted, alone)
-    return year[:, 0], recent[:, 0]
+    root = np.sqrt(course.spans[rows])
+    return year[:, 0] * root, recent[:, 0] * root
 
 
 @kernel
@@ -74,6 +75,7 @@ def _over_spans(
     places: Days,
     returns: Readings,
     previous: Readings,
+    own_spans: Readings,
     marks: Readings,
     rows: Days,
 ) -> tuple[Readings, Readings, Flags, Floats, Floats]:
@@ -93,7 +95,10 @@ def _over_spans(
             while first and days[first - 1] > previous[row, s]:
                 first -= 1
             move = moves[today] + (levels[today] - levels[first])
-            count = 1 + sessions[today] - sessions[first]
+            count = 1.0 + sessions[today] - sessions[first]
+            # With no market, or none that traded, only the symbol's dates show missing sessions.
+            if own_spans[row, s] > (1 if math.isnan(move) else reading.LONGEST_HOLIDAY):
+                count = max(count, own_spans[row, s])
             if is_wanted:
                 market[index, s], span[index, s] = move, count
             if not (math.isnan(returns[row, s]) or int(marks[row, s]) & reading.SUSPECT):

@@ -4,8 +4,6 @@ import math
 from typing import Literal, NamedTuple
 
 from barwatch.engine.events import (
-    DataIssue,
-    DataIssueEvent,
     Outlier,
     OutlierEvent,
     RiskWarning,
@@ -14,11 +12,10 @@ from barwatch.engine.events import (
     VerdictEvent,
     WarningEvent,
     event_id,
-    issue_event,
 )
-from barwatch.engine.symbol.tape import BELIEVABLE_JUMP, Days
+from barwatch.engine.readings import SUSPECT_PRICE, SUSPECTED_SPLIT
+from barwatch.engine.symbol.tape import STALE_SHARE, Days, facts
 from barwatch.models import suite
-from barwatch.models.moves import OPEN, RETURN
 from barwatch_connectors.bar import iso_date
 from barwatch_connectors.sink import Severity
 
@@ -27,13 +24,9 @@ CRITICAL_PERCENT = 2
 WARNING_MULTIPLE = 1.5
 """Of a wavelet or probability threshold."""
 
-_SPLIT_RATIOS = (1.5, 2, 2.5, 3, 4, 5, 6, 7, 8, 10, 12, 15, 20, 25, 30, 40, 50)
-_SPLIT_CLOSE_TOLERANCE, _SPLIT_OPEN_TOLERANCE = 0.06, 0.1
-_SPLIT_TURNOVER_LIMIT = 3
-SMALLEST_SUSPECT_MOVE = math.log(_SPLIT_RATIOS[0]) - _SPLIT_CLOSE_TOLERANCE
-
 _CLEAR_ENOUGH = 0.5
 
+_SUSPICIONS: dict[int, Suspicion] = {SUSPECTED_SPLIT: "split", SUSPECT_PRICE: "price"}
 _DOUBTS: dict[Suspicion | None, str] = {
     None: "",
     "split": "; this is a suspected split, so check the feed before acting",
@@ -51,48 +44,42 @@ class Move(NamedTuple):
 
     symbol: str
     date: str
-    log_return: float
+    previous_date: str
+    is_one_session: bool
+    close: float
+    percent: float
     suspect: Suspicion | None
     stale: bool
     """The close has hardly been changing, so the expected move says little."""
 
-    @property
-    def percent(self) -> float:
-        return 100 * math.expm1(min(self.log_return, 50))
+    @classmethod
+    def of(cls, symbol: str, days: Days, row: int) -> "Move":
+        found, notes = days.facts[row].tolist(), days.notes.item(row)
+        close, change = found[facts.CLOSE], found[facts.RETURN]
+        return cls(
+            symbol,
+            iso_date(days.day(row)),
+            iso_date(found[facts.PREVIOUS_DAY]),
+            found[facts.SPAN] == 1,
+            close,
+            100 * (math.expm1(min(change, 50)) if close > 0 else change),
+            _SUSPICIONS.get(notes & (SUSPECTED_SPLIT | SUSPECT_PRICE)),
+            found[facts.STILLNESS] > STALE_SHARE,
+        )
 
     @property
     def in_words(self) -> str:
-        percent = self.percent
-        digits = 1 if abs(percent) >= 0.1 else 2
-        verb = "rose" if percent >= 0 else "fell"
-        return f"{self.symbol} {verb} {abs(percent):,.{digits}f}% on {self.date}"
+        digits = 1 if abs(self.percent) >= 0.1 else 2
+        verb = "rose" if self.percent >= 0 else "fell"
+        when = "on" if self.is_one_session else f"from {self.previous_date} to"
+        return f"{self.symbol} {verb} {abs(self.percent):,.{digits}f}% {when} {self.date}"
 
 
-def suspicion(days: Days, row: int, volume_surge: float) -> Suspicion | None:
-    """Return what fault of the feed a day's move looks like. The surge may be NaN."""
-    log_return, opening_gap = days.moves.item(row, RETURN), days.moves.item(row, OPEN)
-    is_doubted = row in days.unbelievable
-    if abs(log_return) > BELIEVABLE_JUMP and not is_doubted:
-        return None
-    # A split shows at the open already, and the money traded stays about the same.
-    during_the_day = abs(opening_gap - log_return) > _SPLIT_OPEN_TOLERANCE
-    heavy_trading = volume_surge * math.exp(min(log_return, 0)) > _SPLIT_TURNOVER_LIMIT
-    if not (during_the_day or heavy_trading):
-        # Nobody merges three shares into two, so a rise by half is only a rise.
-        ratios = _SPLIT_RATIOS if log_return < 0 else _SPLIT_RATIOS[1:]
-        if any(abs(abs(log_return) - math.log(r)) < _SPLIT_CLOSE_TOLERANCE for r in ratios):
-            return "split"
-    return "price" if is_doubted else None
-
-
-def suspect_issue(move: Move) -> DataIssueEvent:
-    if move.suspect == "split":
-        reason, looks = "suspected_split", "a split that the feed has not adjusted for"
-    else:
-        reason, looks = "suspect_price", "a bad print or a change of units"
-    message = f"{move.in_words}, which is suspect: it looks like {looks}"
-    issue = DataIssue(move.symbol, move.date, reason, f"{move.symbol} on {move.date}", message)
-    return issue_event(event_id(f"data_issue.{reason}", move.date, move.symbol), issue)
+def not_positive(move: Move, statistic: float, threshold: float) -> OutlierEvent:
+    """This is an outlier by any test, even one that is still warming up."""
+    words = f"{move.in_words}, and closed at {move.close:g}"
+    statistic = statistic if statistic > threshold else threshold
+    return _outlier(move, "score_test", statistic, threshold, False, "critical", words)
 
 
 def score_outlier(move: Move, statistic: float, threshold: float) -> OutlierEvent:
@@ -101,7 +88,8 @@ def score_outlier(move: Move, statistic: float, threshold: float) -> OutlierEven
     trusted = not (move.suspect or move.stale)
     if sigmas >= CRITICAL_SIGMAS and abs(move.percent) >= CRITICAL_PERCENT and trusted:
         severity = "critical"
-    words = f"{move.in_words}, {sigmas:,.1f} times its expected daily move"
+    words = f"{move.in_words}, {sigmas:,.1f} times its expected "
+    words += "daily move" if move.is_one_session else "move over that span"
     return _outlier(move, "score_test", statistic, threshold, False, severity, words)
 
 

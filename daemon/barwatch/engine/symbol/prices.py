@@ -7,7 +7,7 @@ import numpy as np
 
 from barwatch.engine.events import Event, PriceForecast, PriceForecastEvent, as_revision, event_id
 from barwatch.engine.symbol.price_book import PriceBook
-from barwatch.engine.symbol.tape import Tape
+from barwatch.engine.symbol.tape import newest_history
 from barwatch.forecasters import schedule
 from barwatch.forecasters.options import PriceOptions
 from barwatch.models.moves import DAY, HIGH, LOW, OPEN, RETURN, Floats
@@ -26,7 +26,7 @@ class PriceStep(NamedTuple):
 
 def price_history(bars: BarArray, length: int) -> tuple[Floats, Floats]:
     """Return the newest trading days, and their open, high, low and close in today's shares."""
-    moves, closes = (figures[-length:] for figures in Tape().read(bars).believed())
+    moves, closes = (figures[-length:] for figures in newest_history(bars).believed())
     from_close = moves[:, [OPEN, HIGH, LOW, RETURN]] - moves[:, [RETURN]]
     from_close[~(np.abs(from_close) < _WIDEST_RANGE)] = 0
     return moves[:, DAY], closes[:, None] * np.exp(from_close)

@@ -7,8 +7,7 @@ from numpy.typing import NDArray
 
 from barwatch.engine import readings as reading
 from barwatch.engine.readings import Readings
-from barwatch.engine.symbol import alerts
-from barwatch.engine.symbol.tape import STALE_SHARE, Days
+from barwatch.engine.symbol.tape import STALE_SHARE, Days, facts
 from barwatch.models import moves as move
 from barwatch.models.base import kernel
 from barwatch.models.moves import Floats, Moves
@@ -20,10 +19,9 @@ from barwatch_connectors.bar import BarArray
 
 _VOLUME_DAYS, _FEWEST_VOLUMES = 20, 10
 _PEAKS = 32  # n random days leave about ln(n)
-_SUSPICIONS = {None: 0, "split": reading.SUSPECTED_SPLIT, "price": reading.SUSPECT_PRICE}
 
-# The state: three figures, a ring of volumes, then three lists of days and sizes.
-_FIRST_DAY, _LAST_DAY, _VOLUMES_SEEN, _VOLUMES = range(4)
+# The state: two figures, a ring of volumes, then three lists of days and sizes.
+_FIRST_DAY, _VOLUMES_SEEN, _VOLUMES = range(3)
 _FALLS = _VOLUMES + _VOLUME_DAYS
 _RISES = _FALLS + 2 * _PEAKS
 _WORST = _RISES + 2 * _PEAKS
@@ -35,24 +33,17 @@ class Recorder:
 
     def __init__(self) -> None:
         self.state = np.zeros(_STATE_SIZE)
-        self.state[_FIRST_DAY] = np.nan
+        self.forget_past()
         self.periods: dict[int, bytes] = {}
         self._rows: Readings = np.empty((0, reading.COLUMNS), np.float32)
         self._places: NDArray[np.int64] = np.empty(0, np.int64)
 
     def begin(self, bars: BarArray, days: Days) -> None:
-        doubted = np.zeros(len(days.moves), bool)
-        doubted[days.unbelievable or slice(0)] = True
-        self._rows, self._places, jumps = _describe(
-            self.state, bars, days.moves, days.stillness, doubted
-        )
-        if not jumps:
-            return
-        large = np.abs(days.moves[:, move.RETURN]) > alerts.SMALLEST_SUSPECT_MOVE
-        for row in np.flatnonzero(large):
-            figures = self._rows[self._places[row]]
-            surge = np.fmax(days.surges[row], figures[reading.VOLUME_RATIO])
-            figures[reading.MARKS] += _SUSPICIONS[alerts.suspicion(days, int(row), float(surge))]
+        self._rows, self._places = _describe(self.state, bars, days.moves, days.facts, days.notes)
+
+    def forget_past(self) -> None:
+        self.state[:] = 0
+        self.state[_FIRST_DAY] = np.nan
 
     def add(self, start: int, outputs: Outputs, score_threshold: float) -> None:
         """Enter what the models made of the trading days from `start` on."""
@@ -164,31 +155,35 @@ def _signature(today: Floats, volume_ratio: float) -> float:
 
 @kernel
 def _describe(
-    state: Floats, bars: BarArray, moves: Moves, stillness: Floats, doubted: NDArray[np.bool_]
-) -> tuple[Readings, NDArray[np.int64], int]:
-    """Return a row for each bar, the row of each move, and how many moves may be suspect."""
+    state: Floats, bars: BarArray, moves: Moves, found: Floats, notes: NDArray[np.int64]
+) -> tuple[Readings, NDArray[np.int64]]:
+    """Return a row for each bar, and the row of each move."""
     rows = np.full((len(bars), reading.COLUMNS), np.nan, np.float32)
     places = np.empty(len(moves), np.int64)
-    index = jumps = 0
+    index = 0
     for place in range(len(bars)):
         row, day = rows[place], bars[place, bar.DAY]
         row[reading.DAY] = day
         if math.isnan(state[_FIRST_DAY]):
-            state[_FIRST_DAY] = state[_LAST_DAY] = day
-        if index == len(moves) or moves[index, move.DAY] != day:
-            continue
-        today, split = moves[index], bars[place, bar.SPLIT]
-        ratio = _volume_ratio(state, today[move.VOLUME])
-        row[reading.RETURN], row[reading.PREVIOUS_DAY] = today[move.RETURN], state[_LAST_DAY]
-        row[reading.VOLUME_RATIO], row[reading.SIGNATURE] = ratio, _signature(today, ratio)
-        row[reading.MARKS] = reading.STALE * (stillness[index] > STALE_SHARE)
-        row[reading.MARKS] += reading.SPLIT * (split > 0 and split != 1)
-        if today[move.RETURN] and not doubted[index]:
-            _place_in_history(state, day, today[move.RETURN], row)
-        jumps += abs(today[move.RETURN]) > alerts.SMALLEST_SUSPECT_MOVE
-        state[_LAST_DAY], places[index] = day, place
-        index += 1
-    return rows, places, jumps
+            state[_FIRST_DAY] = day
+        if index < len(moves) and moves[index, move.DAY] == day:
+            if not notes[index] & facts.UNMEASURED:
+                _enter_move(state, row, moves[index], found[index], notes[index])
+            places[index] = place
+            index += 1
+    return rows, places
+
+
+@kernel
+def _enter_move(state: Floats, row: Readings, today: Floats, found: Floats, notes: int) -> None:
+    change, ratio = found[facts.RETURN], _volume_ratio(state, today[move.VOLUME])
+    row[reading.RETURN], row[reading.PREVIOUS_DAY] = change, found[facts.PREVIOUS_DAY]
+    row[reading.SPAN], row[reading.CLOSE] = found[facts.SPAN], found[facts.CLOSE]
+    row[reading.VOLUME_RATIO], row[reading.SIGNATURE] = ratio, _signature(today, ratio)
+    is_stale = found[facts.STILLNESS] > STALE_SHARE
+    row[reading.MARKS] = notes % reading.MARK_LIMIT + reading.STALE * is_stale
+    if change and not notes & facts.UNLEARNED:
+        _place_in_history(state, today[move.DAY], change, row)
 
 
 @kernel

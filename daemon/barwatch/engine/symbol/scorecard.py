@@ -47,6 +47,9 @@ class Scorecard:
         self.state = np.zeros(_RISK + risk_score.STATE_SIZE)
         self._tracks = self.state[:_CLOSE].reshape(3, _TRACK_SIZE)
         self._close, self._risk = self.state[_CLOSE:_RISK], self.state[_RISK:]
+        self.drop_pending()
+
+    def drop_pending(self) -> None:
         self._tracks[:, _PENDING] = self._close[_EXPECTED] = np.nan
 
     def update(self, moves: Moves, outputs: Outputs) -> None:

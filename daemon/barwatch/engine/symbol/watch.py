@@ -10,12 +10,20 @@ from math import inf
 from msgspec.structs import replace
 
 from barwatch.engine.events import Event, Forecast, ForecastEvent, OutlierEvent
+from barwatch.engine.readings import NOT_POSITIVE
 from barwatch.engine.symbol import alerts, forecasts
 from barwatch.engine.symbol.alerts import Move
 from barwatch.engine.symbol.recorder import Recorder
 from barwatch.engine.symbol.scorecard import Scorecard
 from barwatch.engine.symbol.summary import Summary
-from barwatch.engine.symbol.tape import STALE_SHARE, Days, Tape
+from barwatch.engine.symbol.tape import (
+    LONGEST_ABSENCE,
+    Days,
+    Tape,
+    facts,
+    issues,
+    separate_histories,
+)
 from barwatch.models.moves import DAY, RETURN
 from barwatch.models.options import ModelOptions
 from barwatch.models.risk.reports import NO_REPORTS
@@ -44,18 +52,14 @@ class Watch:
         """Take bars later than any so far. Quietly, most of their events are never built."""
         if not len(bars):
             return []
-        self.bars += len(bars)
-        self.last_day = bars.item(-1, bar.DAY)
-        days = self.tape.read(bars)
-        self.recorder.begin(bars, days)
         events: list[Event] = []
-        start = 0
-        for row in days.unbelievable:
-            events += self._learn(days, start, row, quietly)
-            events += self._doubt(days, row)
-            start = row + 1
-        events += self._learn(days, start, len(days.moves), quietly)
-        self.recorder.finish()
+        for part in separate_histories(bars):
+            if self.bars and part.item(0, bar.DAY) - self.last_day > LONGEST_ABSENCE:
+                events.append(issues.new_history(self.symbol, self.last_day, part.item(0, bar.DAY)))
+                self._start_afresh()
+            self.bars += len(part)
+            self.last_day = part.item(-1, bar.DAY)
+            events += self._take(part, quietly)
         return events
 
     def summary(self) -> Summary:
@@ -66,6 +70,31 @@ class Watch:
 
     def _forecast(self) -> Forecast | None:
         return next((event.data for event in self.latest if isinstance(event, ForecastEvent)), None)
+
+    def _start_afresh(self) -> None:
+        """Keep only the scores, which are barwatch's record and not the company's."""
+        self.tape, self.models, self.latest = Tape(), ModelSuite(self.options), []
+        self.scorecard.drop_pending()
+        self.recorder.forget_past()
+
+    def _take(self, bars: BarArray, quietly: bool) -> list[Event]:
+        days = self.tape.read(bars)
+        self.recorder.begin(bars, days)
+        events: list[Event] = []
+        start = 0
+        for row in days.remarkable:
+            events += self._learn(days, start, row, quietly)
+            move, notes = Move.of(self.symbol, days, row), days.notes.item(row)
+            found = issues.noted(self.symbol, move.date, move.previous_date, move.in_words, notes)
+            start = row + 1
+            if notes & facts.UNLEARNED:
+                self.latest = [*found, *self._pass_over(days, row, move)]
+            else:
+                self.latest = [*found, *self._learn(days, row, start, quietly)]
+            events += self.latest
+        events += self._learn(days, start, len(days.moves), quietly)
+        self.recorder.finish()
+        return events
 
     def _learn(self, days: Days, start: int, stop: int, quietly: bool) -> list[Event]:
         if start == stop:
@@ -86,20 +115,20 @@ class Watch:
         table = zip(
             range(rows.start, rows.stop),
             days.moves[rows, DAY].tolist(),
-            days.moves[rows, RETURN].tolist(),
-            days.closes[rows].tolist(),
+            days.facts[rows, facts.CLOSE].tolist(),
             outputs.wavelet_flag[skip:].tolist(),
             outputs.score_statistic[skip:].tolist(),
             forecasts.outlooks(outputs, skip),
             strict=True,
         )
         events: list[Event] = []
-        for row, day, change, close, flag, score, outlook in table:
+        for row, day, close, flag, score, outlook in table:
             date = iso_date(day)
             today: list[Event] = []
-            if flag > 0 or score > score_threshold or abs(change) > alerts.SMALLEST_SUSPECT_MOVE:
-                move = self._move(days, row)
-                today += self._abnormal(move, score)
+            if flag > 0 or score > score_threshold:
+                move = Move.of(symbol, days, row)
+                if score > score_threshold:
+                    today.append(alerts.score_outlier(move, score, score_threshold))
                 if flag > 0:
                     statistic = outputs.wavelet_statistic.item(row - start)
                     threshold = outputs.wavelet_threshold.item(row - start)
@@ -110,20 +139,6 @@ class Watch:
                 today += self._look_ahead(forecast, flag == ORDINARY)
             events += today
         self.latest = today
-        return events
-
-    def _move(self, days: Days, row: int) -> Move:
-        change = days.moves.item(row, RETURN)
-        suspect = None
-        if abs(change) > alerts.SMALLEST_SUSPECT_MOVE:
-            suspect = alerts.suspicion(days, row, days.surges.item(row))
-        stale = days.stillness.item(row) > STALE_SHARE
-        return Move(self.symbol, iso_date(days.moves.item(row, DAY)), change, suspect, stale)
-
-    def _abnormal(self, move: Move, score: float) -> list[Event]:
-        events: list[Event] = [alerts.suspect_issue(move)] if move.suspect else []
-        if score > self.models.score_threshold:
-            events.append(alerts.score_outlier(move, score, self.models.score_threshold))
         return events
 
     def _look_ahead(self, forecast: Forecast, calm: bool) -> list[Event]:
@@ -141,14 +156,18 @@ class Watch:
             events.append(alerts.warning(symbol, date, "elm", chance, threshold, risk))
         return events
 
-    def _doubt(self, days: Days, row: int) -> list[Event]:
-        """Report an unbelievable jump without letting any model learn from it."""
-        move = self._move(days, row)
-        events = self._abnormal(move, self.models.score_return(move.log_return))
-        if forecast := self._forecast():
+    def _pass_over(self, days: Days, row: int, move: Move) -> list[Event]:
+        """Report a day without letting any model learn from it."""
+        notes, threshold = days.notes.item(row), self.models.score_threshold
+        score = self.models.score_return(days.moves.item(row, RETURN))
+        events: list[Event] = []
+        if notes & NOT_POSITIVE:
+            events.append(alerts.not_positive(move, score, threshold))
+        elif score > threshold and not notes & facts.UNMEASURED:
+            events.append(alerts.score_outlier(move, score, threshold))
+        if move.close > 0 and (forecast := self._forecast()):
             # The chances still stand, but nobody knows which price level tomorrow starts from.
             unknown = dict.fromkeys(("expected_close", "expected_close_2", "score_band"))
-            forecast = replace(forecast, date=move.date, close=days.closes.item(row), **unknown)
+            forecast = replace(forecast, date=move.date, close=move.close, **unknown)
             events.append(forecasts.forecast_event(forecast))
-        self.latest = events
         return events

@@ -20,7 +20,7 @@ from barwatch.engine.events import (
     Verdict,
 )
 from barwatch.engine.symbol.schedule import brought_up_to_date
-from barwatch.engine.symbol.tape import Tape
+from barwatch.engine.symbol.tape import newest_history
 from barwatch.engine.symbol.watch import Watch
 from barwatch.forecasters.options import PriceOptions
 from barwatch.models.moves import DAY, RETURN, VOLUME, Floats
@@ -55,7 +55,7 @@ class Record:
         reports: dict[int, When] | None = None,
     ) -> None:
         self.symbol, self.bars = symbol, bars
-        moves, self.closes = Tape().read(bars).believed()
+        moves, self.closes = newest_history(bars).believed()
         self.moves = moves
         self.days, self.returns, self.volumes = (moves[:, c].copy() for c in (DAY, RETURN, VOLUME))
         self.p_large_move, self.p_wavelet_outlier = self._blank(), self._blank()

@@ -10,7 +10,7 @@ from barwatch.service.state.records import REVISIONS, Archive, input_mode
 from barwatch_connectors.errors import BarwatchError, UsageError
 from barwatch_connectors.files.positions import encode_position, load_positions, position_key
 from barwatch_connectors.formats.reading import Cursor
-from barwatch_connectors.store import DATABASE, Change, Store
+from barwatch_connectors.store import ACTIONS, DATABASE, Change, Store
 
 
 def input_of(folder: Path) -> str | None:
@@ -57,6 +57,7 @@ class StateFolder:
             # The count stays with a history that comes back, or later revisions would repeat ids.
             kept = {REVISIONS} if reread else set()
             change = Change({(s, name): None for s in symbols for name in {*store.names(s)} - kept})
+            change.records |= {(ACTIONS, symbol): None for symbol in symbols if not reread}
             change.readings = {
                 key: None for s in symbols for key in Archive(s, store).reading_keys()
             }
@@ -69,7 +70,12 @@ def _rewound(store: Store, kept: set[str]) -> dict[str, bytes | None]:
     """Any file may hold a forgotten symbol, unless it is named for one that is kept."""
     return {
         position_key(path): encode_position(
-            replace(position, cursor=Cursor(dialect=position.cursor.dialect), settled=False)
+            replace(
+                position,
+                cursor=Cursor(dialect=position.cursor.dialect),
+                symbol=position.symbol if position.adopted else "",
+                settled=False,
+            )
         )
         for path, position in load_positions(store).items()
         if position.symbol not in kept

@@ -1,20 +1,23 @@
 """The records that the service keeps for each symbol. docs/architecture.md gives their formats."""
 
-from collections.abc import Iterator
+from math import inf
 
 import numpy as np
 
-from barwatch.engine.readings import PERIOD_DAYS, split_by_period
+from barwatch.engine.readings import PERIOD_DAYS
 from barwatch.models.risk.reports import NO_REPORTS, Schedule
-from barwatch_connectors.bar import COLUMNS, DAY, BarArray, in_date_order
+from barwatch.service.state.chunks import decode_chunks, encode_chunk, encode_chunks
+from barwatch_connectors.bar import CLOSE, DAY, BarArray, in_date_order
 from barwatch_connectors.errors import BarwatchError
-from barwatch_connectors.store import Change, Store
+from barwatch_connectors.overlap import with_actions
+from barwatch_connectors.store import ACTIONS, Change, Store
 
 SNAPSHOT = "snapshot"
 SUMMARY = "summary"
 REVISIONS = "revisions"
 READINGS = "readings"
 EARNINGS = "earnings"
+SOURCE = "source"
 PRICE_BOOK = "prices/book"
 PRICE_MODELS = "prices/models"
 
@@ -31,11 +34,6 @@ _FIGURE = np.dtype("<f8")
 
 def _chunk_name(day: float) -> str:
     return f"bars/{int(day) // _CHUNK_DAYS - FIRST_DAY // _CHUNK_DAYS:05d}"
-
-
-def _chunks(bars: BarArray) -> Iterator[tuple[str, bytes]]:
-    for part in split_by_period(bars):
-        yield _chunk_name(part.item(0, DAY)), part.astype(_FIGURE, copy=False).tobytes()
 
 
 def input_mode(store: Store) -> str | None:
@@ -61,25 +59,55 @@ class Archive:
         first, last = _chunk_name(max(first_day, FIRST_DAY)), _chunk_name(last_day)
         chunks = self._store.between(self.symbol, first, last)
         chunks |= {name: data for name, data in self._written.items() if first <= name <= last}
-        joined = bytearray().join(chunks[name] for name in sorted(chunks))
-        if len(joined) % (COLUMNS * _FIGURE.itemsize):
-            raise self._damage("bars")
-        return np.frombuffer(joined, _FIGURE).reshape(-1, COLUMNS)
+        return self._decode([chunks[name] for name in sorted(chunks)])
+
+    def read_with_actions(self, after: float = -inf) -> BarArray:
+        """Return the bars after a day as the models take them, with the listed actions."""
+        bars = self.read(after)
+        return with_actions(bars[bars[:, DAY] > after], self.actions, after)
 
     def append(self, bars: BarArray) -> None:
         """Store bars that are in date order, and later than any stored."""
-        first = _chunk_name(bars.item(0, DAY))
-        for name, data in _chunks(bars):
-            self._put_chunk(name, (self.get(name) or b"") + data if name == first else data)
+        if newest := self.get(_chunk_name(bars.item(0, DAY))):
+            bars = np.concatenate((self._decode([newest]), bars))
+        self._write(bars)
 
     def merge(self, bars: BarArray) -> None:
-        """Store bars that are in date order, in place of any for the same days."""
+        """Store bars that are in date order, in place of any for the same days.
+
+        One with no close withdraws its day.
+        """
         stored = self.read(bars.item(0, DAY), bars.item(-1, DAY))
-        for name, data in _chunks(in_date_order(np.concatenate((stored, bars)))):
-            self._put_chunk(name, data)
+        merged = in_date_order(np.concatenate((stored, bars)))
+        is_withdrawn = np.isnan(merged[:, CLOSE])
+        for day in merged[is_withdrawn, DAY]:
+            self._put_chunk(_chunk_name(day), b"")
+        if not is_withdrawn.all():
+            self._write(merged[~is_withdrawn])
+
+    def _write(self, bars: BarArray) -> None:
+        for day, data in encode_chunks(bars):
+            self._put_chunk(_chunk_name(day), data)
+
+    def _decode(self, chunks: list[bytes]) -> BarArray:
+        try:
+            return decode_chunks(chunks)
+        except ValueError:
+            raise self._damage("bars") from None
+
+    @property
+    def actions(self) -> BarArray:
+        """The splits and dividends that were listed apart from the bars."""
+        key, written = (ACTIONS, self.symbol), self.change.records
+        return self._decode([(written[key] if key in written else self._store.get(*key)) or b""])
+
+    @actions.setter
+    def actions(self, actions: BarArray) -> None:
+        self.change.records[ACTIONS, self.symbol] = encode_chunk(actions)
 
     def _put_chunk(self, name: str, data: bytes) -> None:
-        self._written[name] = self.change.records[self.symbol, name] = data
+        self._written[name] = data
+        self.put(name, data)
 
     def reading_keys(self) -> list[tuple[int, str]]:
         """Return the key of every reading that the stored bars can have given."""

@@ -11,9 +11,19 @@ from functools import cache
 from itertools import islice
 from math import inf
 
-from barwatch.engine.events import DataIssue, Event, as_revision, event_id, issue_event
+import numpy as np
+
+from barwatch.engine.events import (
+    DataIssue,
+    DataIssueEvent,
+    Event,
+    as_revision,
+    event_id,
+    issue_event,
+)
+from barwatch.engine.readings import VERSION as NO_READINGS
 from barwatch.engine.readings import period_of
-from barwatch.engine.symbol.revisions import Correction, sent_again, waves
+from barwatch.engine.symbol.revisions import Correction, rebuilt_issue, sent_again, waves
 from barwatch.engine.symbol.schedule import brought_up_to_date
 from barwatch.engine.symbol.snapshot import Snapshots
 from barwatch.engine.symbol.watch import Watch
@@ -28,10 +38,12 @@ from barwatch.service.state.records import (
     SUMMARY,
     Archive,
 )
+from barwatch.service.state.sources import Sources
 from barwatch.service.turn import Turn
 from barwatch_connectors.bar import DAY, BarArray, iso_date
 from barwatch_connectors.feed import Batch, Issue
-from barwatch_connectors.store import Change, Store
+from barwatch_connectors.overlap import merged_actions, rescaled_past, with_actions
+from barwatch_connectors.store import ACTIONS, Change, Store
 
 log = logging.getLogger(__name__)
 
@@ -58,6 +70,8 @@ class Symbols:
         self._unloaded: dict[str, None] = {}
         self._told_of_stale_snapshots = False
         self._readings_place = ""
+        self._sources = Sources()
+        self._with_actions = set(store.names(ACTIONS))
 
     @property
     def names(self) -> list[str]:
@@ -80,6 +94,7 @@ class Symbols:
             self._watches.pop(symbol, None)
             self._live.pop(symbol, None)
             self._unloaded.pop(symbol, None)
+            self._sources.drop(symbol)
 
     def take(self, batch: Batch, readings_place: str) -> Turn:
         self._readings_place = readings_place
@@ -91,10 +106,12 @@ class Symbols:
             # With Kafka, only a worker that has bars to commit is sure to be able to publish.
             self._report(self._earnings.take_issues() if batch.bars else [], turn)
 
+        for symbol, actions in batch.actions.items():
+            self._take_actions(symbol, actions, batch.origins.get(symbol, symbol), turn)
         unwelcome = []
         for symbol, bars in batch.bars.items():
             if self._has_room_for(symbol):
-                self._take_bars(symbol, bars, batch.origins.get(symbol, symbol), turn)
+                self._take_bars(symbol, bars, batch, turn)
             else:
                 unwelcome.append(symbol)
         if unwelcome:
@@ -127,18 +144,38 @@ class Symbols:
                 turn.change.reported.append(identity)
                 turn.refusals[issue.reason] += issue.refused
 
-    def _take_bars(self, symbol: str, bars: BarArray, origin: str, turn: Turn) -> None:
+    def _take_actions(self, symbol: str, listed: BarArray, origin: str, turn: Turn) -> None:
         archive = Archive(symbol, self._store, turn.change)
+        if symbol in self._unloaded:
+            self._load(archive, turn)
+        known = archive.actions
+        actions = merged_actions(known, listed)
+        if actions.tobytes() == known.tobytes():
+            return
+        archive.actions = actions
+        self._with_actions.add(symbol)
+        if symbol not in self._watches:
+            return
+        bars = archive.read()
+        before, after = (np.nan_to_num(with_actions(bars, own)) for own in (known, actions))
+        if len(days := bars[(before != after).any(axis=1), DAY]):
+            what = f"a split or dividend for {iso_date(days[0])} came after its bar"
+            issue = rebuilt_issue(symbol, days[0], "revised", origin, what)
+            self._summarise_anew(self._rebuild(archive, days[0], issue, turn), archive, turn)
+
+    def _take_bars(self, symbol: str, bars: BarArray, batch: Batch, turn: Turn) -> None:
+        archive = Archive(symbol, self._store, turn.change)
+        origin = batch.origins.get(symbol, symbol)
         watch = self._watches.get(symbol) or self._load(archive, turn)
-        used = 0
-        for wave in waves(bars):
+        if file := batch.files.get(symbol):
+            bars, issues = self._sources.admit(archive, watch.last_day, bars, file, origin)
+            self._report(issues, turn)
+        used, is_changed = 0, False
+        for wave in waves(bars) if len(bars) else ():
             passed = int(wave[:, DAY].searchsorted(watch.last_day, "right"))
-            if passed:
-                stored = archive.read(wave.item(0, DAY), wave.item(passed - 1, DAY))
-                correction = Correction.between(stored, wave[:passed])
-                if len(correction.bars):
-                    watch = self._correct(archive, correction, origin, turn)
-                    used += len(correction.bars)
+            if passed and len((correction := _correction(archive, wave[:passed])).bars):
+                watch, is_changed = self._correct(archive, correction, origin, turn), True
+                used += len(correction.news)
             if new := len(wave) - passed:
                 archive.append(wave[passed:])
                 turn.events += self._take_new_days(watch, archive, wave[passed:])
@@ -146,12 +183,12 @@ class Symbols:
                 turn.bars["new"] += new
                 used += new
         turn.bars["duplicate"] += len(bars) - used
-        if used:
-            is_awaited = self._is_timely(iso_date(watch.last_day))
-            self._live[symbol] = Live(is_awaited, self._live[symbol].live_tallies)
-            archive.put(SUMMARY, self._summarise(watch, turn))
+        if used or is_changed:
+            self._summarise_anew(watch, archive, turn)
 
     def _take_new_days(self, watch: Watch, archive: Archive, bars: BarArray) -> list[Event]:
+        if watch.symbol in self._with_actions:
+            bars = with_actions(bars, archive.actions, watch.last_day)
         if self._earnings:
             listed = self._earnings.calendar.get(watch.symbol, {})
             schedule = brought_up_to_date(
@@ -159,33 +196,48 @@ class Symbols:
             )
             if schedule is not watch.schedule:
                 watch.schedule = archive.schedule = schedule
-        live = self._live[watch.symbol]
-        if not live.is_awaited:
-            return self._advance(watch, archive, bars, quietly=False)
-        before = watch.scorecard.tallies()
-        events = self._advance(watch, archive, bars[:1], quietly=False)
-        self._live[watch.symbol] = live.adding(watch.scorecard.tallies() - before)
-        return events + self._take_new_days(watch, archive, bars[1:]) if len(bars) > 1 else events
+        live, events = self._live[watch.symbol], []
+        if live.is_awaited:
+            before = watch.scorecard.tallies()
+            events, bars = self._advance(watch, archive, bars[:1], quietly=False), bars[1:]
+            self._live[watch.symbol] = live.adding(watch.scorecard.tallies() - before)
+        return events + self._advance(watch, archive, bars, quietly=False)
+
+    def _summarise_anew(self, watch: Watch, archive: Archive, turn: Turn) -> None:
+        is_awaited = self._is_timely(iso_date(watch.last_day))
+        self._live[watch.symbol] = Live(is_awaited, self._live[watch.symbol].live_tallies)
+        archive.put(SUMMARY, self._summarise(watch, turn))
 
     def _summarise(self, watch: Watch, turn: Turn) -> bytes:
         summary = turn.summaries[watch.symbol] = watch.summary()
         return encode_summary(summary, self._live[watch.symbol])
 
     def _correct(self, archive: Archive, correction: Correction, origin: str, turn: Turn) -> Watch:
-        bars = correction.bars
-        archive.merge(bars)
-        revision = archive.revisions + 1
-        archive.put(REVISIONS, b"%d" % revision)
+        archive.merge(bars := correction.bars)
+        issue = correction.issue(archive.symbol, origin) if len(correction.news) else None
+        # A period that has lost its only bar gets no readings from the replay.
+        for day in correction.withdrawn[:, DAY] if self._readings_place else ():
+            archive.change.readings[period_of(day), archive.symbol] = NO_READINGS
+        revised = len(correction.revised) + len(correction.withdrawn)
+        turn.bars.update(late=len(correction.late), revised=revised)
+        return self._rebuild(archive, bars.item(0, DAY), issue, turn)
+
+    def _rebuild(
+        self, archive: Archive, first_day: float, issue: DataIssueEvent | None, turn: Turn
+    ) -> Watch:
+        """Replay a symbol whose past has changed from a day on. With no issue, say nothing."""
         before, watch = self._watches[archive.symbol].latest, self._restore(archive)
-        if watch.last_day >= bars.item(0, DAY):
+        if watch.last_day >= first_day:
             archive.put(SNAPSHOT, None)
             watch = Watch(archive.symbol, self._options)
         self._replay(watch, archive)
-        self._pass_on_readings(watch, archive, period_of(bars.item(0, DAY)))
-        events = correction.issue(archive.symbol, origin), *sent_again(before, watch.latest)
-        turn.events += [as_revision(event, revision) for event in events]
-        turn.bars.update(late=len(correction.late), revised=len(correction.revised))
-        turn.rebuilt.append(archive.symbol)
+        self._pass_on_readings(watch, archive, period_of(first_day))
+        if issue:
+            revision = archive.revisions + 1
+            archive.put(REVISIONS, b"%d" % revision)
+            events = issue, *sent_again(before, watch.latest)
+            turn.events += [as_revision(event, revision) for event in events]
+            turn.rebuilt.append(archive.symbol)
         return watch
 
     def _load(self, archive: Archive, turn: Turn) -> Watch:
@@ -228,8 +280,8 @@ class Symbols:
         return Watch(archive.symbol, self._options)
 
     def _replay(self, watch: Watch, archive: Archive) -> None:
-        bars, watch.schedule = archive.read(watch.last_day), archive.schedule
-        self._advance(watch, archive, bars[bars[:, DAY] > watch.last_day], quietly=True)
+        watch.schedule = archive.schedule
+        self._advance(watch, archive, archive.read_with_actions(watch.last_day), quietly=True)
         self._watches[watch.symbol] = watch
 
     def _advance(
@@ -243,3 +295,11 @@ class Symbols:
         events = watch.advance(bars[:-1], quietly=quietly)
         archive.put(SNAPSHOT, self._snapshots.dump(watch))
         return events + watch.advance(bars[-1:], quietly=quietly)
+
+
+def _correction(archive: Archive, past: BarArray) -> Correction:
+    stored = archive.read(past.item(0, DAY), past.item(-1, DAY))
+    correction = Correction.between(stored, past)
+    if len(correction.revised) and correction.revised[0, DAY] == past[0, DAY]:
+        return correction._replace(rescaled=rescaled_past(archive.read(), correction.revised))
+    return correction

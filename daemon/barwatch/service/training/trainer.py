@@ -144,7 +144,7 @@ class Trainer:
         job.standings = book.standings() if book else {}
         job.step = step_prices(
             job.symbol,
-            archive.read(),
+            archive.read_with_actions(),
             archive.revisions,
             book,
             archive.get(PRICE_MODELS),

@@ -4,17 +4,33 @@ import re
 from collections import Counter
 from collections.abc import Iterable
 from contextlib import suppress
+from itertools import pairwise
 
 import msgspec
 from msgspec.structs import replace
 
-from barwatch_connectors.formats.columns import CLOSE, DATE, OPEN, SYMBOL, VOLUME, Block
-from barwatch_connectors.formats.dates import ORDERS, DateRules, day_under, unordered_fields
-from barwatch_connectors.formats.numbers import possible_marks
+from barwatch_connectors.formats.cells.dates import (
+    ORDERS,
+    DateRules,
+    day_under,
+    stamps_under,
+    unordered_fields,
+)
+from barwatch_connectors.formats.cells.numbers import possible_marks
 from barwatch_connectors.formats.options import DateOrder, DecimalMark, ReadOptions
 from barwatch_connectors.formats.reasons import InputError, quoted
+from barwatch_connectors.formats.table.block import (
+    CLOSE,
+    DATE,
+    OPEN,
+    SYMBOL,
+    VOLUME,
+    Block,
+    has_times,
+)
 
 _DECISIVE_LEAD = 12
+_SUNDAY, _WEEKS_TO_SHOW = 3, 2  # the first day of 1970 was a Thursday
 _DOTTED = re.compile(r"\s*\d\d?\. ?\d\d?\. ?\d{4}")
 _UNGROUPED = re.compile(r"\s*[1-9]\d{4,}\s*")
 
@@ -28,6 +44,12 @@ class Style(msgspec.Struct, frozen=True, array_like=True):
     date_order: DateOrder | None = None
     milliseconds: bool = False
     names_symbols: bool = False
+    seconds: bool = False
+    next_day: bool | None = False
+
+    def date_rules(self, options: ReadOptions) -> DateRules:
+        spelling = self.date_order, options.date_format, options.time_zone
+        return DateRules(*spelling, self.milliseconds, self.seconds, bool(self.next_day))
 
 
 class _Doubt(msgspec.Struct):
@@ -46,21 +68,32 @@ class Survey:
         self._options = options
         self._number: _Doubt | None = None
         self._date: _Doubt | None = None
+        self._evenings: set[int] = set()
+        self.reasons: dict[str, str] = {}
+        """Why a part of the style is as it is."""
+
+    @property
+    def undecided(self) -> bool:
+        """The stamps lie in the evening, and are too few to show which day they stand for."""
+        return self.style.next_day is None and bool(self._evenings)
 
     @property
     def in_doubt(self) -> bool:
         undecided_number = self._number and not self.style.price_mark
-        return bool(undecided_number or (self._date and not self.style.date_order))
+        undecided_date = self._date and not self.style.date_order
+        return bool(undecided_number or undecided_date or self.undecided)
 
     def add(self, block: Block) -> None:
         if not self.style.names_symbols and any(row[SYMBOL] for row in block.rows):
             self.style = replace(self.style, names_symbols=True)
         if not self.style.price_mark:
             self._add_numbers(block)
-        if not self.style.date_order:
+        if not (self.style.date_order or self.style.seconds):
             cells = [row[DATE] for row in block.rows if str(row[DATE])[4:5] != "-"]
             if cells:
                 self._add_dates(block, cells)
+        if self.style.next_day is None and has_times(block):
+            self._add_evenings(block)
 
     def conclude(self, earlier: Style) -> None:
         """Settle what the rows leave open by the settings, the file's last contents, or custom."""
@@ -75,6 +108,7 @@ class Survey:
                     line=self._number.line,
                 )
             self.style = replace(self.style, price_mark=mark, volume_mark=mark)
+            self.reasons["price_mark"] = _by_default("decimal_mark", options.decimal_mark == mark)
         if self._date and not self.style.date_order:
             wishes = options.date_order, earlier.date_order, self._date.likely.date_order
             order = next((order for order in wishes if order in self._date.orders), None)
@@ -87,6 +121,7 @@ class Survey:
                     line=self._date.line,
                 )
             self.style = replace(self.style, date_order=order)
+            self.reasons["date_order"] = _by_default("date_order", options.date_order == order)
 
     def _add_numbers(self, block: Block) -> None:
         prices, open_price = _vote(cell for row in block.rows for cell in row[OPEN : CLOSE + 1])
@@ -110,6 +145,9 @@ class Survey:
         with suppress(ValueError, OverflowError):
             if all(1e11 <= abs(float(str(cell))) < 1e13 for cell in (cells[0], cells[-1])):
                 self.style = replace(self.style, milliseconds=True)
+            if not self.style.milliseconds and _are_seconds(cells):
+                self.style = replace(self.style, seconds=True)
+                return
         pattern = self._options.date_format
         fields = {cell: found for cell in dict.fromkeys(cells) if (found := unordered_fields(cell))}
         days = {
@@ -119,11 +157,40 @@ class Survey:
         orders = _plausible_orders(days, list(fields.values()))
         if len(orders) == 1:
             self.style = replace(self.style, date_order=orders[0])
+            fits = zip(fields, days[orders[0]], zip(*days.values(), strict=True), strict=True)
+            proof, *_ = max(fits, key=lambda each: (each[1] is not None) * each[2].count(None))
+            self.reasons["date_order"] = f"no other order fits dates such as {quoted(proof)}"
             return
         for cell, *readings in zip(fields, *(days[order] for order in orders), strict=True):
             if len(set(readings)) > 1 and not self._date:
                 likely = Style(date_order="dmy" if _DOTTED.match(str(cell)) else None)
                 self._date = _Doubt(_line_of(cell, block), cell, likely, tuple(orders))
+
+    def _add_evenings(self, block: Block) -> None:
+        """Evenings from Sunday to Thursday are the starts of sessions from Monday to Friday."""
+        stamps, found = stamps_under(self.style.date_rules(self._options)), []
+        for cell in dict.fromkeys(row[DATE] for row in block.rows):
+            with suppress(ValueError):
+                found.append(stamps[cell])
+        days = self._evenings = self._evenings | {s.day for s in found if s.is_evening}
+        first = min(days, default=0)
+        weekends = sum(day % 7 == _SUNDAY and day > first and day - 2 not in days for day in days)
+        fridays = sum(day % 7 == _SUNDAY - 2 for day in days)
+        if weekends > 4 * fridays:
+            self.style = replace(self.style, next_day=True)
+        elif fridays or len(days) > _WEEKS_TO_SHOW * 5 or 2 * len(days) < len(found):
+            self.style = replace(self.style, next_day=False)
+
+
+def _by_default(setting: str, is_set: bool) -> str:
+    return "the rows leave it open, so it is " + (f"by `{setting}`" if is_set else "by custom")
+
+
+def _are_seconds(cells: list[object]) -> bool:
+    """Near 1970 an epoch is small, and only the step from day to day shows what it is."""
+    numbers = sorted({float(str(cell)) for cell in cells})
+    shortest = min(later - earlier for earlier, later in pairwise(numbers))
+    return min(map(abs, numbers)) < 1e8 and 82_800 <= shortest <= 4 * 86_400 + 3600
 
 
 def _vote(cells: Iterable[object]) -> tuple[DecimalMark | None, str | None]:

@@ -35,7 +35,7 @@ def open_plain(path: str) -> Opened:
             with file:
                 return _copy(file, limits.MAX_INFLATED_BYTES)
         start = file.read(4)
-        if start.startswith((_GZIP, _ZIP)):
+        if start.startswith(_GZIP) or (start == _ZIP and not _is_workbook(file, status.st_size)):
             file.seek(0)
             with file:
                 return _unpack(file, status.st_size, is_zip=start == _ZIP)
@@ -45,8 +45,22 @@ def open_plain(path: str) -> Opened:
     return Opened(file, status.st_size, False)
 
 
+def _is_workbook(file: IO[bytes], size: int) -> bool:
+    """Say whether a zip archive is a workbook, which is not unpacked here. Refuses a huge one."""
+    try:
+        members = zipfile.ZipFile(file).infolist()
+    except (zipfile.BadZipFile, ValueError, NotImplementedError):
+        return False
+    if not any(member.filename.startswith(("xl/", "content.xml")) for member in members):
+        return False
+    allowed = min(limits.allowed_to_unpack(size), limits.MAX_INFLATED_BYTES)
+    if sum(member.file_size for member in members) > allowed:
+        raise limits.unpacks_too_far(allowed)
+    return True
+
+
 def _unpack(file: IO[bytes], size: int, *, is_zip: bool) -> Opened:
-    allowed = max(limits.ALWAYS_INFLATED_BYTES, limits.MAX_INFLATION * size)
+    allowed = limits.allowed_to_unpack(size)
     try:
         with _only_member(file) if is_zip else gzip.GzipFile(fileobj=file) as packed:
             return _copy(packed, min(allowed, limits.MAX_INFLATED_BYTES))
@@ -69,8 +83,7 @@ def _only_member(file: IO[bytes]) -> IO[bytes]:
         if not member.filename.endswith("/") and not member.filename.startswith("__MACOSX")
     ]
     if len(members) != 1:
-        message = "this is a workbook, or an archive of several files; unpack it or save it as CSV"
-        raise InputError("not_bars", message)
+        raise InputError("not_bars", "this is an archive of several files; unpack it first")
     if members[0].compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
         # The other methods inflate without bound in a single read.
         raise InputError("unreadable", "the archive is not packed with deflate; unpack it first")
@@ -82,8 +95,7 @@ def _copy(source: IO[bytes] | io.BufferedIOBase, allowed: int) -> Opened:
         copy = cleanup.enter_context(tempfile.SpooledTemporaryFile(_IN_MEMORY_BYTES))
         while data := source.read(limits.MIB):
             if copy.tell() + len(data) > allowed:
-                message = f"it unpacks to more than {allowed // limits.MIB:,} MiB; unpack it first"
-                raise InputError("too_large", message)
+                raise limits.unpacks_too_far(allowed)
             copy.write(data)
         cleanup.pop_all()
     return Opened(copy, copy.tell(), True)

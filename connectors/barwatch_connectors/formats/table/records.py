@@ -11,21 +11,22 @@ from math import nan
 import msgspec
 
 from barwatch_connectors.bar import iso_date
-from barwatch_connectors.formats.columns import (
-    ABSENT,
-    CLOSE,
-    DATE,
-    SYMBOL,
-    Block,
-    Row,
-    find_places,
-    picker,
-    unknown_columns,
-)
-from barwatch_connectors.formats.documents import Context, Finder, Found
+from barwatch_connectors.formats.layout.columns import find_places, unknown_columns
+from barwatch_connectors.formats.layout.hints import Hints
 from barwatch_connectors.formats.limits import MAX_JSON_CONTAINERS, MAX_JSON_DEPTH, MAX_JSON_VALUES
 from barwatch_connectors.formats.options import ReadOptions
 from barwatch_connectors.formats.reasons import InputError, quoted
+from barwatch_connectors.formats.table.block import (
+    ABSENT,
+    CLOSE,
+    DATE,
+    NO_EXTRAS,
+    SYMBOL,
+    Block,
+    Row,
+    picker,
+)
+from barwatch_connectors.formats.table.documents import ActionFinder, Context, Finder, Found
 
 _STRING_OR_FILLER = re.compile(r'"(?:[^"\\]++|\\.)*+"?|[^"\[\]{}]++', re.DOTALL)
 _DOCUMENT_START = re.compile(r"\s*(\{\s*([\"'}]|$)|\[\s*([\[{\]]|$))")
@@ -49,6 +50,9 @@ class _Plain(msgspec.Struct, forbid_unknown_fields=True, gc=False):
     volume: float | None = nan
     split: float | None = nan
     previous_close: float | None = nan
+    adjusted_close: float | None = nan
+    dividend: float | None = nan
+    contract: float | str | None = nan
 
 
 _decode_plain = msgspec.json.Decoder(_Plain).decode
@@ -63,7 +67,8 @@ def plain_row(data: bytes | str, options: ReadOptions) -> Row | None:
     except (ValueError, msgspec.MsgspecError):
         return None
     figures = bar.open, bar.high, bar.low, bar.close, bar.volume, bar.split, bar.previous_close
-    return bar.symbol, None, bar.date, None, *figures, nan
+    declared = bar.adjusted_close, bar.dividend, bar.contract
+    return bar.symbol, None, bar.date, None, *figures, *declared, *NO_EXTRAS
 
 
 def parse_json(text: str) -> object:
@@ -182,13 +187,16 @@ def lines_block(lines: Iterable[str], first_line: int, options: ReadOptions) -> 
     return block
 
 
-def document_block(text: str, options: ReadOptions) -> Block:
-    finder, block, value = Finder(options), Block(), parse_json(text)
-    for number, found in enumerate(finder.find(value, Context()), 1):
-        _add(block, finder, found, number, options)
-    if not block.rows and not block.faults and value != []:
-        raise _no_bars(value, options)
-    return block
+def document_block(text: str, options: ReadOptions, file: Hints | None = None) -> Block:
+    """A file that holds no bars may list splits or dividends; a message may not."""
+    value = parse_json(text)
+    for finder in Finder(options), *([ActionFinder(options, file.figure)] if file else []):
+        block = Block(lists_actions=isinstance(finder, ActionFinder))
+        for number, found in enumerate(finder.find(value, Context()), 1):
+            _add(block, finder, found, number, options)
+        if block.rows or block.faults or value == []:
+            return block
+    raise _no_bars(value, options)
 
 
 def _add(block: Block, finder: Finder, found: Found, number: int, options: ReadOptions) -> None:

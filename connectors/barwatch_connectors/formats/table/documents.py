@@ -7,16 +7,19 @@ from collections.abc import Iterator, Mapping
 from functools import lru_cache
 from typing import Any, NamedTuple
 
-from barwatch_connectors.formats.columns import Group, find_groups, find_places, guess_places
-from barwatch_connectors.formats.dates import is_date
+from barwatch_connectors.formats.cells.dates import is_date
+from barwatch_connectors.formats.cells.names import columns_named, name_key
+from barwatch_connectors.formats.layout.actions import action_places
+from barwatch_connectors.formats.layout.columns import Group, find_groups, find_places, frozen
+from barwatch_connectors.formats.layout.headerless import guess_places
 from barwatch_connectors.formats.limits import MAX_COLUMNS
-from barwatch_connectors.formats.names import columns_named, name_key
 from barwatch_connectors.formats.options import ReadOptions
 
 _TICKER = re.compile(r"[A-Z0-9^][A-Z0-9.^=/:&_-]*")
 _NAME_LISTS = ("columns", "column_names", "fields")
 _ROW_LISTS = ("data", "items", "rows", "values")
 _WRAPPERS = {*_ROW_LISTS, "bars", "candles", "history", "prices", "records", "result", "results"}
+_SIDES = ("mid", "ohlc", "bid", "ask")
 _ZONE_KEY = "exchangeTimezoneName"
 
 
@@ -49,10 +52,10 @@ class Finder:
             yield from self._in_object(value, context)
 
     def is_record(self, value: object) -> bool:
-        if not isinstance(value, dict) or not (groups := self.groups(value)):
+        if not isinstance(value, dict) or not (groups := self.groups(value := _lifted(value))):
             return False
         cells, places = list(value.values()), dict(groups[0].places)
-        if any(isinstance(cells[places[column]], list | dict) for column in ("date", "close")):
+        if any(isinstance(cells[places[c]], list | dict) for c in ("date", "close") if c in places):
             return False
         # A wrapper may give the latest date and price beside its list of bars.
         return not any(
@@ -61,7 +64,7 @@ class Finder:
 
     def _in_list(self, items: list[Any], context: Context) -> Iterator[Found]:
         if any(map(self.is_record, items[:100])):
-            yield from (Found(item, context) for item in items)
+            yield from (Found(_lifted(item), context) for item in items)
         elif items and _is_flat(items[0]) and len(items[0]) <= MAX_COLUMNS:
             yield from self._in_rows(items, context)
         else:
@@ -79,7 +82,7 @@ class Finder:
 
     def _in_object(self, value: dict[str, Any], context: Context) -> Iterator[Found]:
         if self.is_record(value):
-            yield Found(value, context)
+            yield Found(_lifted(value), context)
             return
         context = _context_of(value, context)
         table = _split_table(value) or self._parallel_lists(value) or self._indexed_columns(value)
@@ -123,13 +126,33 @@ class Finder:
         return [*value, "index"], [[*(column.get(key) for column in columns), key] for key in index]
 
 
+class ActionFinder(Finder):
+    """Finds splits and dividends instead. `listed` is what the file's name says it lists."""
+
+    def __init__(self, options: ReadOptions, listed: str | None) -> None:
+        super().__init__(options)
+        self._listed = listed
+
+    def groups(self, record: Mapping[str, object]) -> tuple[Group, ...]:
+        names = list(record)
+        places = action_places(names, self._listed) if names else {}
+        is_dated = bool(places) and is_date(record[names[places["date"]]])
+        return frozen({None: places}) if is_dated else ()
+
+
+def _lifted(record: Any) -> Any:
+    """Bring the prices up from `{"time": ..., "mid": {"o": ..., "c": ...}}`."""
+    for side in _SIDES if isinstance(record, dict) else ():
+        if isinstance(prices := record.get(side), dict):
+            return prices | record
+    return record
+
+
 @lru_cache(maxsize=32)
 def _groups(names: tuple[str, ...], chosen: tuple[Any, ...]) -> tuple[Group, ...]:
     index = {"date": names.index("index")} if "index" in names else {}
     groups = {symbol: index | places for symbol, places in find_groups(names, dict(chosen)).items()}
-    return tuple(
-        Group(s, tuple(places.items())) for s, places in groups.items() if "date" in places
-    )
+    return frozen({symbol: places for symbol, places in groups.items() if "date" in places})
 
 
 def _is_flat(value: object) -> bool:

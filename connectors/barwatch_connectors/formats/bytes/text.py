@@ -45,13 +45,22 @@ class Place(msgspec.Struct, frozen=True, array_like=True):
         stream.seek(self.offset - len(self.ending))
         if stream.read(len(self.ending)) != self.ending:
             return False
-        if not thorough:
-            return True
-        stream.seek(0)
-        checksum = 0
-        for start in range(0, self.offset, CHUNK_BYTES):
-            checksum = zlib.crc32(stream.read(min(CHUNK_BYTES, self.offset - start)), checksum)
-        return checksum == self.checksum
+        return not thorough or _checksum(stream, self.offset) == self.checksum
+
+    @classmethod
+    def at_end(cls, stream: IO[bytes], size: int) -> "Place":
+        """Return the place after a file that has no lines."""
+        stream.seek(max(size - _ENDING_BYTES, 0))
+        ending = stream.read(min(size, _ENDING_BYTES))
+        return cls(size, 0, _checksum(stream, size), ending)
+
+
+def _checksum(stream: IO[bytes], size: int) -> int:
+    stream.seek(0)
+    checksum = 0
+    for start in range(0, size, CHUNK_BYTES):
+        checksum = zlib.crc32(stream.read(min(CHUNK_BYTES, size - start)), checksum)
+    return checksum
 
 
 class Chunk(NamedTuple):

@@ -4,10 +4,13 @@ import csv
 import re
 from collections.abc import Iterable
 
-from barwatch_connectors.formats.columns import ABSENT, CLOSE, Block, find_places, picker
-from barwatch_connectors.formats.headers import Layout, split_cells
-from barwatch_connectors.formats.names import folded, name_key
+from barwatch_connectors.formats.cells.names import folded, name_key
+from barwatch_connectors.formats.cells.numbers import is_missing
+from barwatch_connectors.formats.layout.columns import Layout, find_places
 from barwatch_connectors.formats.reasons import InputError, quoted
+from barwatch_connectors.formats.table.block import ABSENT, CLOSE, Block, picker
+from barwatch_connectors.formats.table.splitting import split_cells, without_comma_in_date
+from barwatch_connectors.formats.vendors import Vendor, vendor_named
 
 _REMARK = re.compile(
     r"""[\s",]*(#|//|```|-{3}|={3}|©|数据来源|资料来源|合计|总计|\(?\d+ rows"""
@@ -20,14 +23,21 @@ _SAMPLE_ROWS = 50
 
 
 def table_block(lines: list[str], first_line: int, layout: Layout) -> Block:
-    quotes = any('"' in line for line in lines)
+    vendor, quotes = vendor_named(layout.vendor), any('"' in line for line in lines)
+    if vendor.other_lines:
+        lines = ["" if re.match(vendor.other_lines, line) else line for line in lines]
+    if layout.comma_in_date:
+        lines = list(map(without_comma_in_date, lines))
     records: list[list[str]] = []
     block = Block(
         usual_mark="," if layout.separator == ";" else ".",
-        machine_written=layout.separator == "," and not quotes,
+        machine_written=layout.separator in ("", ",") and not quotes,
+        lists_actions=layout.lists_actions,
     )
-    width, date = layout.max_width, dict(layout.groups[0].places)["date"]
-    for number, cells in enumerate(_split(lines, layout, quotes), first_line):
+    places, width = dict(layout.groups[0].places), layout.max_width
+    date = places.get("date", places.get("close", 0))
+    split = _cut(lines, vendor) if vendor.fields else _split(lines, layout, quotes)
+    for number, cells in enumerate(split, first_line):
         if len(cells) != width or not cells[date][:1].isdigit() or cells[0][:1] == "#":
             line = lines[number - first_line]
             if not _is_row(cells, line, number, date, layout, block):
@@ -35,17 +45,28 @@ def table_block(lines: list[str], first_line: int, layout: Layout) -> Block:
         cells += ABSENT
         records.append(cells)
         block.lines.append(number)
+    for column in vendor.respell.keys() & places.keys():
+        for cells in records:
+            cells[places[column]] = vendor.respell[column](cells[places[column]])
     block.sample = records[:_SAMPLE_ROWS]
-    if len(layout.groups) == 1:
-        block.rows = list(map(picker(layout.groups[0]), records))
-        return block
+    _add_rows(block, records, layout)
+    return block
+
+
+def _add_rows(block: Block, records: list[list[str]], layout: Layout) -> None:
     numbers, block.lines = block.lines, []
+    takes_all = block.lists_actions or not layout.is_sparse
     for group in layout.groups:
         for number, row in zip(numbers, map(picker(group), records), strict=True):
-            if row[CLOSE].strip():  # Tickers side by side need not have traded on the same days.
+            if takes_all or not is_missing(row[CLOSE]):
                 block.rows.append(row)
                 block.lines.append(number)
-    return block
+
+
+def _cut(lines: list[str], vendor: Vendor) -> Iterable[list[str]]:
+    """A line that is cut short lacks its last fields."""
+    for line in lines:
+        yield [line[field] for field in vendor.fields.values() if field.stop <= len(line)]
 
 
 def _split(lines: list[str], layout: Layout, quotes: bool) -> Iterable[list[str]]:
@@ -79,7 +100,7 @@ def _is_row(
     if fits and _DIGIT.search(cells[date]) and not line.startswith(("# ", "//")):
         # A symbol may start with a hash; a row that starts with its date is commented out by one.
         return not (date == 0 and line.startswith("#"))
-    if not "".join(cells).strip() or _is_remark(line):
+    if not ("".join(cells) if layout.separator else line).strip() or _is_remark(line):
         return False
     if _is_header(cells, number, layout):
         return False

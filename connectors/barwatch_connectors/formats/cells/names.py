@@ -4,19 +4,20 @@ import re
 import unicodedata
 from functools import lru_cache
 
-from barwatch_connectors.formats.text import as_western
+from barwatch_connectors.formats.bytes.text import as_western
 
 # Where a file has several names of one column, the earlier one here wins: `Close` beats `Last`.
 _COLUMN_NAMES = {
     "symbol": """symbol ticker ts_code tckrsymb ch_symbol sym stock_symbol ticker_symbol
         trading_symbol stock_code code sc_code instrument security stock pair symbole simbolo
-        codigo тикер 股票代码 证券代码 指数代码 代码 證券代號 銘柄コード コード 종목코드 s""",
+        codigo тикер 股票代码 证券代码 指数代码 代码 證券代號 銘柄コード コード 종목코드 s
+        permno""",
     "series": "series sctysrs ch_series",
     "date": """date trade_date trading_date traddt date1 price_date dtyyyymmdd datum data fecha
         tarih tanggal ngay dato paivamaara дата ημερομηνια 日期 交易日期 交易日 日付 日付け 날짜
-        일자 datetime date_time open_time time_open ch_timestamp timestamp time_stamp gmt_time
-        local_time day dt time 时间 交易时间 candle_begin_time t ts unix epoch start_time
-        window_start index_date latest_trading_day
+        일자 datetime date_time open_time time_open start ch_timestamp timestamp time_stamp
+        gmt_time local_time day dt time 时间 交易时间 candle_begin_time t ts unix epoch start_time
+        window_start index_date latest_trading_day dates observation_date nav_date as_of_date
         start_epoch_time begin تاريخ التاريخ วันเดือนปี วันที่ תאריך from close_time""",
     "time": "time uhrzeit hora heure czas время 时间",
     "open": """open open_price opening_price opening opnpric ch_opening_price px_open price_open
@@ -34,16 +35,26 @@ _COLUMN_NAMES = {
     "close": """close close_price closing_price closing close_last clspric ch_closing_price
         px_last price_close closing_index_value fechamento cierre chiusura cloture fermeture
         schluss schlusskurs slot slotkoers zamkniecie kapanis закрытие закр 收盘 收盘价 收盤
-        收盤價 收市 終値 종가 c last last_price ultimo dernier zuletzt laatste ostatnio simdi
+        收盤價 收市 終値 종가 c settle settlement settle_price settlement_price px_settle
+        last last_price ultimo dernier zuletzt laatste ostatnio simdi
         son terakhir lan_cuoi senaste viimeisin τελευταία اخر_سعر ล่าสุด שער price preco precio
-        prix prezzo kurs koers cena цена""",
+        prix prezzo kurs koers cena цена latest nav net_asset_value nav_per_share 单位净值
+        基準価額""",
     "volume": """volume vol total_volume volume_traded tottrdqty ttltradgvol ttl_trd_qnty
         total_traded_quantity total_trade_quantity
-        ch_tot_traded_qty shares_traded no_of_shares no_of_shrs px_volume
+        ch_tot_traded_qty shares_traded no_of_shares no_of_shrs number_of_shares px_volume
         base_volume volume_from v volumen volumi wolumen wol hacim hac kl volym stuck stucke
         объем 成交量 交易量 成交股數 出来高 거래량 όγκος الحجم ปริมาณ נפח quantity qty tickvol
         tick_volume""",
-    "adjusted_close": "adj_close adjusted_close close_adj close_adjusted adjusted 調整後終値",
+    "adjusted_close": "adj_close adjusted_close close_adj close_adjusted adjusted 調整後終値 "
+    "adjustment_close",
+    "factor": "adj_factor adjustment_factor adjust_factor hfq_factor 复权因子",
+    "dividend": """dividends dividend dividend_amount div_cash cash_dividend ex_dividend
+        distribution distributions dividende dividendo""",
+    "capital_gains": "capital_gains capital_gain",
+    "contract": """contract contract_month contract_code delivery_month price_contract expiry
+        expiry_date expiration expiration_date""",
+    "finished": "complete is_complete is_closed closed is_final final x",
     "split": "split splits stock_splits split_coefficient split_factor split_ratio",
     "previous_close": """previous_close prev_close pre_close prvsclsgpric ch_previous_cls_price
         prior_close 前收盘 前收盘价 昨收 昨收价""",

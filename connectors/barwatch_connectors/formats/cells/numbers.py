@@ -2,13 +2,14 @@
 
 import re
 import unicodedata
-from math import inf, nan
+from contextlib import suppress
+from math import inf, isnan, nan
 
+from barwatch_connectors.formats.bytes.text import as_western
 from barwatch_connectors.formats.options import DecimalMark
-from barwatch_connectors.formats.text import as_western
 
 _MISSING = {"", "-", "--", "---", "–", "—", ".", "null", "none", "nil", "nan", "na", "n/a", "n.a.",
-            "<na>", "#n/a", "n/d", "\\n"}  # fmt: skip
+            "<na>", "#n/a", "n/d", "\\n", "#n/a n/a"}  # fmt: skip
 _POWERS = {"k": 3, "m": 6, "mn": 6, "mio": 6, "b": 9, "bn": 9, "mrd": 9, "t": 12,
            "万": 4, "萬": 4, "亿": 8, "億": 8}  # fmt: skip
 _CURRENCY = (
@@ -27,6 +28,7 @@ _DIGITS = {
     )
     for mark, group in (".,", ",.")
 }
+_MARKS: tuple[DecimalMark, ...] = (".", ",")
 _LONGEST = 64
 
 
@@ -48,16 +50,28 @@ def parse_number(cell: object, mark: DecimalMark) -> float:
     return float(f"{parts['sign']}{parts['inner_sign']}{whole}.{digits[2] or 0}e{power}")
 
 
+def is_missing(cell: object) -> bool:
+    """Say whether a cell says "no value"."""
+    return cell is None or str(cell).strip().lower() in _MISSING
+
+
+def loose_number(cell: object) -> float:
+    """Return a cell's number under whichever decimal mark reads it, or else NaN."""
+    for mark in _MARKS:
+        with suppress(ValueError):
+            return parse_number(cell, mark)
+    return nan
+
+
 def possible_marks(cell: object) -> list[DecimalMark]:
     """Return the decimal marks under which a cell is a number; none where the mark is no matter."""
     if not isinstance(cell, str) or not ("." in cell or "," in cell):
         return []
-    marks: tuple[DecimalMark, ...] = (".", ",")
-    return [mark for mark in marks if _reads(cell.removesuffix("%"), mark)]
+    return [mark for mark in _MARKS if _reads(cell.removesuffix("%"), mark)]
 
 
 def is_number(cell: object) -> bool:
-    return _reads(cell, ".") or _reads(cell, ",")
+    return not isnan(loose_number(cell))
 
 
 def _reads(cell: object, mark: DecimalMark) -> bool:

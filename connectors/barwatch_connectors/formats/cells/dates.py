@@ -9,8 +9,8 @@ from functools import lru_cache
 from typing import NamedTuple
 
 from barwatch_connectors.bar import day_of
+from barwatch_connectors.formats.cells.names import folded, month_named
 from barwatch_connectors.formats.limits import MAX_DAYS_AHEAD
-from barwatch_connectors.formats.names import folded, month_named
 from barwatch_connectors.formats.options import DateOrder
 
 ORDERS: tuple[DateOrder, ...] = ("dmy", "mdy", "ymd")
@@ -18,6 +18,7 @@ FIRST_DAY = day_of(datetime.date(1800, 1, 1))
 
 _UNIX_EPOCH = datetime.datetime(1970, 1, 1, tzinfo=datetime.UTC)
 _SPREADSHEET_EPOCH = datetime.datetime(1899, 12, 30)
+_EVENING, _EVENING_IN_UTC = 17, 21
 _LONGEST = 80
 _CACHED = 100_000
 
@@ -39,6 +40,10 @@ class DateRules(NamedTuple):
     zone: str | None = None
     milliseconds: bool = False
     """The file's epochs are in milliseconds, even those so near 1970 that they look smaller."""
+    seconds: bool = False
+    """The same for seconds."""
+    next_day: bool = False
+    """An evening's stamp is the start of the next day's session."""
 
 
 class Stamp(NamedTuple):
@@ -46,6 +51,8 @@ class Stamp(NamedTuple):
     second: int
     needs_zone: bool
     """Late on a Sunday in UTC: most likely Monday's midnight on an exchange further east."""
+    is_evening: bool = False
+    """On the hour, and as late as sessions start that belong to the next day."""
 
 
 class Stamps(dict[object, Stamp]):
@@ -58,7 +65,7 @@ class Stamps(dict[object, Stamp]):
         if len(self) >= _CACHED:
             self.clear()
         try:
-            stamp = self[cell] = _stamp(_moment(str(cell), self._rules), self._rules.zone)
+            stamp = self[cell] = _stamp(_moment(str(cell), self._rules), self._rules)
         except OverflowError:
             raise ValueError(cell) from None
         return stamp
@@ -92,18 +99,23 @@ def unordered_fields(cell: object) -> tuple[str, ...] | None:
     return fields.groups() if fields else None
 
 
-def _stamp(moment: datetime.datetime, zone: str | None) -> Stamp:
+def _stamp(moment: datetime.datetime, rules: DateRules) -> Stamp:
     if day_of(moment) < FIRST_DAY:
         raise ValueError(moment)
     # Midnight, in whatever zone it is written, labels a day rather than an instant.
     if not (moment.hour or moment.minute or moment.second):
         return Stamp(day_of(moment), 0, False)
+    zone, written = rules.zone, moment
     if zone and moment.tzinfo:
         moment = moment.astimezone(zoneinfo.ZoneInfo(zone))
     second = moment.hour * 3600 + moment.minute * 60 + moment.second
     in_utc = not zone and moment.utcoffset() == datetime.timedelta(0)
     late_sunday = moment.isoweekday() == 7 and moment.hour >= 11 and second % 900 == 0
-    return Stamp(day_of(moment), second, in_utc and late_sunday)
+    late = written.hour >= _EVENING_IN_UTC and written.date() == moment.date()
+    is_evening = second % 3600 == 0 and (moment.hour >= _EVENING or late)
+    if is_evening and rules.next_day:
+        return Stamp(day_of(moment) + 1, second, False, True)
+    return Stamp(day_of(moment), second, in_utc and late_sunday, is_evening)
 
 
 def _moment(text: str, rules: DateRules) -> datetime.datetime:
@@ -119,6 +131,8 @@ def _moment(text: str, rules: DateRules) -> datetime.datetime:
         except ValueError:
             pass
     text = folded(text)
+    if rules.seconds and _NUMERIC.fullmatch(text) and abs(float(text)) < 1e10:
+        return _UNIX_EPOCH + datetime.timedelta(seconds=float(text))
     if _NUMERIC.fullmatch(text) and not unordered_fields(text):
         return _from_number(float(text), rules.milliseconds)
     clock = _CLOCK.search(text)

@@ -1,0 +1,1 @@
+"""The last stage: rows to checked bars."""

@@ -1,0 +1,141 @@
+"""Gather the bars of one file, and make the checks that need more than one row."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from barwatch_connectors.bar import CLOSE, DAY, DIVIDEND, SPLIT, BarArray, iso_date
+from barwatch_connectors.formats.bars.daily import DailyCheck
+from barwatch_connectors.formats.bars.rows import Figures, RowReader, is_unfinished, not_positive
+from barwatch_connectors.formats.bars.spool import Spool, last_versions
+from barwatch_connectors.formats.bars.style import Style
+from barwatch_connectors.formats.cells.symbols import symbol_of
+from barwatch_connectors.formats.layout.hints import Hints
+from barwatch_connectors.formats.options import ReadOptions
+from barwatch_connectors.formats.reasons import InputError, quoted
+from barwatch_connectors.formats.report import Report
+from barwatch_connectors.formats.table.block import Block
+
+_COMPARED_SYMBOLS = 100_000
+
+
+class History(NamedTuple):
+    symbol: str
+    bars: BarArray
+    """In date order."""
+    are_actions: bool = False
+    """They have only a split or a dividend."""
+
+
+class Gathering:
+    def __init__(self, hints: Hints, options: ReadOptions, report: Report) -> None:
+        self.hints, self._options, self._report = hints, options, report
+        self.spool, self.daily = Spool(), DailyCheck()
+        self.lists_actions = False
+        self.refused_days: set[int] | None = set()
+        """The days of the rows that were refused; None if some row's day is unknown."""
+
+    def take_bulk(self, bars: BarArray, symbols: list[str] | None, style: Style) -> bool:
+        try:
+            self.spool.extend(symbols or [symbol_of(self._unnamed(style), None)], bars)
+        except InputError:
+            return False
+        self.daily.days.update(np.unique(bars[:, DAY]).tolist())
+        return True
+
+    def take(self, block: Block, style: Style) -> None:
+        self.lists_actions = self.lists_actions or block.lists_actions
+        reader, unnamed = RowReader(style, self._options), self._unnamed(style)
+        if not block.lists_actions:
+            self.daily.add(block, reader.stamps)
+        for fault in block.faults:
+            self._refuse(fault)
+        bars: list[tuple[str, Figures]] = []
+        for line, row in zip(block.lines, block.rows, strict=True):
+            try:
+                if block.lists_actions:
+                    bars += filter(None, [reader.read_action(row, unnamed)])
+                elif not is_unfinished(row):
+                    symbol, figures, mended = reader.read(row, unnamed)
+                    bars.append((symbol, figures))
+                    if mended:
+                        mended.line = line
+                        self._report.add(mended, refused=0)
+            except InputError as fault:
+                fault.line = line
+                if fault.day is None:
+                    fault.evidence = row
+                self._refuse(fault)
+        self.spool.add(bars)
+        if not block.lists_actions:
+            self.daily.days.update(figures[DAY] for _, figures in bars)
+
+    def _refuse(self, fault: InputError) -> None:
+        self._report.add(fault, refused=1)
+        if fault.day is None:
+            self.refused_days = None
+        elif self.refused_days is not None:
+            self.refused_days.add(fault.day)
+
+    def _unnamed(self, style: Style) -> str | None:
+        """In a file that names symbols, a row without one is a fault, not the file's namesake."""
+        own = (self.lists_actions and self.hints.actions_symbol) or self.hints.symbol
+        return self._options.symbol or (None if style.names_symbols else own)
+
+    def histories(self, *, from_the_top: bool) -> Iterator[History]:
+        """Yield each symbol's bars in their last versions."""
+        spellings: dict[str, str] = {}
+        for symbol, arrived in self.spool.drain():
+            if self.lists_actions:
+                yield History(symbol, _by_day(arrived), True)
+                continue
+            symbol = self._without_period(symbol, arrived)
+            bars, overridden = last_versions(arrived)
+            for day in overridden:
+                message = (
+                    f"{symbol} has different rows for {iso_date(day)}, and the last is used; if "
+                    "they are two securities, name the symbol's column in the `columns` setting"
+                )
+                self._note(InputError("repeated_date", message).about(symbol, day))
+            if len(spellings) < _COMPARED_SYMBOLS:
+                other = spellings.setdefault(symbol.casefold().rstrip("."), symbol)
+                if other != symbol:
+                    message = f"{quoted(symbol)} and {quoted(other)} are kept as two symbols"
+                    self._note(InputError("similar_symbols", message).about(symbol, None))
+            if from_the_top and bars[0, CLOSE] <= 0:
+                bars = self._without_negatives(symbol, bars)
+            if len(bars):
+                yield History(symbol, bars)
+
+    def _note(self, fault: InputError) -> None:
+        self._report.add(fault, refused=0)
+
+    def _without_period(self, symbol: str, bars: BarArray) -> str:
+        """`SPY-2024` is a part of SPY if it holds that year alone, and else perhaps a contract."""
+        if symbol == self.hints.symbol and self.hints.period:
+            bare, first, last = self.hints.period
+            if first <= bars[:, DAY].min() and bars[:, DAY].max() <= last and bare.isprintable():
+                self.hints = self.hints._replace(symbol=bare, why="the file's name, less its dates")
+                return bare
+        return symbol
+
+    def _without_negatives(self, symbol: str, bars: BarArray) -> BarArray:
+        """A history that starts below zero has been adjusted so, and never traded there."""
+        for day, close in bars[bars[:, CLOSE] <= 0][:, [DAY, CLOSE]].tolist():
+            self._refuse(not_positive(close).about(symbol, int(day)))
+        return np.asarray(bars[bars[:, CLOSE] > 0])
+
+
+def _by_day(actions: BarArray) -> BarArray:
+    """A day may have a split and two different dividends, each on a row of its own."""
+    days: dict[float, list[BarArray]] = {}
+    for row in actions:
+        days.setdefault(row[DAY], []).append(row)
+    merged = np.array([days[day][-1] for day in sorted(days)])
+    for row in merged:
+        if len(own := days[row[DAY]]) > 1:
+            splits, dividends = ({r[c] for r in own if r[c] >= 0} for c in (SPLIT, DIVIDEND))
+            row[SPLIT] = np.prod([*splits]) if splits else np.nan
+            row[DIVIDEND] = sum(sorted(dividends)) if dividends else np.nan
+    return merged

@@ -1,0 +1,1 @@
+"""The first stage: a file's bytes, unpacked, decoded and cut into lines."""

@@ -1,0 +1,1 @@
+"""How names, dates, numbers and symbols are spelled."""

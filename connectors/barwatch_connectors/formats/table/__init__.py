@@ -1,0 +1,1 @@
+"""The second stage: lines, JSON or Parquet to rows of cells."""

@@ -1,0 +1,65 @@
+"""Turn stored bars into the daily moves that the models learn from.
+
+Bars are stored as they came. What only their neighbours can show is decided here, from earlier bars
+alone, in two passes: `sessions` applies what the feed says, and `doubts` weighs what it does not.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from barwatch.engine.symbol.tape import doubts, facts, sessions
+from barwatch.models import moves as move
+from barwatch.models.moves import Floats, Moves
+from barwatch_connectors.bar import DAY, BarArray
+
+STALE_SHARE = 0.5
+"""With more stillness than this, the usual move says little."""
+
+LONGEST_ABSENCE = 365
+"""In days. A ticker that comes back later than this may well be another company's."""
+
+
+class Days(NamedTuple):
+    """One row for each trading day after the first."""
+
+    moves: Moves
+    """A return over several sessions is shrunk here to the size of one."""
+    facts: Floats
+    """With the columns of `facts`."""
+    notes: NDArray[np.int64]
+    """Sums of the notes in `facts`."""
+    remarkable: list[int]
+    """The rows that no model learns from, or that call for an issue."""
+
+    def believed(self) -> tuple[Moves, Floats]:
+        """Return the moves that models learn from, and their closes in today's shares."""
+        kept = self.notes & facts.UNLEARNED == 0
+        growth, closes = np.cumsum(self.facts[kept, facts.RETURN]), self.facts[kept, facts.CLOSE]
+        return self.moves[kept], closes[-1:] * np.exp(growth - growth[-1:])
+
+    def day(self, row: int) -> float:
+        return self.moves.item(row, move.DAY)
+
+
+class Tape:
+    def __init__(self) -> None:
+        self.state = np.concatenate((sessions.FIRST_STATE, doubts.FIRST_STATE))
+        self._sessions, self._doubts = np.split(self.state, [len(sessions.FIRST_STATE)])
+
+    def read(self, bars: BarArray) -> Days:
+        """Take bars that are later than any so far, and of the same history."""
+        moves, found, notes = sessions.measure(self._sessions, bars)
+        return Days(moves, found, notes, doubts.weigh(self._doubts, moves, found, notes).tolist())
+
+
+def separate_histories(bars: BarArray) -> list[BarArray]:
+    """Split one symbol's bars wherever it was absent for too long."""
+    if bars.item(-1, DAY) - bars.item(0, DAY) <= LONGEST_ABSENCE:
+        return [bars]
+    return np.split(bars, np.flatnonzero(np.diff(bars[:, DAY]) > LONGEST_ABSENCE) + 1)
+
+
+def newest_history(bars: BarArray) -> Days:
+    return Tape().read(separate_histories(bars)[-1] if len(bars) else bars)

@@ -1,0 +1,226 @@
+"""Weigh each move against the symbol's usual day, for faults that the feed does not declare."""
+
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+
+from barwatch.engine import readings as mark
+from barwatch.engine.symbol.tape import facts
+from barwatch.models.base import kernel
+from barwatch.models.moves import HIGH, LOW, OPEN, RETURN, VOLUME, Floats, Moves
+
+_BELIEVABLE_JUMP = math.log(4)
+_HEAVY_TRADING, _FRANTIC_TRADING = 3, 20  # times the usual
+_LARGEST_ON_VOLUME = math.log(8)  # short of a misplaced decimal point
+_LARGEST_ON_RANGE, _WIDE_RANGE = math.log(30), 0.2
+
+_BONUS_ISSUES = np.log([1.1, 1.2, 1.25, 1.3, 4 / 3])
+_SPLITS = np.log([1.5, 2, 2.5, 3, 4, 5, 6, 7, 8, 10, 12, 15, 20, 25, 30, 40, 50])
+_SMALLEST_JUMP, _SMALLEST_RISE = 0.075, 0.55  # nobody merges three shares into two
+_NEAR = 0.06
+_EXACT_TENTH = 0.006  # a fall by a daily limit of 10% misses 11 for 10 by 0.01
+_SPLIT_EVIDENCE = 2.2
+
+_SMALLEST_LIMIT, _SAME_LIMIT, _LIMIT_PROOF = 0.045, 0.002, 3
+_PAST_ANY_TENTH = 0.12
+
+_BACK_WITHIN = math.log(1.5)
+_OTHER_SCALE, _OTHER_SCALE_MOVES, _OTHER_SCALE_VOLUME = math.log(1.4), 12, 5
+_SWAP_DAYS = 30
+
+_RATE = 0.07  # a half-life of about ten days
+_LARGEST_USUAL = 0.15
+
+(
+    _USUAL_MOVE, _USUAL_GAP, _USUAL_RANGE, _USUAL_VOLUME, _STILLNESS, _SHARES,
+    _DOUBTED_JUMP, _DOUBTED_SHARES, _LAST_RETURN, _LAST_OPEN, _SWAP_VOTES, _LIMIT, _LIMIT_DAYS,
+) = range(13)  # fmt: skip
+FIRST_STATE = np.array([0.02, 0.007, np.nan, np.nan, 0, 1, 0, 1, np.nan, np.nan, 0, 0, 0])
+
+
+@kernel
+def _shift(today: Floats, amount: float) -> None:
+    for column in (RETURN, OPEN, HIGH, LOW):
+        today[column] += amount
+
+
+@kernel
+def _settle_doubt(state: Floats, today: Floats, new_shares: float) -> None:
+    """After a suspect jump, today shows whether it was one bad print or a lasting change."""
+    jump = state[_DOUBTED_JUMP]
+    near = min(_BACK_WITHIN, abs(jump) / 4)
+    if abs(today[RETURN] + jump) < near:
+        _shift(today, jump)
+    elif not abs(jump - math.log(new_shares)) < near:  # else the feed measures from the old level
+        state[_SHARES] *= new_shares * state[_DOUBTED_SHARES]
+    state[_DOUBTED_JUMP], state[_DOUBTED_SHARES] = 0, 1
+
+
+@kernel
+def _is_borne_out(today: Floats, surge: float) -> bool:
+    """A split leaves the money traded as it was, and a bad print leaves the volume so."""
+    change = today[RETURN]
+    heavy = surge * math.exp(change) > _HEAVY_TRADING if change < 0 else surge > _FRANTIC_TRADING
+    # A close that is merely wrong makes a wide range too, but no gap at the open.
+    wild = today[HIGH] - today[LOW] > _WIDE_RANGE and today[OPEN] / change > 0.5
+    return bool(
+        (heavy and abs(change) < _LARGEST_ON_VOLUME)
+        or (wild and surge > _HEAVY_TRADING and abs(change) < _LARGEST_ON_RANGE)
+    )
+
+
+@kernel
+def _miss(size: float, ratios: Floats) -> float:
+    nearest = math.inf
+    for ratio in ratios:
+        nearest = min(nearest, abs(size - ratio))
+    return nearest
+
+
+@kernel
+def _log_excess(ratio: float) -> float:
+    return math.log(ratio) if ratio > 1 else 0.0
+
+
+@kernel
+def _follow_limit(state: Floats, today: Floats) -> None:
+    """A daily limit shows as rises that end at their high, all of one size, with none larger."""
+    rise = today[RETURN]
+    is_capped = rise > _SMALLEST_LIMIT and rise == today[HIGH]
+    if abs(rise - state[_LIMIT]) < _SAME_LIMIT:
+        state[_LIMIT_DAYS] += is_capped
+    elif rise > state[_LIMIT] or (is_capped and state[_LIMIT_DAYS] < 2):
+        state[_LIMIT], state[_LIMIT_DAYS] = rise, is_capped
+
+
+@kernel
+def _opens_past_its_limit(state: Floats, today: Floats) -> bool:
+    beyond = max(1.25 * state[_LIMIT], _PAST_ANY_TENTH)
+    return bool(state[_LIMIT_DAYS] >= _LIMIT_PROOF and today[OPEN] < -beyond)
+
+
+@kernel
+def _split_suspicion(state: Floats, today: Floats, surge: float, span: float) -> int:
+    """A split is a jump by a round ratio, at the open, on an otherwise ordinary day.
+
+    docs/history.md gives the weights, and how they were chosen.
+    """
+    has_open, change = not math.isnan(today[OPEN]), today[RETURN]
+    jump, usual = today[OPEN] if has_open else change, state[_USUAL_MOVE] * math.sqrt(span)
+    size, day_range = abs(jump), today[HIGH] - today[LOW]
+    if -_SMALLEST_JUMP < jump < _SMALLEST_RISE or change / jump < 0.5 or abs(change) < 4 * usual:
+        return 0
+    if day_range > 0 and _opens_past_its_limit(state, today):
+        return mark.SUSPECTED_SPLIT
+    miss = _miss(size, _SPLITS)
+    # Smaller ratios lie too close to real falls to be told by price alone, or on a locked day.
+    if jump < 0 and has_open and day_range > 0 and not math.isnan(surge):
+        miss = min(miss, _miss(size, _BONUS_ISSUES))
+    elif miss > _NEAR:
+        return 0
+    if size < 0.14 and miss > _EXACT_TENTH:
+        return 0
+    noise = 0.001 + (math.hypot(state[_USUAL_GAP], usual / 4) if has_open else usual)
+    evidence = (
+        3 * math.log(size / (usual + 0.002))
+        + math.log(min(size, 1))
+        - 2 * math.log1p((miss / noise) ** 2 / 4)
+        - 6 * _log_excess(surge * math.exp(min(change, 0)))
+        - 2 * _log_excess(day_range / state[_USUAL_RANGE])
+    )
+    if evidence < _SPLIT_EVIDENCE:
+        return 0
+    is_round = miss < _NEAR or -math.log(3) < jump < 0  # a bonus issue may be of any tenth
+    return mark.SUSPECTED_SPLIT if is_round else mark.SUSPECT_PRICE
+
+
+@kernel
+def _suspicion(state: Floats, today: Floats, surge: float, span: float) -> int:
+    if abs(today[RETURN]) <= _BELIEVABLE_JUMP:
+        return _split_suspicion(state, today, surge, span)
+    if _is_borne_out(today, surge):
+        return 0
+    return _split_suspicion(state, today, surge, span) or mark.SUSPECT_PRICE
+
+
+@kernel
+def _has_other_scale(state: Floats, today: Floats, surge: float) -> bool:
+    """Say whether the high or low lies far beyond both closes, with no trading to match."""
+    above, below = today[HIGH] - max(today[RETURN], 0), min(today[RETURN], 0) - today[LOW]
+    far = max(_OTHER_SCALE, _OTHER_SCALE_MOVES * state[_USUAL_MOVE], 2 * abs(today[RETURN]))
+    return bool((above > far or below > far) and not surge > _OTHER_SCALE_VOLUME)
+
+
+@kernel
+def _swap_notes(state: Floats, today: Floats) -> int:
+    """A day starts where the last one ended, which shows which of two prices is the close."""
+    last_open = state[_LAST_OPEN] - state[_LAST_RETURN]  # from the last close, as today's are
+    body, notes = abs(last_open), 0
+    # A price that moves by whole ticks often ends where it began.
+    if body > max(0.03, 6 * state[_USUAL_MOVE]) and state[_STILLNESS] < 0.1:
+        ends = abs(state[_LAST_RETURN]) + abs(today[OPEN] - last_open)
+        notes = facts.SWAPPED_BAR * (ends < body / 4 and state[_SWAP_VOTES] < _SWAP_DAYS / 2)
+    if state[_SWAP_VOTES] < _SWAP_DAYS and body > 0 and abs(today[OPEN] - today[RETURN]) > 0:
+        swapped = 2 * abs(today[RETURN] - last_open) < abs(today[OPEN])
+        state[_SWAP_VOTES] = max(state[_SWAP_VOTES] + (1 if swapped else -1), 0)
+        notes |= facts.SWAPPED_COLUMNS * (state[_SWAP_VOTES] == _SWAP_DAYS)
+    return notes
+
+
+@kernel
+def _follow(state: Floats, place: int, value: float) -> None:
+    if not math.isnan(value):
+        usual = value if math.isnan(state[place]) else state[place]
+        state[place] = usual + _RATE * (value - usual)
+
+
+@kernel
+def _learn(state: Floats, today: Floats) -> None:
+    _follow(state, _USUAL_MOVE, np.minimum(abs(today[RETURN]), _LARGEST_USUAL))
+    _follow(state, _USUAL_GAP, np.minimum(abs(today[OPEN]), _LARGEST_USUAL))
+    _follow(state, _USUAL_RANGE, today[HIGH] - today[LOW])
+    _follow(state, _USUAL_VOLUME, today[VOLUME])
+    _follow(state, _STILLNESS, 1.0 * (today[RETURN] == 0))
+
+
+@kernel
+def _weigh_day(state: Floats, today: Floats, found: Floats, notes: int) -> int:
+    span, found[facts.STILLNESS] = found[facts.SPAN], state[_STILLNESS]
+    if not notes & facts.UNLEARNED:
+        _settle_doubt(state, today, found[facts.NEW_SHARES])
+    volume = today[VOLUME] / state[_SHARES]
+    today[VOLUME] = volume if 0 < volume < math.inf else math.nan
+    change = found[facts.RETURN] = today[RETURN]
+    surge = today[VOLUME] / state[_USUAL_VOLUME]
+    notes |= 0 if notes & facts.UNLEARNED else _suspicion(state, today, surge, span)
+    if notes & facts.UNLEARNED:
+        if not notes & mark.NOT_POSITIVE:
+            state[_DOUBTED_JUMP] = change
+        if notes & mark.SUSPECTED_SPLIT:
+            state[_DOUBTED_SHARES] = math.exp(-change)
+        state[_LAST_OPEN] = math.nan
+        return notes
+    if _has_other_scale(state, today, surge):
+        today[OPEN] = today[HIGH] = today[LOW] = math.nan
+        notes |= facts.BAD_RANGE
+    notes |= _swap_notes(state, today)
+    state[_LAST_RETURN], state[_LAST_OPEN] = change, today[OPEN]
+    _follow_limit(state, today)
+    if span > 1:
+        _shift(today, change / math.sqrt(span) - change)
+    _learn(state, today)
+    return notes
+
+
+@kernel
+def weigh(
+    state: Floats, moves: Moves, found: Floats, notes: NDArray[np.int64]
+) -> NDArray[np.int64]:
+    """Mend the moves, and complete their facts and notes, in place. Return the remarkable rows."""
+    remarkable, count = np.empty(len(moves), np.int64), 0
+    for row in range(len(moves)):
+        notes[row] = _weigh_day(state, moves[row], found[row], notes[row])
+        remarkable[count] = row
+        count += notes[row] & facts.REMARKABLE != 0
+    return remarkable[:count]

@@ -1,0 +1,187 @@
+"""Files that are downloaded again, rewritten, copied or named alike."""
+
+import numpy as np
+import pytest
+
+from barwatch_connectors.bar import CLOSE, DAY, VOLUME, iso_date
+from tests.support.bars import append_csv, make_bars, scaled, write_csv
+from tests.support.markets import incidents
+from tests.support.service import Service, of_type
+
+BARS = make_bars(320, seed=4)
+
+
+@pytest.fixture
+def service(tmp_path):
+    with Service(tmp_path) as service:
+        yield service
+
+
+def run(service, **settings):
+    """Run once more on the same state, and return the new events."""
+    before = len(service.events)
+    service.restart(**settings)
+    service.read_files()
+    return service.events[before:]
+
+
+def download(service, bars, name="ACME.csv"):
+    write_csv(service.input / name, bars)
+    return run(service)
+
+
+def reasons(events):
+    return [issue["reason"] for issue in of_type(events, "data_issue")]
+
+
+def assert_stored(service, bars):
+    np.testing.assert_allclose(service.stored_bars(), bars, rtol=1e-6)
+
+
+@pytest.mark.parametrize("name", ["ACME.csv", "ACME (1).csv"])
+@pytest.mark.parametrize("factor", [0.5, 0.8, 10])
+def test_a_short_window_after_a_split_rescales_the_past(service, factor, name):
+    download(service, BARS[:-1])
+    after = scaled(BARS, factor)
+    after[:, VOLUME] /= factor
+
+    (issue,) = of_type(download(service, after[-5:], name), "data_issue")
+
+    assert_stored(service, after)
+    assert "315 bars from 2015-01-05" in issue["message"]
+    assert run(service) == []
+
+
+def test_a_window_that_mends_some_bars_on_a_wrong_scale_leaves_the_past(service):
+    download(service, np.concatenate((BARS[:-5], scaled(BARS[-5:-1], 100))))
+    download(service, BARS[-5:])
+
+    assert_stored(service, BARS)
+
+
+def test_a_deleted_row_is_withdrawn_and_so_is_its_incident(service):
+    false = scaled(BARS[-2:-1], 1.22)
+    false[0, VOLUME] = 9e6
+    assert incidents(download(service, np.concatenate((BARS[:-2], false))), severity="critical")
+
+    events = download(service, np.delete(BARS, -2, axis=0))
+
+    assert_stored(service, np.delete(BARS, -2, axis=0))
+    (issue,) = of_type(events, "data_issue")
+    assert (issue["reason"], issue["date"]) == ("withdrawn", iso_date(false[0, DAY]))
+    assert [r["date"] for r in of_type(events, "retraction")] == [issue["date"]]
+    assert not incidents(events)
+
+
+@pytest.mark.parametrize(
+    "rows",
+    [np.s_[100:], np.s_[:200], [20, 150, 170, 200, 280, 300], np.s_[:0]],
+    ids=["a window moves on", "a download breaks off", "some corrections", "an empty file"],
+)
+def test_a_file_that_holds_less_withdraws_nothing(service, rows):
+    download(service, BARS)
+
+    assert download(service, BARS[rows]) == []
+    assert_stored(service, BARS)
+
+
+def test_a_row_that_is_refused_withdraws_nothing(service):
+    download(service, BARS)
+    path = service.input / "ACME.csv"
+    path.write_text(path.read_text().replace(f",{BARS.item(200, CLOSE)},", ",null,"))
+
+    assert reasons(run(service)) == ["no_close"]
+    assert_stored(service, BARS)
+
+
+def test_a_file_never_withdraws_what_another_gave(service):
+    download(service, np.delete(BARS[:-1], 200, axis=0))
+    download(service, BARS[200:201], "patches/ACME.csv")
+    download(service, np.delete(BARS, 200, axis=0)[1:])
+
+    assert_stored(service, BARS)
+
+
+def test_a_time_zone_set_later_moves_the_bars_and_leaves_none_behind(service):
+    rows = (f"{iso_date(day - 1)}T16:00:00Z,{close}\n" for day, close in BARS[:30, [DAY, CLOSE]])
+    (service.input / "ACME.csv").write_text("date,close\n" + "".join(rows))
+    assert reasons(run(service)) == ["time_zone_needed"]
+
+    assert reasons(run(service, time_zone="Asia/Shanghai")) == ["withdrawn"]
+    assert service.stored_bars()[:, [DAY, CLOSE]].tolist() == BARS[:30, [DAY, CLOSE]].tolist()
+
+
+def test_the_newest_copy_wins_whatever_the_order_of_the_names(service):
+    for name, stop in ("ACME.csv", 300), ("ACME (2).csv", 310), ("ACME (10).csv", 320):
+        write_csv(
+            service.input / name,
+            np.concatenate((BARS[: stop - 1], scaled(BARS[stop - 1 : stop], 1.001))),
+        )
+    run(service)
+
+    assert list(service.loop.board.summaries) == ["ACME"]
+    assert_stored(service, np.concatenate((BARS[:-1], scaled(BARS[-1:], 1.001))))
+
+
+def test_two_securities_of_one_name_are_never_mixed(service):
+    other = scaled(make_bars(322, seed=9), 1.6)
+    write_csv(service.input / "nyse" / "ACME.csv", BARS)
+
+    (issue,) = of_type(download(service, other[:-1], "tsx/ACME.csv"), "data_issue")
+    append_csv(service.input / "tsx" / "ACME.csv", other[-1:])
+    run(service)
+
+    assert issue["reason"] == "two_securities"
+    assert "nyse/ACME.csv" in issue["message"]
+    assert "tsx/ACME.csv" in issue["message"]
+    assert_stored(service, BARS)
+
+
+def test_a_second_vendor_of_one_security_revises_the_first(service):
+    download(service, BARS, "a/ACME.csv")
+
+    assert reasons(download(service, scaled(BARS, 0.93), "b/ACME.csv")) == ["revised"]
+    assert_stored(service, scaled(BARS, 0.93))
+
+
+PAID = np.concatenate((BARS[:-1], scaled(BARS[-1:], 0.86)))
+DIVIDENDS = f"symbol,ex_date,amount\nACME,{iso_date(BARS[-1, DAY])},{0.14 * BARS[-2, CLOSE]}\n"
+
+
+def test_a_dividend_listed_ahead_waits_for_its_day(service):
+    (service.input / "dividends.csv").write_text(DIVIDENDS)
+    download(service, PAID[:-1])
+
+    events = download(service, PAID)
+
+    assert of_type(events, "forecast")
+    assert not incidents(events) + of_type(events, "outlier") + reasons(events)
+
+
+def test_a_dividend_listed_late_takes_the_incident_back(service, tmp_path):
+    assert incidents(download(service, PAID), date=iso_date(BARS[-1, DAY]))
+    (service.input / "dividends.csv").write_text(DIVIDENDS)
+
+    events = run(service)
+
+    assert (reasons(events), len(of_type(events, "retraction"))) == (["revised"], 1)
+    with Service(tmp_path / "in time") as timely:
+        (timely.input / "dividends.csv").write_text(DIVIDENDS)
+        download(timely, PAID)
+        assert timely.summary() == service.summary()
+
+
+def test_an_adjusted_close_that_is_rewritten_at_each_dividend_is_no_revision(service):
+    def save(bars, factors):
+        rows = zip(bars[:, DAY], bars[:, CLOSE], bars[:, CLOSE] * factors, strict=True)
+        text = "".join(f"{iso_date(day)},{close},{adjusted:.6f}\n" for day, close, adjusted in rows)
+        (service.input / "ACME.csv").write_text(f"Date,Close,Adj Close\n{text}")
+
+    save(PAID[:-1], 1)
+    run(service)
+    save(PAID, np.append(np.full(len(PAID) - 1, 0.86), 1))
+
+    events = run(service)
+
+    assert [f["date"] for f in of_type(events, "forecast")] == [iso_date(BARS[-1, DAY])]
+    assert not incidents(events) + reasons(events)

@@ -34,6 +34,12 @@ def dead_address():
         ({"kafka_issues_topic": "barwatch.bars"}, "a topic of their own"),
         ({"kafka_sasl_username": "me"}, "go together"),
         ({"kafka_sasl_password": "x", "kafka_sasl_password_file": __file__}, "not both"),
+        ({"kafka_sasl_mechanism": "OAUTHBEARER"}, "kafka_oauth_client_secret go together"),
+        ({"kafka_oauth_client_id": "me"}, "=OAUTHBEARER, kafka_oauth_token_url"),
+        ({"kafka_oauth_token_url": "http://login.example/token"}, "must be an https"),
+        ({"kafka_oauth_extensions": {"a": "b\x01"}}, "kafka_oauth_extensions"),
+        ({"kafka_sasl_mechanism": "AWS_MSK_IAM"}, "kafka_aws_region go together"),
+        ({"kafka_sasl_mechanism": "AWS_MSK_IAM", "kafka_sasl_username": "me"}, "but not with AWS"),
         ({"kafka_tls_key_file": __file__}, "needs kafka_tls_cert_file"),
     ],
 )

@@ -1,14 +1,13 @@
 """From barwatch's settings to kafka-python's."""
 
 import ssl
-from pathlib import Path
 from typing import Any
 
 from kafka import KafkaAdminClient, KafkaConsumer, KafkaProducer
-from pydantic import SecretStr
 
 from barwatch_connectors.errors import UsageError
-from barwatch_connectors.kafka.options import KafkaOptions
+from barwatch_connectors.kafka.options import KafkaOptions, read_secret
+from barwatch_connectors.kafka.tokens import tokens_for
 
 MAX_RECORD_BYTES = 8 << 20
 
@@ -73,15 +72,16 @@ def _check_passed_through(options: KafkaOptions) -> None:
 def _access(options: KafkaOptions) -> dict[str, Any]:
     if not options.kafka:
         raise UsageError("name the brokers with --kafka HOST:PORT or BARWATCH_KAFKA")
-    context = _tls_context(options)
+    context, tokens = _tls_context(options), tokens_for(options)
     transport = "SSL" if context else "PLAINTEXT"
     return {
         "bootstrap_servers": options.kafka.split(","),
         "security_protocol": f"SASL_{transport}" if options.kafka_sasl_mechanism else transport,
         "ssl_context": context,
-        "sasl_mechanism": options.kafka_sasl_mechanism,
+        "sasl_mechanism": "OAUTHBEARER" if tokens else options.kafka_sasl_mechanism,
+        "sasl_oauth_token_provider": tokens,
         "sasl_plain_username": options.kafka_sasl_username,
-        "sasl_plain_password": _secret(
+        "sasl_plain_password": read_secret(
             options.kafka_sasl_password, options.kafka_sasl_password_file
         ),
     }
@@ -90,7 +90,8 @@ def _access(options: KafkaOptions) -> dict[str, Any]:
 def _tls_context(options: KafkaOptions) -> ssl.SSLContext | None:
     """Built here because the client's own `ssl_crlfile` raises TypeError."""
     authority, revoked = options.kafka_tls_ca_file, options.kafka_tls_crl_file
-    if not (options.kafka_tls or authority or revoked or options.kafka_tls_cert_file):
+    asked = options.kafka_tls or options.kafka_sasl_mechanism == "AWS_MSK_IAM"
+    if not (asked or authority or revoked or options.kafka_tls_cert_file):
         return None
     setting = "kafka_tls_ca_file"
     try:
@@ -101,7 +102,9 @@ def _tls_context(options: KafkaOptions) -> ssl.SSLContext | None:
             context.verify_flags |= ssl.VERIFY_CRL_CHECK_LEAF
         if options.kafka_tls_cert_file:
             setting = "kafka_tls_cert_file, its key or the key's password"
-            password = _secret(options.kafka_tls_key_password, options.kafka_tls_key_password_file)
+            password = read_secret(
+                options.kafka_tls_key_password, options.kafka_tls_key_password_file
+            )
             # With no password at all, OpenSSL would ask for one at the terminal.
             context.load_cert_chain(
                 options.kafka_tls_cert_file, options.kafka_tls_key_file, password or ""
@@ -109,14 +112,3 @@ def _tls_context(options: KafkaOptions) -> ssl.SSLContext | None:
     except OSError as error:
         raise UsageError(f"cannot use {setting}: {error}") from None
     return context
-
-
-def _secret(value: SecretStr | None, file: Path | None) -> str | None:
-    if file is None:
-        return value.get_secret_value() if value else None
-    try:
-        return file.read_text(encoding="utf-8").rstrip("\r\n")
-    except OSError as error:
-        raise UsageError(f"cannot read the secret in {file}: {error.strerror}") from None
-    except UnicodeError:
-        raise UsageError(f"the secret in {file} is not UTF-8 text") from None

@@ -11,7 +11,8 @@ from barwatch_connectors.kafka.options import KafkaOptions
 _LASTING: tuple[tuple[type[Exception] | tuple[type[Exception], ...], str], ...] = (
     (
         errors.SaslAuthenticationFailedError,
-        "Kafka refused the login: check kafka_sasl_username and kafka_sasl_password",
+        "Kafka refused the login: check kafka_sasl_username and kafka_sasl_password, "
+        "or what the broker asks of a token",
     ),
     (
         (errors.UnsupportedSaslMechanismError, errors.IllegalSaslStateError),
@@ -36,14 +37,10 @@ _LASTING: tuple[tuple[type[Exception] | tuple[type[Exception], ...], str], ...] 
         (errors.InvalidSessionTimeoutError, errors.KafkaConfigurationError),
         "Kafka or its client refused an option: check kafka_client_options",
     ),
+    (errors.InvalidTopicError, "Kafka refused a topic's name"),
     (
-        (
-            errors.InvalidReplicationFactorError,
-            errors.InvalidTopicError,
-            errors.PolicyViolationError,
-        ),
-        "Kafka refused to create a topic: check its name, kafka_partitions and "
-        "kafka_replication_factor",
+        errors.FencedInstanceIdError,
+        "another worker has the same group_instance_id: give each its own",
     ),
     (errors.InvalidRecordError, "Kafka refused a record: is an event topic compacted?"),
     (

@@ -1,15 +1,25 @@
 """Settings for Kafka."""
 
 import re
+from pathlib import Path
 from typing import Annotated, Literal, Self, TypeAlias
+from urllib.parse import urlsplit
 
 from pydantic import BaseModel, Field, FilePath, SecretStr, field_validator, model_validator
 
+from barwatch_connectors.errors import UsageError
 from barwatch_connectors.sink import Channel
 
 Topic: TypeAlias = Annotated[str, Field(pattern=r"^[A-Za-z0-9._-]{1,240}$")]
 
 _SERVER = re.compile(r"(\[[0-9A-Fa-f:.]+\]|[\w.-]+):(?P<port>[0-9]{1,5})")
+
+_SECRETS = "kafka_sasl_password", "kafka_tls_key_password", "kafka_oauth_client_secret"
+_PASSWORD_LOGIN = "kafka_sasl_username", "kafka_sasl_password"
+_TOKEN_LOGINS = {
+    "OAUTHBEARER": ("kafka_oauth_token_url", "kafka_oauth_client_id", "kafka_oauth_client_secret"),
+    "AWS_MSK_IAM": ("kafka_aws_region",),
+}
 
 
 class KafkaOptions(BaseModel):
@@ -59,7 +69,9 @@ class KafkaOptions(BaseModel):
         default=None,
         ge=1,
         le=32,
-        description="Copies of each topic that barwatch creates. Unset, the broker's default.",
+        description="Copies of each topic that barwatch creates, and the fewest that it finds "
+        "without a warning. Unset, as many as the cluster allows up to three, or the broker's "
+        "default if that is more.",
     )
     kafka_commit_timeout: float = Field(
         default=60.0,
@@ -91,8 +103,12 @@ class KafkaOptions(BaseModel):
     kafka_tls_key_password_file: FilePath | None = Field(
         default=None, description="A file that holds the private key's password."
     )
-    kafka_sasl_mechanism: Literal["PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512"] | None = Field(
-        default=None, description="How to log in: PLAIN, SCRAM-SHA-256 or SCRAM-SHA-512."
+    kafka_sasl_mechanism: (
+        Literal["PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512", "OAUTHBEARER", "AWS_MSK_IAM"] | None
+    ) = Field(
+        default=None,
+        description="How to log in: PLAIN, SCRAM-SHA-256, SCRAM-SHA-512, OAUTHBEARER (needs "
+        "the `oauth` extra) or AWS_MSK_IAM (needs the `msk` extra).",
     )
     kafka_sasl_username: str | None = Field(
         default=None, min_length=1, description="The name to log in with."
@@ -102,6 +118,39 @@ class KafkaOptions(BaseModel):
     )
     kafka_sasl_password_file: FilePath | None = Field(
         default=None, description="A file that holds the password to log in with."
+    )
+    kafka_oauth_token_url: str | None = Field(
+        default=None,
+        description="Where OAUTHBEARER gets its tokens, with the client credentials grant. "
+        "HTTPS, except on this host.",
+    )
+    kafka_oauth_client_id: str | None = Field(
+        default=None, min_length=1, description="The client to ask for tokens as."
+    )
+    kafka_oauth_client_secret: SecretStr | None = Field(
+        default=None, description="That client's secret."
+    )
+    kafka_oauth_client_secret_file: FilePath | None = Field(
+        default=None, description="A file that holds that secret. It is read for each token."
+    )
+    kafka_oauth_scope: str | None = Field(
+        default=None, description="The scopes to ask for, with spaces between them."
+    )
+    kafka_oauth_ca_file: FilePath | None = Field(
+        default=None,
+        description="The PEM certificates that vouch for the token server. Unset, the public ones.",
+    )
+    kafka_oauth_extensions: dict[
+        Annotated[str, Field(pattern=r"^[A-Za-z]+$")], Annotated[str, Field(pattern=r"^[ -~]+$")]
+    ] = Field(
+        default={},
+        description='SASL extensions for the broker, such as `{"logicalCluster": "lkc-1"}`.',
+    )
+    kafka_aws_region: str | None = Field(
+        default=None,
+        pattern=r"^[a-z0-9-]+$",
+        description="The MSK cluster's region, for AWS_MSK_IAM. The credentials are found as by "
+        "any AWS tool.",
     )
     kafka_client_options: dict[str, bool | int | float | str | None] = Field(
         default={},
@@ -121,17 +170,36 @@ class KafkaOptions(BaseModel):
                 raise ValueError("must be HOST:PORT, or several with commas")
         return ",".join(listed)
 
+    @field_validator("kafka_oauth_token_url")
+    @classmethod
+    def _keeps_the_secret(cls, url: str | None) -> str | None:
+        if not url:
+            return None
+        parts = urlsplit(url)
+        is_local = parts.scheme == "http" and parts.hostname in ("localhost", "127.0.0.1", "::1")
+        if not (is_local or (parts.scheme == "https" and parts.hostname)) or parts.port == 0:
+            raise ValueError("must be an https:// address")
+        return url
+
+    def _check_login(self) -> None:
+        def given(name: str) -> bool:
+            return bool(getattr(self, name) or getattr(self, f"{name}_file", None))
+
+        mechanism = self.kafka_sasl_mechanism
+        for kind in (None, *_TOKEN_LOGINS):
+            names = _TOKEN_LOGINS[kind] if kind else _PASSWORD_LOGIN
+            chosen = mechanism == kind if kind else mechanism not in (None, *_TOKEN_LOGINS)
+            if any(given(name) != chosen for name in names):
+                *first, last = "kafka_sasl_mechanism" + (f"={kind}" if kind else ""), *names
+                but = "" if kind or chosen or not mechanism else f", but not with {mechanism}"
+                raise ValueError(f"{', '.join(first)} and {last} go together{but}")
+
     @model_validator(mode="after")
     def _kafka_settings_agree(self) -> Self:
-        for name in ("kafka_sasl_password", "kafka_tls_key_password"):
+        for name in _SECRETS:
             if getattr(self, name) and getattr(self, f"{name}_file"):
                 raise ValueError(f"give {name} or {name}_file, not both")
-        password = self.kafka_sasl_password or self.kafka_sasl_password_file
-        login = (self.kafka_sasl_mechanism, self.kafka_sasl_username, password)
-        if any(login) and not all(login):
-            raise ValueError(
-                "kafka_sasl_mechanism, kafka_sasl_username and kafka_sasl_password go together"
-            )
+        self._check_login()
         if self.kafka_tls_key_file and not self.kafka_tls_cert_file:
             raise ValueError("kafka_tls_key_file needs kafka_tls_cert_file")
         inputs = {self.kafka_bars_topic, self.kafka_state_topic}
@@ -157,3 +225,14 @@ class KafkaOptions(BaseModel):
             "issues": self.kafka_issues_topic,
             "incidents": self.kafka_incidents_topic,
         }
+
+
+def read_secret(value: SecretStr | None, file: Path | None) -> str | None:
+    if file is None:
+        return value.get_secret_value() if value else None
+    try:
+        return file.read_text(encoding="utf-8").rstrip("\r\n")
+    except OSError as error:
+        raise UsageError(f"cannot read the secret in {file}: {error.strerror}") from None
+    except UnicodeError:
+        raise UsageError(f"the secret in {file} is not UTF-8 text") from None

@@ -30,9 +30,8 @@ ADVICE = (
 )
 USER, PASSWORD = "watcher", "correct-horse-battery"
 
+_CLUSTER_ID = f"{uuid.uuid4().hex[:21]}A"
 _SINGLE_NODE = {
-    "process.roles": "broker,controller",
-    "node.id": 1,
     "controller.listener.names": "CONTROLLER",
     "inter.broker.listener.name": "PLAIN",
     "offsets.topic.replication.factor": 1,
@@ -75,35 +74,45 @@ def fetch_jars():
     return jars
 
 
-def free_ports(count):
-    with ExitStack() as held:
-        servers = [held.enter_context(socket.create_server(("127.0.0.1", 0))) for _ in range(count)]
-        return [server.getsockname()[1] for server in servers]
+def reserve_port():
+    """Return a socket that keeps its port from other tests while a broker is down.
+
+    It never listens, so connections are refused, and on Linux a broker can bind beside it.
+    """
+    holder = socket.socket()
+    holder.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+    holder.bind(("127.0.0.1", 0))
+    return holder
 
 
 class Broker:
     """Use it in a `with` block. `secure` adds a SASL over TLS port, a mutual TLS port, and ACLs."""
 
-    def __init__(self, port=None, *, secure=False, heap="512m"):
+    def __init__(self, port=None, *, secure=False, heap="512m", node=1, votes=True):
         self._java = ["java", f"-Xmx{heap}", "-XX:+UseSerialGC", "-XX:TieredStopAtLevel=1"]
         self._java += ["-Dorg.slf4j.simpleLogger.defaultLogLevel=warn", "-cp", f"{fetch_jars()}/*"]
         if secure and not shutil.which("openssl"):
             raise BrokerUnavailableError("needs the openssl command, for the broker's certificates")
         self._secure, self._process = secure, None
-        spare, *ports = free_ports(4)
+        self._node, self._votes, self.settings = node, votes, {}
+        self._cleanup = ExitStack()
+        holders = [self._cleanup.enter_context(reserve_port()) for _ in range(4)]
+        spare, *ports = (holder.getsockname()[1] for holder in holders)
+        if sys.platform != "linux":
+            self._cleanup.close()
         self._port = port or spare
-        self.address, self._controller, self.sasl_address, self.mutual_tls_address = (
+        self.address, self.controller, self.sasl_address, self.mutual_tls_address = (
             f"127.0.0.1:{number}" for number in (self._port, *ports)
         )
 
     def __enter__(self):
-        with ExitStack() as cleanup:
+        with self._cleanup as cleanup:
             self.folder = Path(cleanup.enter_context(tempfile.TemporaryDirectory(prefix="kafka-")))
             cleanup.callback(self.stop)
             if self._secure:
                 make_certificates(self.folder)
             scram = f"--add-scram=SCRAM-SHA-512=[name={USER},password={PASSWORD}]"
-            tool = "kafka.tools.StorageTool", "format", f"--cluster-id={uuid.uuid4().hex[:21]}A"
+            tool = "kafka.tools.StorageTool", "format", f"--cluster-id={_CLUSTER_ID}"
             formatting = self._run(*tool, "--config", self._configure({}), *[scram] * self._secure)
             if formatting.wait():
                 raise BrokerUnavailableError(f"{ADVICE}\n{self.log}")
@@ -137,9 +146,17 @@ class Broker:
             self._process.terminate()
             with suppress(subprocess.TimeoutExpired):
                 self._process.wait(60)
+        self.kill()
+
+    def kill(self):
+        if self._process:
             self._process.kill()
             self._process.wait()
             self._process = None
+
+    def signal(self, number):
+        if self._process:
+            self._process.send_signal(number)
 
     def wait(self):
         return self._process.wait()
@@ -157,15 +174,17 @@ class Broker:
         if self._secure:
             listeners += f",LOGIN://{self.sasl_address},MUTUAL://{self.mutual_tls_address}"
         settings = _SINGLE_NODE | {
+            "node.id": self._node,
+            "process.roles": "broker" + ",controller" * self._votes,
             "log.dirs": self.folder / "data",
-            "controller.quorum.voters": f"1@{self._controller}",
-            "listeners": f"{listeners},CONTROLLER://{self._controller}",
+            "controller.quorum.voters": f"1@{self.controller}",
+            "listeners": listeners + f",CONTROLLER://{self.controller}" * self._votes,
             "advertised.listeners": listeners,
             "listener.security.protocol.map": (
                 "CONTROLLER:PLAINTEXT,PLAIN:PLAINTEXT,LOGIN:SASL_SSL,MUTUAL:SSL"
             ),
         }
-        settings |= (self._security() if self._secure else {}) | extra
+        settings |= (self._security() if self._secure else {}) | self.settings | extra
         path = self.folder / "server.properties"
         path.write_text("".join(f"{name}={value}\n" for name, value in settings.items()))
         return path
@@ -178,7 +197,14 @@ class Broker:
             "ssl.truststore.type": "PEM",
             "ssl.truststore.location": self.folder / "ca.crt",
             "listener.name.mutual.ssl.client.auth": "required",
-            "sasl.enabled.mechanisms": "PLAIN,SCRAM-SHA-512",
+            "sasl.enabled.mechanisms": "PLAIN,SCRAM-SHA-512,OAUTHBEARER",
+            # Kafka's own checker of unsigned tokens. A session ends when its token does.
+            "listener.name.login.oauthbearer.sasl.jaas.config": (
+                f"{modules}.oauthbearer.OAuthBearerLoginModule required "
+                'unsecuredLoginStringClaim_sub="broker" unsecuredLoginListClaim_scope=",kafka" '
+                'unsecuredValidatorRequiredScope="kafka";'
+            ),
+            "listener.name.login.oauthbearer.connections.max.reauth.ms": 3_600_000,
             "listener.name.login.plain.sasl.jaas.config": (
                 f'{modules}.plain.PlainLoginModule required user_{USER}="{PASSWORD}";'
             ),

@@ -15,7 +15,7 @@ from kafka.errors import KafkaConnectionError, KafkaError, KafkaTimeoutError
 from barwatch_connectors.errors import UsageError
 from barwatch_connectors.kafka.config import client_config
 from barwatch_connectors.kafka.failures import describe, raise_if_lasting
-from barwatch_connectors.kafka.network import make_network
+from barwatch_connectors.kafka.guards import guard_client, make_network
 from barwatch_connectors.kafka.options import KafkaOptions
 
 log = logging.getLogger(__name__)
@@ -54,9 +54,14 @@ def open_client(kind: Any, options: KafkaOptions, **overrides: Any) -> Any:
         networks.append(make_network(**config))
         return networks[-1]
 
+    config = client_config(kind, options) | overrides
+    if tokens := config["sasl_oauth_token_provider"]:
+        tokens.token()  # here its failure keeps its cause, and takes none of the broker's time
+    if "group_instance_id" in config and not config.get("group_id"):
+        del config["group_instance_id"]
     _client_log.refusals.clear()
     try:
-        return kind(**client_config(kind, options) | overrides, kafka_client=network)
+        return guard_client(kind(**config, kafka_client=network))
     except (KafkaError, ValueError, TypeError, RuntimeError) as error:
         # A constructor that fails leaves its thread and sockets behind.
         for abandoned in networks:

@@ -6,6 +6,8 @@ from typing import Any, NamedTuple
 from kafka import ConsumerRebalanceListener, TopicPartition
 from kafka.coordinator.assignors.sticky.sticky_assignor import StickyPartitionAssignor
 
+from barwatch_connectors.kafka.guards import forget_old_offsets, see_join_through
+
 ASSIGNORS = (StickyPartitionAssignor,)
 """Revokes everything at each rebalance, which costs nothing here: the feed keeps the partitions
 that come back. The client's cooperative assignor goes on claiming partitions that it has lost."""
@@ -33,8 +35,10 @@ class Membership(ConsumerRebalanceListener):  # type: ignore[misc]
 
     def on_partitions_revoked(self, revoked: set[Any]) -> None:
         self.grant = None
+        see_join_through(self.consumer)
 
     def on_partitions_assigned(self, assigned: set[Any]) -> None:
+        forget_old_offsets(self.consumer)
         self.consumer.pause(*assigned)
         for place in assigned:
             self.consumer.seek(place, 0)  # stops the client from looking for a position itself

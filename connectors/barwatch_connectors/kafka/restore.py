@@ -13,6 +13,7 @@ from kafka.errors import KafkaTimeoutError
 
 from barwatch_connectors.errors import BarwatchError
 from barwatch_connectors.kafka.cache import Checkpoint
+from barwatch_connectors.kafka.guards import is_emptied_marker
 from barwatch_connectors.kafka.session import Session
 from barwatch_connectors.kafka.state import BOOKMARK, Bookmark, decode_record
 from barwatch_connectors.kafka.stats import FeedStats
@@ -44,7 +45,7 @@ def read_committed(session: Session, place: Any, offset: int) -> Steps[tuple[lis
         try:
             records = reader.poll(100, _RECORDS_A_STEP).get(place, [])
         except RuntimeError as error:
-            if not isinstance(error.__context__, StopIteration):
+            if not is_emptied_marker(error):
                 raise
             return [], (yield from _skip_emptied_marker(session, place, offset))
         # Markers and aborted records move the position too, though nothing is returned.

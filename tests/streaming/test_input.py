@@ -1,5 +1,7 @@
 """Faults of the bars topic."""
 
+import logging
+
 import pytest
 from kafka import KafkaProducer, OffsetAndMetadata, TopicPartition
 
@@ -7,6 +9,7 @@ from barwatch_connectors.errors import BarwatchError
 from barwatch_connectors.kafka import feed
 from barwatch_connectors.kafka.options import KafkaOptions
 from barwatch_connectors.kafka.publisher import publish_histories
+from barwatch_connectors.kafka.stalls import Stalls
 from tests.streaming.harness import PATIENCE, bar, once_each, one_bar_each
 from tests.support.bars import make_bars
 from tests.support.daemon import wait_until
@@ -131,3 +134,35 @@ def test_a_batch_that_the_client_cannot_decode_stops_the_worker_until_it_is_skip
         admin.alter_group_offsets(site.name, past)
     site.worker().catch_up(2)
     assert site.counts() == once_each("A", 2)
+
+
+def test_an_open_transaction_shows_in_the_lag_and_the_log_until_it_ends(site, caplog):
+    caplog.set_level(logging.INFO, "barwatch_connectors")
+    producer = site.producer(transactional_id=site.name, transaction_timeout_ms=600_000)
+    producer.init_transactions(PATIENCE)
+    producer.begin_transaction()
+    key, value = bar("A", 0)
+    producer.produce(site.topic("bars"), value, key, 0)
+    producer.flush(PATIENCE)
+    site.produce([bar("B", 0), bar("B", 1)], partition=0)
+
+    worker = site.worker()
+    worker.run_until(lambda: worker.stats.stalled_seconds.get(0))
+    assert (worker.stats.lag, worker.stats.stalled_seconds[1]) == ({0: 3, 1: 0}, 0)
+    assert f"open transaction at {site.topic('bars')}[0]@0 holds back 3 records" in caplog.text
+
+    producer.commit_transaction(PATIENCE)
+    worker.catch_up(3).run_until(lambda: worker.stats.lag == {0: 0, 1: 0})
+    assert worker.stats.stalled_seconds == {0: 0, 1: 0}
+    assert "has ended" in caplog.text
+
+
+def test_only_a_transaction_that_stays_open_is_logged_and_only_once(caplog):
+    stalls = Stalls("bars")
+    stalls.note({0: 0}, {0: 0}, now=0)
+    for now in range(1, 30):
+        stalls.note({0: now}, {0: now + 5}, now)
+    assert (stalls.records, stalls.seconds, caplog.messages) == ({0: 5}, {0: 0}, [])
+    for now in range(30, 60):
+        stalls.note({0: 29}, {0: 40}, now)
+    assert (stalls.records, stalls.seconds, len(caplog.messages)) == ({0: 11}, {0: 30}, 1)

@@ -2,6 +2,7 @@ import pytest
 from kafka.admin import ConfigResource
 
 from barwatch_connectors.errors import BarwatchError
+from barwatch_connectors.kafka import topics
 from tests.streaming.harness import bar, once_each
 
 pytestmark = pytest.mark.xdist_group("kafka")
@@ -54,3 +55,28 @@ def test_added_partitions_stop_the_worker_and_never_split_a_history(site):
     worker = site.worker().catch_up(2)
     assert [(i.reason, i.symbol) for i in worker.issues] == [("wrong_partition", "OLD")]
     assert site.counts() == once_each(["OLD", "NEW"], 1)
+
+
+def test_tuning_that_the_broker_refuses_is_left_out(site, monkeypatch, caplog):
+    monkeypatch.setitem(topics._STATE_TUNING, "segment.bytes", "1")
+    site.worker().catch_up()
+    state = site.topic("state")
+    with site.admin() as admin:
+        settings = admin.describe_configs([ConfigResource("topic", state)])["topic"][state]
+    assert settings.keys() == {"cleanup.policy", *topics._STATE_TUNING} - {"segment.bytes"}
+    assert f"{state} goes without segment.bytes=1 (InvalidConfigurationError: " in caplog.text
+
+
+def test_a_needed_setting_that_the_broker_refuses_stops_the_worker(site, monkeypatch):
+    monkeypatch.setitem(topics._KEEP_FOR_EVER, "retention.ms", "-2")
+    with pytest.raises(BarwatchError, match=r"refused .*\.symbols .*Invalid value -2.*--create"):
+        site.worker().catch_up()
+
+
+def test_more_replicas_than_brokers_stop_the_worker(site):
+    with pytest.raises(BarwatchError, match=r"InvalidReplicationFactor.*kafka_replication_factor"):
+        site.worker(kafka_replication_factor=32).catch_up()
+
+
+def test_a_single_brokers_topics_are_as_safe_as_they_can_be(own_site):
+    assert set(own_site.worker().catch_up().stats.topics_at_risk.values()) == {False}

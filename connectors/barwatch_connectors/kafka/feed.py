@@ -7,14 +7,14 @@ every client, and start again from what Kafka has committed.
 
 import logging
 import time
-from functools import partial
 from math import inf
+from typing import Any
 
 from kafka.errors import KafkaError, KafkaTimeoutError
 
 from barwatch_connectors.feed import Batch, CommitFailedError
 from barwatch_connectors.formats.options import ReadOptions
-from barwatch_connectors.kafka.clients import Dialer
+from barwatch_connectors.kafka.clients import Dialer, within
 from barwatch_connectors.kafka.config import check_options
 from barwatch_connectors.kafka.failures import describe, raise_if_lasting
 from barwatch_connectors.kafka.holdings import Holdings
@@ -24,7 +24,9 @@ from barwatch_connectors.kafka.mirror import Mirror
 from barwatch_connectors.kafka.options import KafkaOptions
 from barwatch_connectors.kafka.restore import Steps
 from barwatch_connectors.kafka.session import Session, worker_id
+from barwatch_connectors.kafka.stalls import Stalls
 from barwatch_connectors.kafka.stats import FeedStats
+from barwatch_connectors.kafka.topics import warn_of_risks
 from barwatch_connectors.store import MARKETS, Change, Store
 
 log = logging.getLogger(__name__)
@@ -41,7 +43,11 @@ class KafkaFeed:
         check_options(options)
         self.stats = FeedStats()
         self._options, self._read_options = options, read_options
-        self._dialer = Dialer(partial(Session, options, store, worker_id(store)), options.kafka)
+        worker, self._member_id = worker_id(store), ""
+        self._dialer = Dialer(
+            lambda: Session(options, store, worker, self._member_id), options.kafka
+        )
+        self._stalls = Stalls(options.kafka_bars_topic)
         self._holdings = Holdings(self.stats)
         self._session: Session | None = None
         self._grant: Grant | None = None
@@ -49,6 +55,7 @@ class KafkaFeed:
         self._mirror: Mirror | None = None
         self.readings_place = ""
         self._ends: dict[int, int] = {}
+        self._readable = 0
         self._probed = self._answered = -inf
         self._polled = self._committing_since = inf
         self._limit = MAX_RECORDS
@@ -64,7 +71,7 @@ class KafkaFeed:
 
     @property
     def backlog(self) -> int:
-        lag = sum(self.stats.lag.values()) + (self._mirror.lag if self._mirror else 0)
+        lag = self._readable + (self._mirror.lag if self._mirror else 0)
         return max(lag, int(self.waiting_for is not None))
 
     def is_all_read(self) -> bool:
@@ -81,6 +88,7 @@ class KafkaFeed:
             self._answered = time.monotonic()
             self.readings_place = session.readings_topic.id if session.readings_topic else ""
             log.info("connected to Kafka at %s", self._options.kafka)
+            self.stats.topics_at_risk = warn_of_risks(session.topics)
         if self._session:
             try:
                 batch = self._advance(self._session, timeout)
@@ -124,6 +132,7 @@ class KafkaFeed:
         self.stats.connected = False
         self._follow(None, None)
         if session:
+            self._member_id = session.membership.consumer.group_metadata().member_id
             session.close()
 
     def _advance(self, session: Session, timeout: float) -> Batch:
@@ -189,7 +198,10 @@ class KafkaFeed:
             session.membership.place(partition) for partition in self._holdings.offsets or [0]
         ]
         try:
-            ends = session.reader.end_offsets(places, _PROBE_SECONDS * 1000)
+            within(_PROBE_SECONDS, session.require_same_topics)
+            # In this order, so that the first is ahead only by what a transaction holds back.
+            written = _ends(session.raw_reader, places)
+            self._ends = _ends(session.reader, places)
         except KafkaTimeoutError:
             if self.stats.connected:
                 log.warning("Kafka at %s does not answer; waiting for it", self._options.kafka)
@@ -199,13 +211,18 @@ class KafkaFeed:
         else:
             if not self.stats.connected:
                 log.info("Kafka at %s answers again", self._options.kafka)
-            self._ends = {place.partition: end for place, end in ends.items()}
+            held = {p: end for p, end in self._ends.items() if p in self._holdings.offsets}
+            self._stalls.note(held, written, time.monotonic())
             self.stats.connected, self._answered = True, time.monotonic()
         self._probed = time.monotonic()
 
     def _measure_lag(self, moved: dict[int, int]) -> None:
         offsets = self._holdings.offsets | moved
-        self.stats.lag = {p: max(self._ends.get(p, 0) - at, 0) for p, at in offsets.items()}
+        lag = {p: max(self._ends.get(p, 0) - at, 0) for p, at in offsets.items()}
+        # Records behind an open transaction are no backlog: some producers always have one open.
+        self._readable, stalls = sum(lag.values()), self._stalls
+        self.stats.lag = {p: records + stalls.records.get(p, 0) for p, records in lag.items()}
+        self.stats.stalled_seconds = {p: stalls.seconds.get(p, 0) for p in lag}
 
     def _shrink_slow_batch(self, moved: dict[int, int]) -> None:
         """A batch that failed by taking too long would fail for ever if it were read whole."""
@@ -218,6 +235,11 @@ class KafkaFeed:
         log.warning("starting again from what Kafka has committed, after: %s", describe(error))
         self._holdings.release(self._holdings.offsets)
         self.close()
+
+
+def _ends(consumer: Any, places: list[Any]) -> dict[int, int]:
+    ends = consumer.end_offsets(places, _PROBE_SECONDS * 1000)
+    return {place.partition: end for place, end in ends.items()}
 
 
 def _moved(positions: dict[str, bytes | None]) -> dict[int, int]:

@@ -5,6 +5,7 @@ from contextlib import ExitStack
 from typing import Any
 
 from kafka import KafkaAdminClient, KafkaConsumer, KafkaProducer
+from kafka.admin import MemberToRemove
 from kafka.errors import StaleMetadata
 
 from barwatch_connectors.kafka.cache import Cache
@@ -27,14 +28,30 @@ def worker_id(store: Store) -> str:
     return f"{name.decode()}-{store.folder.stat().st_ino}"
 
 
+def _evict(options: KafkaOptions, member: str) -> None:
+    """Take this worker's last session out of the group, which would wait for it to time out.
+
+    Its own farewell is lost if the coordinator was down, and a static member sends none.
+    """
+    admin = open_client(KafkaAdminClient, options)
+    try:
+        admin.remove_group_members(options.kafka_group, [MemberToRemove(member)])
+    finally:
+        close_clients(admin)
+
+
 class Session:
-    def __init__(self, options: KafkaOptions, store: Store, worker: str) -> None:
+    def __init__(
+        self, options: KafkaOptions, store: Store, worker: str, former_member: str = ""
+    ) -> None:
         """Blocks for seconds when the broker is down, then raises KafkaError."""
+        if former_member:
+            _evict(options, former_member)
         self.options, self.worker = options, worker
         bars, state = options.kafka_bars_topic, options.kafka_state_topic
         own = state, options.symbols_topic, options.readings_topic
         names = bars, *own, *options.event_topics.values()
-        topics = ensure_topics(options, names, incidents_optional=True)
+        self.topics = topics = ensure_topics(options, names, incidents_optional=True)
         self.bars_topic = topics[bars]
         self.readings_topic = topics.get(options.readings_topic)
         if options.kafka_incidents_topic not in topics:
@@ -69,13 +86,19 @@ class Session:
             on_failure.pop_all()
 
     def require_same_topics(self) -> None:
-        """The client goes on at its old offsets in a topic that was deleted and made again."""
+        """The client goes on at its old offsets in a topic that was deleted and made again, and
+        only a group's leader looks for added partitions."""
         for name, known in (
             (self.options.kafka_bars_topic, self.bars_topic),
             (self.options.readings_topic, self.readings_topic),
         ):
-            if known and getattr(find_topic(self._admin, name), "id", None) != known.id:
+            if known is None:
+                continue
+            found = find_topic(self._admin, name)
+            if found is None or found.id != known.id:
                 raise StaleMetadata(f"the topic {name} has been deleted")
+            if found.partitions > known.partitions:
+                raise StaleMetadata(f"partitions were added to {name}")
 
     def group_offsets(self) -> dict[int, int]:
         """Return how far all the workers have committed the bars topic."""

@@ -24,7 +24,7 @@ from barwatch_connectors.kafka.config import check_options
 from barwatch_connectors.kafka.events import send_event
 from barwatch_connectors.kafka.failures import describe, raise_if_lasting
 from barwatch_connectors.kafka.options import KafkaOptions
-from barwatch_connectors.kafka.topics import ensure_topics
+from barwatch_connectors.kafka.topics import ensure_topics, warn_of_risks
 from barwatch_connectors.sink import Message, SinkUnavailableError
 
 log = logging.getLogger(__name__)
@@ -39,6 +39,7 @@ class KafkaSink:
         check_options(options)
         self.connected = self._closed = False
         self._options = options
+        self.topics_at_risk: dict[str, bool] = {}
         self._topics: Collection[str] = ()
         self._dialer = Dialer(self._connect, options.kafka)
         # Sends that outlast a call are waited for by the next, rather than made a second time.
@@ -111,7 +112,8 @@ class KafkaSink:
 
     def _connect(self) -> Any:
         names = self._options.event_topics.values()
-        self._topics = ensure_topics(self._options, names, incidents_optional=True).keys()
+        topics = ensure_topics(self._options, names, incidents_optional=True)
+        self._topics, self.topics_at_risk = topics.keys(), warn_of_risks(topics)
         return open_client(KafkaProducer, self._options, max_block_ms=_PATIENCE_SECONDS * 1000)
 
     def _deliver(self, producer: Any, messages: list[Message]) -> int:

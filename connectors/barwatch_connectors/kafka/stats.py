@@ -10,6 +10,9 @@ class FeedStats:
     restoring: int = 0
     lag: dict[int, int] = field(default_factory=dict)
     """By partition. Replaced whole, never changed in place."""
+    stalled_seconds: dict[int, float] = field(default_factory=dict)
+    """By partition, and replaced whole too."""
+    topics_at_risk: dict[str, bool] = field(default_factory=dict)
     rebalances: int = 0
     restores: int = 0
     restored_records: int = 0

@@ -1,8 +1,10 @@
 """Create the topics that are missing, and refuse those whose settings would lose state."""
 
 import logging
-from collections.abc import Iterable
-from typing import Any, NamedTuple
+import time
+from collections.abc import Callable, Iterable
+from contextlib import suppress
+from typing import Any, NamedTuple, TypeVar
 
 from kafka import KafkaAdminClient, errors
 from kafka.admin import ConfigResource
@@ -10,12 +12,23 @@ from kafka.admin import ConfigResource
 from barwatch_connectors.errors import BarwatchError
 from barwatch_connectors.kafka.clients import close_clients, open_client
 from barwatch_connectors.kafka.config import MAX_RECORD_BYTES
+from barwatch_connectors.kafka.creation import (
+    IN_SYNC,
+    SAFE_COPIES,
+    SAFE_IN_SYNC,
+    Plan,
+    command_for,
+    create_topic,
+)
 from barwatch_connectors.kafka.options import KafkaOptions
 
 log = logging.getLogger(__name__)
 
-_STATE_SETTINGS = {
-    "cleanup.policy": "compact",
+T = TypeVar("T")
+
+_SPREAD_SECONDS = 10
+_COMPACT = {"cleanup.policy": "compact"}
+_STATE_TUNING = {
     "max.message.bytes": str(MAX_RECORD_BYTES),
     # The newest segment is never compacted, and a restore reads all of it.
     "segment.bytes": str(64 << 20),
@@ -29,6 +42,10 @@ class TopicInfo(NamedTuple):
     id: str
     """Differs when a topic has been deleted and made again."""
     partitions: int
+    copies: int = 1
+    shows_settings: bool = False
+    risk: str | None = None
+    """Why one lost disk could lose records, if the cluster could do better."""
 
 
 class _MissingTopicError(BarwatchError):
@@ -46,18 +63,30 @@ def ensure_topics(
     admin = open_client(KafkaAdminClient, options)
     try:
         topics: dict[str, TopicInfo] = {}
+        brokers = len(admin.describe_cluster()["brokers"])
+        wanted_copies = options.kafka_replication_factor or min(brokers, SAFE_COPIES)
         for name in names:
             try:
-                topics[name] = find_topic(admin, name) or _create(admin, options, name, topics)
+                topic = find_topic(admin, name) or _create(admin, options, name, topics)
             except (_MissingTopicError, errors.AuthorizationError) as error:
                 if name not in optional:
                     raise
                 log.warning("no incidents go to Kafka until a restart can use %s: %s", name, error)
             else:
-                _check(admin, options, name, topics)
+                settings = _settings(admin, name, topic)
+                topics[name] = topic._replace(risk=_risk(topic, settings, wanted_copies))
+                _check(options, name, settings, topics)
         return topics
     finally:
         close_clients(admin)
+
+
+def warn_of_risks(topics: dict[str, TopicInfo]) -> dict[str, bool]:
+    """Log the topics that the loss of one broker's disk could harm, and say which they are."""
+    for name, topic in topics.items():
+        if topic.risk:
+            log.warning("one lost disk can lose records of %s: %s", name, topic.risk)
+    return {name: bool(topic.risk) for name, topic in topics.items()}
 
 
 def find_topic(admin: Any, name: str) -> TopicInfo | None:
@@ -67,50 +96,47 @@ def find_topic(admin: Any, name: str) -> TopicInfo | None:
         return None
     if error is not errors.NoError:
         raise error(name)
-    return TopicInfo(str(topic["topic_id"]), len(topic["partitions"]))
+    copies = [len(partition["replica_nodes"]) for partition in topic["partitions"]]
+    shows_settings = "DESCRIBE_CONFIGS" in (topic.get("authorized_operations") or ())
+    return TopicInfo(str(topic["topic_id"]), len(copies), min(copies, default=0), shows_settings)
 
 
 def _create(admin: Any, options: KafkaOptions, name: str, known: dict[str, TopicInfo]) -> TopicInfo:
-    partitions, settings = options.kafka_partitions, {}
+    plan = Plan(name, options.kafka_partitions, {}, {})
     if name == options.kafka_state_topic:
-        partitions, settings = known[options.kafka_bars_topic].partitions, _STATE_SETTINGS
+        plan = Plan(name, known[options.kafka_bars_topic].partitions, _COMPACT, _STATE_TUNING)
     elif name == options.symbols_topic:
-        partitions, settings = 1, _KEEP_FOR_EVER
+        plan = Plan(name, 1, _KEEP_FOR_EVER, {})
     elif name == options.readings_topic:
-        partitions, settings = 1, _STATE_SETTINGS
+        plan = Plan(name, 1, _COMPACT, _STATE_TUNING)
     if not options.kafka_create_topics:
-        wanted = "".join(f" --config {key}={value}" for key, value in settings.items())
         raise _MissingTopicError(
-            "a topic is missing, and kafka_create_topics is off; make it with: "
-            f"kafka-topics.sh --create --topic {name} --partitions {partitions}{wanted}"
+            f"a topic is missing, and kafka_create_topics is off; make it with: {command_for(plan)}"
         )
-    copies = options.kafka_replication_factor or -1
-    try:
-        admin.create_topics(
-            {
-                name: {
-                    "num_partitions": partitions,
-                    "replication_factor": copies,
-                    "configs": settings,
-                }
-            }
-        )
-        log.info("created the topic %s (partitions: %d)", name, partitions)
-    except errors.TopicAlreadyExistsError:
-        log.debug("another process has just created %s", name)
+    create_topic(admin, plan, options.kafka_replication_factor)
     admin.wait_for_topics([name])
-    if topic := find_topic(admin, name):
-        return topic
-    raise errors.UnknownTopicOrPartitionError(name)
+    return _once_known(name, lambda: find_topic(admin, name))
 
 
-def _check(admin: Any, options: KafkaOptions, name: str, known: dict[str, TopicInfo]) -> None:
+def _once_known(name: str, ask: Callable[[], T | None]) -> T:
+    """Each broker hears of a new topic in its own time, and any of them may be asked."""
+    deadline = time.monotonic() + _SPREAD_SECONDS
+    while not (answer := ask()):
+        if time.monotonic() > deadline:
+            raise errors.UnknownTopicOrPartitionError(name)
+        time.sleep(0.1)
+    return answer
+
+
+def _check(
+    options: KafkaOptions, name: str, settings: dict[str, str], known: dict[str, TopicInfo]
+) -> None:
     if name == options.symbols_topic:
-        _require(admin, name, _KEEP_FOR_EVER)
+        _require(name, settings, _KEEP_FOR_EVER)
     elif name == options.readings_topic:
-        _require(admin, name, {"cleanup.policy": "compact"})
+        _require(name, settings, _COMPACT)
     elif name == options.kafka_state_topic:
-        _require(admin, name, {"cleanup.policy": "compact"})
+        _require(name, settings, _COMPACT)
         needed = known[options.kafka_bars_topic].partitions
         if known[name].partitions < needed:
             raise BarwatchError(
@@ -120,15 +146,14 @@ def _check(admin: Any, options: KafkaOptions, name: str, known: dict[str, TopicI
                 f"kafka-topics.sh --alter --topic {name} --partitions {needed}. Or start afresh "
                 "with a new kafka_group and kafka_state_topic, and publish the histories again"
             )
-    elif "compact" in _settings(admin, name).get("cleanup.policy", ""):
+    elif "compact" in settings.get("cleanup.policy", ""):
         raise BarwatchError(
             f"the topic {name} is compacted, which keeps only the last record of each symbol; "
             "set its cleanup.policy=delete"
         )
 
 
-def _require(admin: Any, name: str, wanted: dict[str, str]) -> None:
-    settings = _settings(admin, name)
+def _require(name: str, settings: dict[str, str], wanted: dict[str, str]) -> None:
     for key, value in wanted.items():
         if settings.get(key, value) != value:
             raise BarwatchError(
@@ -137,9 +162,27 @@ def _require(admin: Any, name: str, wanted: dict[str, str]) -> None:
             )
 
 
-def _settings(admin: Any, name: str) -> dict[str, str]:
-    described = admin.describe_configs([ConfigResource("topic", name)], config_filter="all")
-    settings = {key: entry["value"] for key, entry in described["topic"][name].items()}
-    if not settings:
+def _risk(topic: TopicInfo, settings: dict[str, str], wanted_copies: int) -> str | None:
+    if topic.copies < wanted_copies:
+        return (
+            f"its replication factor is {topic.copies}; "
+            f"raise it to {wanted_copies} with kafka-reassign-partitions.sh"
+        )
+    # With two copies, a minimum of two would stop all work whenever a broker restarts.
+    if topic.copies >= SAFE_COPIES and int(settings.get(IN_SYNC, SAFE_IN_SYNC)) < SAFE_IN_SYNC:
+        return f"it has {IN_SYNC}={settings[IN_SYNC]}; set that to {SAFE_IN_SYNC}"
+    return None
+
+
+def _settings(admin: Any, name: str, topic: TopicInfo) -> dict[str, str]:
+    def ask() -> dict[str, str]:
+        """The client turns any error into no settings."""
+        described = admin.describe_configs([ConfigResource("topic", name)], config_filter="all")
+        return {key: entry["value"] for key, entry in described["topic"][name].items()}
+
+    if topic.shows_settings:
+        with suppress(errors.UnknownTopicOrPartitionError):
+            return _once_known(name, ask)
+    if not (settings := ask()):
         log.warning("cannot check the settings of %s: is DescribeConfigs granted?", name)
     return settings

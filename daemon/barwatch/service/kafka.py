@@ -1,6 +1,7 @@
 """Open the daemon's Kafka feed or sink, and show what it counts as metrics."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Mapping
+from typing import Any
 
 from prometheus_client import CollectorRegistry, Gauge, Metric
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily
@@ -22,6 +23,7 @@ def open_feed(settings: Settings, store: Store, registry: CollectorRegistry) -> 
 
     feed = KafkaFeed(settings, settings, store)
     registry.register(_FeedCollector(feed.stats))
+    registry.register(_RiskCollector(lambda: feed.stats.topics_at_risk))
     return feed
 
 
@@ -30,7 +32,21 @@ def open_sink(settings: Settings, registry: CollectorRegistry) -> Sink:
 
     sink = KafkaSink(settings)
     Gauge(*_CONNECTED, registry=registry).set_function(lambda: sink.connected)
+    registry.register(_RiskCollector(lambda: sink.topics_at_risk))
     return sink
+
+
+class _RiskCollector(Collector):
+    def __init__(self, topics: Callable[[], dict[str, bool]]) -> None:
+        self._topics = topics
+
+    def collect(self) -> Iterator[Metric]:
+        yield _gauges(
+            "topic_at_risk",
+            "1 if the topic had too few replicas, or too low a minimum in sync, on connecting.",
+            "topic",
+            self._topics(),
+        )
 
 
 class _FeedCollector(Collector):
@@ -59,11 +75,22 @@ class _FeedCollector(Collector):
             ("commit_failures", "Transactions that failed or were fenced.", stats.commit_failures),
         ):
             yield CounterMetricFamily(f"barwatch_kafka_{name}_total", description, total)
-        lag = GaugeMetricFamily(
-            "barwatch_kafka_lag_records",
+        yield _gauges(
+            "lag_records",
             "Records of the bars topic not yet read, for each partition that this worker holds.",
-            labels=["partition"],
+            "partition",
+            stats.lag,
         )
-        for partition, records in sorted(stats.lag.items()):
-            lag.add_metric([str(partition)], records)
-        yield lag
+        yield _gauges(
+            "stalled_seconds",
+            "How long a producer's open transaction has held back a partition of the bars topic.",
+            "partition",
+            stats.stalled_seconds,
+        )
+
+
+def _gauges(name: str, description: str, label: str, levels: Mapping[Any, float]) -> Metric:
+    family = GaugeMetricFamily(f"barwatch_kafka_{name}", description, labels=[label])
+    for key, level in sorted(levels.items()):
+        family.add_metric([str(key)], level)
+    return family

@@ -5,61 +5,23 @@ import ssl
 import time
 
 import pytest
-from kafka.admin import (
-    ACL,
-    ACLOperation,
-    ACLPermissionType,
-    ACLResourcePatternType,
-    ResourcePattern,
-    ResourceType,
-)
 
 from barwatch_connectors.errors import BarwatchError
 from tests.streaming.certificates import KEY_PASSWORD
 from tests.streaming.harness import bar, by_id, once_each, published
+from tests.streaming.rights import grant_a_workers_rights, login
 from tests.support.bars import make_bars, write_csv
-from tests.support.broker import PASSWORD, USER
+from tests.support.broker import PASSWORD
 from tests.support.daemon import read_events, run_once
 
 pytestmark = pytest.mark.xdist_group("kafka")
-
-DOCUMENTED_RIGHTS = {
-    ResourceType.TOPIC: ("READ", "WRITE", "CREATE", "DESCRIBE_CONFIGS"),
-    ResourceType.GROUP: ("READ",),
-    ResourceType.TRANSACTIONAL_ID: ("WRITE",),
-}
-
-
-def grant_rights(site):
-    acls = [
-        ACL(
-            f"User:{USER}",
-            "*",
-            ACLOperation[right],
-            ACLPermissionType.ALLOW,
-            ResourcePattern(kind, site.name, ACLResourcePatternType.PREFIXED),
-        )
-        for kind, rights in DOCUMENTED_RIGHTS.items()
-        for right in rights
-    ]
-    with site.admin() as admin:
-        assert not admin.create_acls(acls)["failed"]
-
-
-def login(server, mechanism="PLAIN", **password):
-    return {
-        "kafka": server.sasl_address,
-        "kafka_tls_ca_file": server.folder / "ca.crt",
-        "kafka_sasl_mechanism": mechanism,
-        "kafka_sasl_username": USER,
-    } | (password or {"kafka_sasl_password": PASSWORD})
 
 
 @pytest.mark.parametrize("mechanism", ["PLAIN", "SCRAM-SHA-512"])
 def test_sasl_over_tls_with_the_documented_rights(server, own_site, tmp_path, caplog, mechanism):
     caplog.set_level(logging.DEBUG)
     (tmp_path / "secret").write_text(f"{PASSWORD}\n")
-    grant_rights(own_site)
+    grant_a_workers_rights(own_site)
     own_site.produce([bar("A", 0)])
     settings = login(server, mechanism, kafka_sasl_password_file=tmp_path / "secret")
     own_site.worker(**settings).catch_up(1)

@@ -6,6 +6,7 @@ with the state and the events: in one SQLite transaction for files, in one Kafka
 a topic.
 """
 
+from collections import Counter
 from dataclasses import dataclass, field
 from typing import NamedTuple, Protocol
 
@@ -48,13 +49,15 @@ class Batch:
     """A bounded piece of input."""
 
     bars: dict[str, BarArray] = field(default_factory=dict)
-    """By symbol, in order of arrival."""
+    """By symbol, in order of arrival. One with no close withdraws its day."""
     origins: dict[str, str] = field(default_factory=dict)
     """By symbol, the file or partition that its bars came from."""
     files: dict[str, FromFile] = field(default_factory=dict)
     actions: dict[str, BarArray] = field(default_factory=dict)
     """By symbol, splits and dividends that were listed apart from bars. Applied before those."""
     issues: list[Issue] = field(default_factory=list)
+    unlisted: Counter[str] = field(default_factory=Counter)
+    """By reason, refusals that an earlier issue stands for."""
     positions: dict[str, bytes | None] = field(default_factory=dict)
     """Where the input stands after this batch. None deletes a position."""
     lost: list[str] = field(default_factory=list)

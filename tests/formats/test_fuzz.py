@@ -11,10 +11,17 @@ import numpy as np
 import pytest
 
 from barwatch_connectors.bar import CLOSE, DAY, VOLUME, group_by_symbol
-from barwatch_connectors.formats.messages import parse_message
+from barwatch_connectors.formats.messages import read_message
 from barwatch_connectors.formats.options import ReadOptions
 from barwatch_connectors.formats.reasons import REASONS
-from tests.formats import exports, test_actions, test_layouts, test_parquet, test_workbooks
+from tests.formats import (
+    exports,
+    test_actions,
+    test_layouts,
+    test_parquet,
+    test_producers,
+    test_workbooks,
+)
 from tests.formats.frames import saved
 from tests.formats.outcome import HEADER
 from tests.support.bars import csv_rows, make_bars
@@ -34,6 +41,7 @@ TEXTS = [
     "observation_date,DEXUSEU\n2024-01-12,1.0957\n2024-01-15,.\n",
     "date,close,adj_factor,dividends,contract\n2024-01-12,9.5,2,0,H4\n2024-01-15,9,2.6,0.1,M4\n",
 ]
+KEYS = ["Struct{symbol=KO,trade_date=19737}", '{"pk.symbol": "KO", "pk.date": "2024-01-15"}']
 NAMES = ["ACME.csv", "ACME.csv", "splits.csv", "KO_dividends.csv", "KO-2024 (1).csv"]
 PIECES = [
     *(bytes([byte]) for byte in b"\0\t\n\r \"',-./0:;[]{}|\xff"),
@@ -139,7 +147,7 @@ def test_excel_files(read):
 )
 def test_what_fuzzing_found(read, content):
     read(content).refusal("not_bars")
-    assert parse_message(content, b"K", "bars[0]@1", ReadOptions())[1].reason == "not_bars"
+    assert read_message(content, b"K", "bars[0]@1", ReadOptions())[1][0].reason == "not_bars"
 
 
 def test_messages():
@@ -150,13 +158,18 @@ def test_messages():
         "split": 2,
         "adj_close": 3.5,
     }
-    for _ in range(2 * ROUNDS):
-        value = mutant(rng, exports.JSON_LINES.splitlines(), [plain] * 20 + DOCUMENTS)
-        key, options = rng.choice([None, b"K", *PIECES[-20:]]), ReadOptions(**rng.choice(SETTINGS))
+    documents = [plain] * 10 + DOCUMENTS + [value for value, *_ in test_producers.CASES.values()]
+    for _ in range(4 * ROUNDS):
+        value = mutant(rng, exports.JSON_LINES.splitlines(), documents)
+        value = rng.choice([value] * 20 + [None, b"\0\0\0\0\1" + value])
+        key = rng.choice([None, b"K", mutant(rng, KEYS, [test_producers.KEY]), rng.choice(PIECES)])
+        options = ReadOptions(**rng.choice(SETTINGS))
         try:
-            bar, issue = parse_message(value, key, "bars[0]@1", options)
-            assert bar or not issue or issue.refused
-            check(group_by_symbol(filter(None, [bar])), filter(None, [issue]))
+            bars, issues = read_message(value, key, "bars[0]@1", options)
+            check({}, issues)
+            for bar in bars:
+                if bar.close == bar.close:
+                    check(group_by_symbol([bar]), [])
         except Exception as error:
             error.add_note(f"{value[:600]!r} {key!r} {options}")
             raise

@@ -193,6 +193,12 @@ def test_nested_prices_and_an_unfinished_candle(read):
     assert closes(read(text)) == {"EUR_USD": dict.fromkeys(map(str, WEEKDAYS[:-1]), 1.25)}
 
 
+def test_a_column_that_is_false_on_every_day_marks_no_unfinished_candle(read):
+    text = "date,close,closed\n" + "".join(f"{day},1.1,false\n" for day in WEEKDAYS)
+
+    assert read(text).dates == list(map(str, WEEKDAYS))
+
+
 @pytest.mark.parametrize(
     ("names", "symbols"),
     [

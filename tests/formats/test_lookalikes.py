@@ -5,7 +5,7 @@ import json
 import pytest
 
 from barwatch_connectors.files.histories import read_histories
-from barwatch_connectors.formats.messages import parse_message
+from barwatch_connectors.formats.messages import read_message
 from barwatch_connectors.formats.options import ReadOptions
 
 
@@ -20,9 +20,9 @@ def test_the_decimal_mark_setting_beats_the_presumption_of_a_point(read, rows):
 def test_kafka_connect_writes_days_since_1970_and_a_quoted_key():
     value = json.dumps({"schema": {}, "payload": {"date": 19_738, "close": 474.9}}).encode()
 
-    bar, issue = parse_message(value, b'"SPY"', "bars[0]@0", ReadOptions())
+    (bar,), issues = read_message(value, b'"SPY"', "bars[0]@0", ReadOptions())
 
-    assert (bar.symbol, str(bar.date), issue) == ("SPY", "2024-01-16", None)
+    assert (bar.symbol, str(bar.date), issues) == ("SPY", "2024-01-16", [])
 
 
 def test_two_tickers_are_not_taken_for_one(read):

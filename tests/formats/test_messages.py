@@ -7,14 +7,16 @@ import pytest
 
 from barwatch_connectors.bar import group_by_symbol
 from barwatch_connectors.formats.limits import MAX_MESSAGE_BYTES
-from barwatch_connectors.formats.messages import encode_bar, parse_message
+from barwatch_connectors.formats.messages import encode_bar, read_message
 from barwatch_connectors.formats.options import ReadOptions
 from tests.support.bars import make_bars, scaled
 
 
 def parse(value, key=b"KEY", where="bars[0]@7", **settings):
     value = json.dumps(value).encode() if isinstance(value, dict | list) else value
-    return parse_message(value, key, where, ReadOptions(**settings))
+    bars, issues = read_message(value, key, where, ReadOptions(**settings))
+    (bar,), (issue,) = bars or [None], issues or [None]
+    return bar, issue
 
 
 def test_a_bar_is_encoded_and_parsed_back_exactly():
@@ -30,7 +32,7 @@ def test_a_bar_is_encoded_and_parsed_back_exactly():
     [
         {"symbol": "ACME", "date": "2024-01-15", "close": 1250.5, "open": None},
         {"Ticker": "ACME", "Date": "01/15/2024", "Close/Last": "$1,250.50", "exchange": "X"},
-        {"T": "b", "S": "ACME", "t": "2024-01-15T05:00:00Z", "c": 1250.5},
+        {"T": "d", "S": "ACME", "t": "2024-01-15T05:00:00Z", "c": 1250.5},
         {"e": "kline", "k": {"t": 1705276800000, "T": 1705363199999, "s": "ACME", "c": "1250.5"}},
         {"symbol": "ACME", "bar": {"datum": "15.01.2024", "schluss": "1.250,50"}},
         '{"symbol": "ACME", "date": 20240115, "close": 1250.5, "open": NaN}'.encode("utf-16"),
@@ -59,7 +61,6 @@ def test_the_symbol_comes_from_the_key_then_the_setting():
     [
         (None, "bad_record"),
         (b"\xff\x00{", "bad_record"),
-        ([{"date": "2024-01-15", "close": 1}] * 2, "bad_record"),
         ({"date": "2024-01-15", "px": 1}, "unknown_columns"),
         ({"date": "2024-01-15", "close": 0}, "bad_close"),
         ({"date": "2024-01-15", "close": True}, "bad_close"),

@@ -5,8 +5,11 @@ from itertools import pairwise
 import numpy as np
 import pytest
 
+from barwatch.engine.market.options import MarketOptions
 from barwatch_connectors.bar import DAY
+from tests.support.bars import crashed
 from tests.support.markets import Made, between, brief, eventful, incidents, told
+from tests.support.service import of_type
 
 DEADLINE = 1800
 
@@ -195,3 +198,29 @@ def test_other_markets_or_model_settings_say_nothing_again(desk, made):
 
     desk.restart(markets={"all": "*"})
     assert dates(desk.settle(made.bars(-1))) == [made.date(-1)]
+
+
+def test_a_day_is_not_told_before_its_market_closes(desk, made):
+    desk.restart(markets={"default": {"closes_at": "16:05 America/New_York"}})
+    desk.settle(made.bars(0, -1))
+    closing, final = 86_400 * made.days[-1] + 21 * 3600 + 300, made.bars(-1)
+    wall = [closing - 3 * 3600]
+    desk.loop.markets.wall_clock = lambda: wall[0]
+    desk.loop.markets.hold()
+
+    for change in 0.8, 1.15, 0.85:
+        so_far = final | {"S03": crashed(final["S03"], change)}
+        assert desk.give(so_far) + desk.wait(2 * DEADLINE, finishing=True) == []
+        assert desk.loop.markets.is_done(lambda: True)
+    wall[0] = closing - 1
+    assert desk.give(final) + desk.wait(DEADLINE) == []
+    wall[0] = closing
+
+    assert desk.wait(1) == [e for e in told(made.bars()) if e["data"]["date"] == made.date(-1)]
+    assert not of_type(desk.events, "data_issue")
+
+
+@pytest.mark.parametrize("text", ["16:00", "4pm UTC", "16:00 Mars/Olympus", "16:00 ../UTC"])
+def test_a_closing_time_needs_its_zone(text):
+    with pytest.raises(ValueError, match="a time and a zone"):
+        MarketOptions(markets={"US": {"closes_at": text}})

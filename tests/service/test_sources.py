@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 
 from barwatch_connectors.bar import CLOSE, DAY, VOLUME, iso_date
-from tests.support.bars import append_csv, make_bars, scaled, write_csv
+from tests.support.bars import append_csv, crashed, make_bars, scaled, write_csv
+from tests.support.daemon import barwatch
 from tests.support.markets import incidents
 from tests.support.service import Service, of_type
 
@@ -185,3 +186,35 @@ def test_an_adjusted_close_that_is_rewritten_at_each_dividend_is_no_revision(ser
 
     assert [f["date"] for f in of_type(events, "forecast")] == [iso_date(BARS[-1, DAY])]
     assert not incidents(events) + reasons(events)
+
+
+def deletes(bars):
+    voids = np.full_like(bars, np.nan)
+    voids[:, DAY] = bars[:, DAY]
+    return voids
+
+
+def test_a_delete_of_a_bar_that_was_never_stored_stores_nothing(service):
+    service.take(BARS[:-1])
+
+    for symbol in "ACME", "OTHER":
+        (issue,) = of_type(service.take(deletes(BARS[-1:]), symbol), "data_issue")
+        assert (issue["reason"], issue["symbol"]) == ("withdrawn", symbol)
+
+    assert_stored(service, BARS[:-1])
+    assert service.loop.symbols.names == ["ACME"]
+
+
+def test_a_symbol_whose_bars_are_all_deleted_is_gone_and_can_come_back(service, tmp_path):
+    service.restart(retrain=True, price_models="stnn")
+    service.take(np.concatenate((BARS[:-1], crashed(BARS[-1:]))))
+    service.read_files()
+
+    (issue,) = service.take(deletes(BARS))
+    assert of_type(run(service), "retraction")
+    assert (service.loop.board.summaries, service.loop.symbols.names) == ({}, [])
+    assert "ACME" not in barwatch("status", "--state", service.state).stdout
+    service.take(BARS)
+
+    assert issue["revision"] == 1
+    assert service.take(scaled(BARS[-1:], 1.001))[0]["revision"] == 2

@@ -124,10 +124,10 @@ class Site:
         (offsets,) = daemon.wait_until(ask, "the group's offsets")
         return sum(max(place.offset, 0) for place in offsets)
 
-    def worker(self, name="a", client=None, **settings):
+    def worker(self, name="a", client=None, unframe=None, **settings):
         client = {"heartbeat_interval_ms": 200} | (client or {})
         options = KafkaOptions(**self.settings | settings, kafka_client_options=client)
-        worker = Worker(options, self.folder / name)
+        worker = Worker(options, self.folder / name, unframe)
         self.cleanup.callback(worker.close)
         return worker
 

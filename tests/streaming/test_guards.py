@@ -20,7 +20,8 @@ from kafka.record.util import calc_crc32c
 from barwatch_connectors.errors import BarwatchError
 from barwatch_connectors.kafka import clients, guards, membership
 from barwatch_connectors.kafka.clients import in_background, open_client
-from barwatch_connectors.kafka.membership import ASSIGNORS, Membership
+from barwatch_connectors.kafka.inputs import Assignor
+from barwatch_connectors.kafka.membership import Membership
 from barwatch_connectors.kafka.options import KafkaOptions
 from tests.streaming.stand_ins import TOPIC, HangUpError, StandIns
 from tests.streaming.worker import PATIENCE
@@ -202,13 +203,16 @@ def test_an_emptied_marker_trips_the_client_in_the_way_that_is_looked_for(broker
 
 def test_a_join_for_added_partitions_outlasts_the_poll_that_began_it(site, guarded, monkeypatch):
     site.create("bars")
-    config = {"partition_assignment_strategy": ASSIGNORS, "metadata_max_age_ms": 300}
+    config = {
+        "partition_assignment_strategy": [Assignor(site.topic("bars"))],
+        "metadata_max_age_ms": 300,
+    }
     options = KafkaOptions(**site.settings, kafka_client_options={"bootstrap_timeout_ms": LONG_MS})
     consumer = open_client(KafkaConsumer, options, group_id=site.name, **config)
     site.cleanup.callback(clients.close_clients, consumer)
     member = Membership(consumer, site.topic("bars"))
     member.join(PATIENCE)
-    assign, assigned = ASSIGNORS[0].assign, threading.Event()
+    assign, assigned = Assignor.assign, threading.Event()
 
     def assign_as_the_poll_ends(*arguments):
         if not assigned.is_set():
@@ -216,7 +220,7 @@ def test_a_join_for_added_partitions_outlasts_the_poll_that_began_it(site, guard
             time.sleep(0.3)
         return assign(*arguments)
 
-    monkeypatch.setattr(ASSIGNORS[0], "assign", assign_as_the_poll_ends)
+    monkeypatch.setattr(Assignor, "assign", assign_as_the_poll_ends)
     if not guarded:
         monkeypatch.setattr(membership, "see_join_through", lambda consumer: None)
     with site.admin() as admin:

@@ -10,6 +10,7 @@ from barwatch_connectors.kafka import feed
 from barwatch_connectors.kafka.options import KafkaOptions
 from barwatch_connectors.kafka.publisher import publish_histories
 from barwatch_connectors.kafka.stalls import Stalls
+from barwatch_connectors.kafka.topics import ensure_topics
 from tests.streaming.harness import PATIENCE, bar, once_each, one_bar_each
 from tests.support.bars import make_bars
 from tests.support.daemon import wait_until
@@ -75,7 +76,10 @@ def test_a_bars_topic_made_anew_is_read_from_its_start(site, running):
     assert site.counts() == once_each("A", 3)
 
 
-def test_producers_that_disagree_are_caught_across_workers_and_mended(site):
+def test_without_the_topic_for_rekeying_strays_are_refused_and_can_be_mended(site):
+    options = KafkaOptions(**site.settings)
+    ensure_topics(options, [name for name in options.all_topics if name != options.rekeyed_topic])
+    site.settings["kafka_create_topics"] = False
     symbols = [f"S{number}" for number in range(20)]
     first, second = site.worker("a"), site.worker("b")
     with first.running(), second.running():
@@ -126,7 +130,7 @@ def test_a_batch_that_the_client_cannot_decode_stops_the_worker_until_it_is_skip
             PATIENCE
         )
     site.produce([bar("A", 1)], partition=0)
-    with pytest.raises(BarwatchError, match=r"cannot decode.*0: 1.*--reset-offsets"):
+    with pytest.raises(BarwatchError, match=r"cannot decode.*bars\[0\]@1.*--reset-offsets"):
         worker.catch_up(2)
     worker.close()
     with site.admin() as admin:

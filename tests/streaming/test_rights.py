@@ -19,8 +19,7 @@ pytestmark = pytest.mark.xdist_group("kafka")
 
 def make_topics(site):
     options = KafkaOptions(**site.settings)
-    own = options.kafka_state_topic, options.symbols_topic, options.readings_topic
-    ensure_topics(options, [options.kafka_bars_topic, *own, *options.event_topics.values()])
+    ensure_topics(options, options.all_topics)
 
 
 def test_a_workers_rights_run_and_back_up_a_deployment(server, own_site, tmp_path):
@@ -72,7 +71,9 @@ def test_each_right_that_a_worker_lacks_is_named(server, own_site, withheld, cap
         worker.run_until(worker.store.reading_keys).close()
         own_site.worker("heir", **login(server)).catch_up(1)
 
-    if withheld[1] == "barwatch.incidents":
+    if withheld[1] == "barwatch.state.rekeyed" and withheld[2] == "WRITE":
+        assert worker.catch_up(1).issues == []  # until a bar must be passed on
+    elif withheld[1] == "barwatch.incidents":
         worker.catch_up(1)
         assert "no incidents go to Kafka" in caplog.text
     else:

@@ -31,7 +31,8 @@ def test_creation_can_be_turned_off(site):
     ("role", "settings", "advice"),
     [
         ("state", {"cleanup_policy": "compact,delete"}, "set its cleanup.policy=compact"),
-        ("bars", {"cleanup_policy": "compact"}, "set its cleanup.policy=delete"),
+        ("alerts", {"cleanup_policy": "compact"}, "set its cleanup.policy=delete"),
+        ("state.rekeyed", {"cleanup_policy": "compact"}, "set its cleanup.policy=delete"),
         ("state.symbols", {"retention_ms": 86_400_000}, "set its retention.ms=-1"),
     ],
 )
@@ -52,9 +53,9 @@ def test_added_partitions_stop_the_worker_and_never_split_a_history(site):
         admin.create_partitions({site.topic("state"): 3})
 
     site.produce([bar("OLD", 1), bar("NEW", 0)], partition=2)
-    worker = site.worker().catch_up(2)
-    assert [(i.reason, i.symbol) for i in worker.issues] == [("wrong_partition", "OLD")]
-    assert site.counts() == once_each(["OLD", "NEW"], 1)
+    assert site.worker().catch_up(3).issues == []
+    assert site.counts() == [("NEW", 1), *once_each(["OLD"], 2)]
+    assert {r.partition() for r in site.read("state") if b"OLD" in r.key()} == {0}
 
 
 def test_tuning_that_the_broker_refuses_is_left_out(site, monkeypatch, caplog):

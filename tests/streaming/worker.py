@@ -17,9 +17,9 @@ PATIENCE = 90
 class Worker:
     """Counts each symbol's bars in a record, and publishes the count after every bar."""
 
-    def __init__(self, options, folder):
+    def __init__(self, options, folder, unframe=None):
         self.store = Store(folder)
-        self.feed = KafkaFeed(options, ReadOptions(), self.store)
+        self.feed = KafkaFeed(options, ReadOptions(), self.store, unframe)
         self.stats = self.feed.stats
         self.symbols, self.lost, self.issues = set(), [], []
         self._closed = False

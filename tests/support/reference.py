@@ -17,6 +17,7 @@ TITLES = {
     "ModelOptions": "Online models",
     "PriceOptions": "Price models",
     "KafkaOptions": "Kafka",
+    "RegistryOptions": "Schema Registry",
     "WebhookOptions": "Webhook",
     "WatchOptions": "Watch list, earnings, symbol metrics and trading days",
 }

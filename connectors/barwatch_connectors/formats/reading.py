@@ -36,7 +36,12 @@ from barwatch_connectors.formats.reasons import InputError
 from barwatch_connectors.formats.report import Report
 from barwatch_connectors.formats.table.block import Block
 from barwatch_connectors.formats.table.delimited import table_block
-from barwatch_connectors.formats.table.records import document_block, is_remark, lines_block
+from barwatch_connectors.formats.table.records import (
+    is_remark,
+    lines_block,
+    parse_json,
+    value_block,
+)
 
 
 class Cursor(msgspec.Struct, frozen=True, array_like=True):
@@ -221,7 +226,7 @@ class Reading:
         lines, first = chunk.lines, chunk.first_line
         if dialect.kind == "JSON":
             self.report.line_prefix = "#"
-            return document_block(lines[0], self.options, self.hints)
+            return value_block(parse_json(lines[0]), self.options, self.hints)
         if overlong := lines[:1] == [TOO_LONG]:
             lines = ["", *lines[1:]]
         if dialect.layout:

@@ -8,20 +8,22 @@ every client, and start again from what Kafka has committed.
 import logging
 import time
 from math import inf
-from typing import Any
 
 from kafka.errors import KafkaError, KafkaTimeoutError
 
 from barwatch_connectors.feed import Batch, CommitFailedError
+from barwatch_connectors.formats.messages import Unframe
 from barwatch_connectors.formats.options import ReadOptions
 from barwatch_connectors.kafka.clients import Dialer, within
 from barwatch_connectors.kafka.config import check_options
 from barwatch_connectors.kafka.failures import describe, raise_if_lasting
 from barwatch_connectors.kafka.holdings import Holdings
-from barwatch_connectors.kafka.intake import MAX_RECORDS, POSITION, Intake
+from barwatch_connectors.kafka.inputs import Offsets
+from barwatch_connectors.kafka.intake import MAX_RECORDS, Intake, as_positions, offsets_in
 from barwatch_connectors.kafka.membership import Grant
 from barwatch_connectors.kafka.mirror import Mirror
 from barwatch_connectors.kafka.options import KafkaOptions
+from barwatch_connectors.kafka.rekeying import Parcel
 from barwatch_connectors.kafka.restore import Steps
 from barwatch_connectors.kafka.session import Session, worker_id
 from barwatch_connectors.kafka.stalls import Stalls
@@ -36,25 +38,35 @@ _BUSY_SECONDS = 1.5
 _PROBE_SECONDS = 2
 """Between questions to the broker about where the topic ends, and for each answer."""
 _SLOW_COMMIT_SECONDS = 15
+_HOLD_SECONDS = 2
 
 
 class KafkaFeed:
-    def __init__(self, options: KafkaOptions, read_options: ReadOptions, store: Store) -> None:
+    def __init__(
+        self,
+        options: KafkaOptions,
+        read_options: ReadOptions,
+        store: Store,
+        unframe: Unframe | None = None,
+    ) -> None:
+        """While `unframe` raises ConnectionError, the input is held."""
         check_options(options)
         self.stats = FeedStats()
-        self._options, self._read_options = options, read_options
+        self._options, self._read_options, self._unframe = options, read_options, unframe
         worker, self._member_id = worker_id(store), ""
         self._dialer = Dialer(
             lambda: Session(options, store, worker, self._member_id), options.kafka
         )
-        self._stalls = Stalls(options.kafka_bars_topic)
+        self._stalls = {topic: Stalls(topic) for topic in options.bars_topics}
         self._holdings = Holdings(self.stats)
         self._session: Session | None = None
         self._grant: Grant | None = None
         self._take_over: Steps[None] | None = None
         self._mirror: Mirror | None = None
         self.readings_place = ""
-        self._ends: dict[int, int] = {}
+        self._parcels: list[Parcel] = []
+        self._held_until: float | None = None
+        self._ends: Offsets = {}
         self._readable = 0
         self._probed = self._answered = -inf
         self._polled = self._committing_since = inf
@@ -67,6 +79,8 @@ class KafkaFeed:
             return f"Kafka at {self._options.kafka}"
         if self._grant is None:
             return "the consumer group"
+        if self._held_until:
+            return "the schema registry"
         return "the restore from the state topic" if self._take_over else None
 
     @property
@@ -82,7 +96,7 @@ class KafkaFeed:
             return False
 
     def poll(self, timeout: float) -> Batch:
-        batch = Batch()
+        batch, self._parcels = Batch(), []
         if self._session is None and (session := self._dialer.dial(timeout)):
             self._session, self.stats.connected = session, True
             self._answered = time.monotonic()
@@ -102,19 +116,19 @@ class KafkaFeed:
         batch.lost = [symbol for symbol in holdings.lost if symbol != MARKETS]
         batch.gained = [symbol for symbol in holdings.gained if symbol != MARKETS]
         holdings.lost, holdings.gained = [], []
-        self._measure_lag(_moved(batch.positions))
+        self._measure_lag(offsets_in(batch.positions))
         self._polled = time.monotonic()
         return batch
 
     def commit(self, change: Change) -> None:
-        moved = _moved(change.positions)
+        moved, parcels, self._parcels = offsets_in(change.positions), self._parcels, []
         if not (moved or change.records or change.readings or change.messages or change.queued):
             return
         self._committing_since = started = time.monotonic()
         try:
             if self._session is None:
                 raise KafkaError("not connected")
-            self._holdings.commit(self._session, change, moved)
+            self._holdings.commit(self._session, change, moved, parcels)
         except KafkaError as error:
             self.stats.commit_failures += 1
             self._shrink_slow_batch(moved)
@@ -145,12 +159,11 @@ class KafkaFeed:
                 and (self._mirror.follow() or self._mirror.lag)
             ):
                 timeout = 0
-            batch = Intake(session, self._read_options, holdings.offsets).read(timeout, self._limit)
+            batch = self._read(session, timeout)
             holdings.symbols |= {symbol: session.homes.partitions[symbol] for symbol in batch.bars}
             if member.grant is self._grant:
                 # The holder of the markets learns from the group's offsets that all is read.
-                for partition, offset in holdings.unknown_to_the_group.items():
-                    batch.positions.setdefault(f"{POSITION}{partition}", b"%d" % offset)
+                batch.positions = as_positions(holdings.unknown_to_the_group) | batch.positions
                 return batch
         deadline = time.monotonic() + _BUSY_SECONDS
         while True:
@@ -163,12 +176,33 @@ class KafkaFeed:
                 break
         return Batch()
 
+    def _read(self, session: Session, timeout: float) -> Batch:
+        member, grant, offsets = session.membership, self._grant, self._holdings.places
+        if self._held_until and time.monotonic() < self._held_until:
+            member.consumer.poll(timeout * 1000)  # Paused, this only keeps it in the group.
+            return Batch()
+        if self._held_until and member.grant is grant:
+            member.read_from(offsets)
+        intake = Intake(session, self._holdings, self._read_options, self._unframe)
+        try:
+            batch = intake.read(max(timeout, bool(self._held_until)), self._limit)
+        except ConnectionError as error:
+            if not self._held_until:
+                log.warning("holding the input: %s", error)
+            self._held_until = time.monotonic() + _HOLD_SECONDS
+            member.consumer.pause(*member.consumer.assignment())
+            return Batch()
+        if self._held_until:
+            log.info("reading the input again")
+        self._held_until, self._parcels = None, intake.parcels if batch.positions else []
+        return batch
+
     def _follow(self, session: Session | None, grant: Grant | None) -> None:
         """Drop any unfinished take-over when the group has moved on, and begin the next."""
         if grant is self._grant:
             return
         self._grant, self._take_over, self.stats.restoring = grant, None, 0
-        self._mirror = None
+        self._mirror = self._held_until = None
         self.stats.assigned = len(grant.partitions) if grant else 0
         if session and grant:
             self._take_over = self._holdings.take_over(session, grant)
@@ -179,7 +213,7 @@ class KafkaFeed:
         try:
             next(take_over)
         except StopIteration:
-            session.membership.read_from(self._holdings.offsets)
+            session.membership.read_from(self._holdings.places)
             self._probed = -inf
             self._probe(session)
             self._take_over = None
@@ -194,14 +228,13 @@ class KafkaFeed:
         """The client reconnects in silence, so only a question shows that the broker is gone."""
         if time.monotonic() - self._probed < _PROBE_SECONDS:
             return
-        places = [
-            session.membership.place(partition) for partition in self._holdings.offsets or [0]
-        ]
+        held = self._holdings.places
+        places = list(held) or [session.inputs.lead(0)]
         try:
             within(_PROBE_SECONDS, session.require_same_topics)
             # In this order, so that the first is ahead only by what a transaction holds back.
-            written = _ends(session.raw_reader, places)
-            self._ends = _ends(session.reader, places)
+            written = session.raw_reader.end_offsets(places, _PROBE_SECONDS * 1000)
+            self._ends = session.reader.end_offsets(places, _PROBE_SECONDS * 1000)
         except KafkaTimeoutError:
             if self.stats.connected:
                 log.warning("Kafka at %s does not answer; waiting for it", self._options.kafka)
@@ -211,23 +244,34 @@ class KafkaFeed:
         else:
             if not self.stats.connected:
                 log.info("Kafka at %s answers again", self._options.kafka)
-            held = {p: end for p, end in self._ends.items() if p in self._holdings.offsets}
-            self._stalls.note(held, written, time.monotonic())
+            for topic, stalls in self._stalls.items():
+                own = [place for place in held if place.topic == topic]
+                readable, whole = (
+                    {p.partition: end[p] for p in own} for end in (self._ends, written)
+                )
+                stalls.note(readable, whole, time.monotonic())
             self.stats.connected, self._answered = True, time.monotonic()
         self._probed = time.monotonic()
 
-    def _measure_lag(self, moved: dict[int, int]) -> None:
-        offsets = self._holdings.offsets | moved
-        lag = {p: max(self._ends.get(p, 0) - at, 0) for p, at in offsets.items()}
-        # Records behind an open transaction are no backlog: some producers always have one open.
-        self._readable, stalls = sum(lag.values()), self._stalls
-        self.stats.lag = {p: records + stalls.records.get(p, 0) for p, records in lag.items()}
-        self.stats.stalled_seconds = {p: stalls.seconds.get(p, 0) for p in lag}
+    def _measure_lag(self, moved: Offsets) -> None:
+        readable, lag = 0, dict.fromkeys(self._holdings.offsets, 0)
+        stalled = dict.fromkeys(lag, 0.0)
+        for partition, offsets in self._holdings.offsets.items():
+            for place, at in offsets.items():
+                waiting = max(self._ends.get(place, 0) - moved.get(place, at), 0)
+                # Those behind an open transaction are no backlog: some producers always have one.
+                readable, lag[partition] = readable + waiting, lag[partition] + waiting
+                if stalls := self._stalls.get(place.topic):
+                    lag[partition] += stalls.records.get(place.partition, 0)
+                    seconds = stalls.seconds.get(place.partition, 0)
+                    stalled[partition] = max(stalled[partition], seconds)
+        self._readable, self.stats.lag, self.stats.stalled_seconds = readable, lag, stalled
 
-    def _shrink_slow_batch(self, moved: dict[int, int]) -> None:
+    def _shrink_slow_batch(self, moved: Offsets) -> None:
         """A batch that failed by taking too long would fail for ever if it were read whole."""
         if moved and time.monotonic() - self._polled >= self._options.kafka_commit_timeout:
-            size = sum(at - self._holdings.offsets[partition] for partition, at in moved.items())
+            before = self._holdings.places
+            size = sum(at - before[place] for place, at in moved.items())
             self._limit = max(size // 4, 1)
 
     def _start_again(self, error: Exception) -> None:
@@ -235,16 +279,3 @@ class KafkaFeed:
         log.warning("starting again from what Kafka has committed, after: %s", describe(error))
         self._holdings.release(self._holdings.offsets)
         self.close()
-
-
-def _ends(consumer: Any, places: list[Any]) -> dict[int, int]:
-    ends = consumer.end_offsets(places, _PROBE_SECONDS * 1000)
-    return {place.partition: end for place, end in ends.items()}
-
-
-def _moved(positions: dict[str, bytes | None]) -> dict[int, int]:
-    return {
-        int(key.removeprefix(POSITION)): int(value)
-        for key, value in positions.items()
-        if value and key.startswith(POSITION)
-    }

@@ -8,7 +8,9 @@ from typing import Any
 from kafka.errors import StaleMetadata
 
 from barwatch_connectors.errors import BarwatchError
+from barwatch_connectors.kafka.inputs import Offsets, Place
 from barwatch_connectors.kafka.membership import Grant
+from barwatch_connectors.kafka.rekeying import Parcel
 from barwatch_connectors.kafka.restore import STEP_MS, Restorer, Steps, patiently
 from barwatch_connectors.kafka.session import Session
 from barwatch_connectors.kafka.state import Bookmark
@@ -21,8 +23,8 @@ log = logging.getLogger(__name__)
 
 class Holdings:
     def __init__(self, stats: FeedStats) -> None:
-        self.offsets: dict[int, int] = {}
-        """By partition, the first record that is not yet committed."""
+        self.offsets: dict[int, Offsets] = {}
+        """By partition, and each place that goes with it, the first record not yet committed."""
         self.symbols: dict[str, int] = {}
         """The partition of each symbol that the loop has been given."""
         self.lost: list[str] = []
@@ -30,6 +32,7 @@ class Holdings:
         self._stats = stats
         self._stamps: dict[int, tuple[int, str] | None] = {}
         self._grant: Grant | None = None
+        self._parcel_ends: Offsets = {}
 
     def release(self, partitions: Iterable[int]) -> None:
         for partition in list(partitions):
@@ -39,29 +42,60 @@ class Holdings:
         self.gained = [symbol for symbol in self.gained if symbol in self.symbols]
 
     @property
-    def unknown_to_the_group(self) -> dict[int, int]:
-        """The offsets that only the state topic has, as after a restore or a long stop."""
-        return {p: at for p, at in self.offsets.items() if at and self._stamps[p] is None}
+    def places(self) -> Offsets:
+        return {place: at for own in self.offsets.values() for place, at in own.items()}
 
-    def commit(self, session: Session, change: Change, moved: dict[int, int]) -> None:
+    @property
+    def unknown_to_the_group(self) -> Offsets:
+        """The offsets that only the state topic has, as after a restore or a long stop."""
+        unknown = (own for p, own in self.offsets.items() if self._stamps[p] is None)
+        return {place: at for own in unknown for place, at in own.items() if at}
+
+    @property
+    def within_reach(self) -> set[int]:
+        """The partitions that may get bars from this worker's others without the detour.
+
+        While an earlier parcel is on its way, a bar could overtake the version that it corrects.
+        """
+        ends = self._parcel_ends
+        return {
+            partition
+            for partition, own in self.offsets.items()
+            if all(at >= ends.get(place, 0) for place, at in own.items())
+        }
+
+    def commit(
+        self, session: Session, change: Change, moved: Offsets, parcels: list[Parcel]
+    ) -> None:
         touched = {self.symbols[symbol] for symbol, _ in change.records}
         touched |= {self.symbols[symbol] for _, symbol in change.readings}
+        touched |= set(map(session.inputs.holder, moved))
         # Even a change that touches no partition must pass the fence, so it borrows one.
-        offsets = {p: self.offsets[p] for p in touched or list(self.offsets)[:1]} | moved
+        offsets = {
+            partition: {
+                place: moved.get(place, at) for place, at in self.offsets[partition].items()
+            }
+            for partition in touched or list(self.offsets)[:1]
+        }
         if not (offsets and self._grant):
             raise StaleMetadata("this worker holds no partition")
-        stamp = Transaction(session, self._grant).commit(change, offsets)
+        transaction = Transaction(session, self._grant)
+        stamp = transaction.commit(change, offsets, parcels)
         self.offsets |= offsets
-        self._stamps |= {partition: (offset, stamp) for partition, offset in offsets.items()}
+        self._stamps |= {p: (own[session.inputs.lead(p)], stamp) for p, own in offsets.items()}
+        for sent in (future.value for future in transaction.last_parcels.values()):
+            self._parcel_ends[sent.topic_partition] = sent.offset + 1
 
     def take_over(self, session: Session, grant: Grant) -> Steps[None]:
         """Keep what has come back untouched, release the rest, and restore what is new."""
         if max(grant.partitions, default=0) >= session.bars_topic.partitions:
-            raise StaleMetadata(f"partitions were added to {session.options.kafka_bars_topic}")
+            raise StaleMetadata(f"partitions were added to {session.options.bars_topic}")
+        if grant.places != {*session.inputs.places(grant.partitions)}:
+            raise StaleMetadata("the partitions of the input topics have changed")
         self.release(self.offsets.keys() - grant.partitions)
         for partition, stamp in list(self._stamps.items()):
             # Another worker may have had it in between, while this one was cut off.
-            if stamp != (yield from _committed(session, partition)):
+            if stamp != (yield from _committed(session, session.inputs.lead(partition))):
                 self.release([partition])
         self._grant = grant
 
@@ -69,15 +103,22 @@ class Holdings:
         self._stats.restoring = len(wanted)
         stamps = {}
         for partition in wanted:
-            stamps[partition] = yield from _committed(session, partition)
+            stamps[partition] = yield from _committed(session, session.inputs.lead(partition))
         restorer = Restorer(session, self._stats)
         yield from restorer.settle_doubt()
         bookmarks = yield from restorer.restore(wanted, set(self.offsets))
         offsets = {}
         for partition in wanted:
-            offsets[partition] = yield from _start(
-                session, partition, stamps[partition], bookmarks[partition]
-            )
+            lead, *others = session.inputs.places([partition])
+            start = yield from _start(session, lead, stamps[partition], bookmarks[partition])
+            offsets[partition] = {lead: start}
+            for place in others:
+                start = yield from _other_start(session, place, bookmarks[partition])
+                offsets[partition][place] = start
+        rekeyed = [place for place in grant.places if place.topic == session.inputs.rekeyed]
+        if rekeyed:
+            ends = yield from patiently(session.raw_reader.end_offsets, rekeyed, STEP_MS)
+            self._parcel_ends = dict(ends)
 
         homes = session.homes.partitions
         held = session.cache.store.symbols() + [MARKETS] * bool(session.readings_topic)
@@ -95,17 +136,14 @@ class Holdings:
         )
 
 
-def _committed(session: Session, partition: int) -> Steps[tuple[int, str] | None]:
+def _committed(session: Session, place: Place) -> Steps[tuple[int, str] | None]:
     """The broker does not answer while a transaction on this offset is undecided."""
-    member = session.membership
-    found: Any = yield from patiently(
-        member.consumer.committed, member.place(partition), True, STEP_MS
-    )
+    found: Any = yield from patiently(session.membership.consumer.committed, place, True, STEP_MS)
     return (found.offset, found.metadata or "") if found else None
 
 
 def _start(
-    session: Session, partition: int, stamp: tuple[int, str] | None, bookmark: Bookmark | None
+    session: Session, place: Place, stamp: tuple[int, str] | None, bookmark: Bookmark | None
 ) -> Steps[int]:
     """Return the offset to read from, once it is sure that the state belongs with it."""
     group, state = session.options.kafka_group, session.options.kafka_state_topic
@@ -120,14 +158,27 @@ def _start(
         offset, metadata = stamp
         if metadata.startswith(STAMP) and (bookmark is None or bookmark.offset != offset):
             raise BarwatchError(
-                f"the group {group} has read partition {partition} up to offset {offset}, but "
-                f"{state} lacks the state from that: was it deleted or renamed? Bring it back, or "
-                "start afresh with a new kafka_group and kafka_state_topic, and publish the "
-                "histories again"
+                f"the group {group} has read partition {place.partition} up to offset {offset}, "
+                f"but {state} lacks the state from that: was it deleted or renamed? Bring it "
+                "back, or start afresh with a new kafka_group and kafka_state_topic, and publish "
+                "the histories again"
             )
         return offset
     if bookmark and same_topic:
         return bookmark.offset
-    place = session.membership.place(partition)
+    return (yield from _beginning(session, place))
+
+
+def _other_start(session: Session, place: Place, bookmark: Bookmark | None) -> Steps[int]:
+    """An offset that the operator has set goes before the bookmark's."""
+    stamp = yield from _committed(session, place)
+    if stamp and not stamp[1].startswith(STAMP):
+        return stamp[0]
+    if bookmark and (name := session.inputs.lasting_name(place)) in bookmark.others:
+        return bookmark.others[name]
+    return (yield from _beginning(session, place))
+
+
+def _beginning(session: Session, place: Place) -> Steps[int]:
     starts = yield from patiently(session.reader.beginning_offsets, [place], STEP_MS)
     return int(starts[place])

@@ -1,18 +1,24 @@
-"""Turn what waits on the bars topic into one batch."""
+"""Turn what waits on the input topics into one batch."""
 
 import logging
 import time
 from collections import defaultdict
-from typing import Any
+from typing import Any, NamedTuple
 
+import numpy as np
+from kafka import TopicPartition
 from kafka.errors import CorruptRecordError, KafkaTimeoutError, OffsetOutOfRangeError
+from kafka.partitioner.default import murmur2
 
-from barwatch_connectors.bar import Bar, group_by_symbol
+from barwatch_connectors.bar import DAY, Bar, group_by_symbol, iso_date
 from barwatch_connectors.errors import BarwatchError
 from barwatch_connectors.feed import Batch, Issue
-from barwatch_connectors.formats.messages import parse_message
+from barwatch_connectors.formats.messages import Unframe, read_message
 from barwatch_connectors.formats.options import ReadOptions
 from barwatch_connectors.kafka.failures import describe
+from barwatch_connectors.kafka.holdings import Holdings
+from barwatch_connectors.kafka.inputs import Offsets
+from barwatch_connectors.kafka.rekeying import Parcel, parcel_in
 from barwatch_connectors.kafka.restore import STEP_MS
 from barwatch_connectors.kafka.session import Session
 from barwatch_connectors.kafka.state import place_of
@@ -27,15 +33,44 @@ _RECORDS_A_POLL = 5000
 _QUIET_SECONDS = 0.1
 
 
+def as_positions(offsets: Offsets) -> dict[str, bytes | None]:
+    return {f"{POSITION}{p.partition}/{p.topic}": b"%d" % at for p, at in offsets.items()}
+
+
+def offsets_in(positions: dict[str, bytes | None]) -> Offsets:
+    offsets = {}
+    for key, offset in positions.items():
+        if offset and key.startswith(POSITION):
+            partition, topic = key.removeprefix(POSITION).split("/")
+            offsets[TopicPartition(topic, int(partition))] = int(offset)
+    return offsets
+
+
+class _Arrival(NamedTuple):
+    """One symbol's bars on one partition."""
+
+    symbol: str
+    topic: str
+    partition: int
+
+
 class Intake:
     """Used for one batch."""
 
-    def __init__(self, session: Session, options: ReadOptions, offsets: dict[int, int]) -> None:
-        self._session, self._options, self._offsets = session, options, offsets
-        self._member, self._topic = session.membership, session.options.kafka_bars_topic
+    def __init__(
+        self, session: Session, holdings: Holdings, options: ReadOptions, unframe: Unframe | None
+    ) -> None:
+        self.parcels: list[Parcel] = []
+        """The bars that must be passed on when the batch is committed."""
+        self._session, self._member, self._inputs = session, session.membership, session.inputs
+        self._offsets, self._within_reach = holdings.places, holdings.within_reach
+        self._options, self._unframe = options, unframe
         self._batch = Batch()
-        self._bars: defaultdict[tuple[str, int], list[Bar]] = defaultdict(list)
-        self._first_places: dict[tuple[str, int], str] = {}
+        self._bars: defaultdict[_Arrival, list[Bar]] = defaultdict(list)
+        self._first_records: dict[_Arrival, Any] = {}
+        self._received: list[Parcel] = []
+        self._senders_claims: dict[str, int] = {}
+        self._count = 0
 
     def read(self, timeout: float, limit: int) -> Batch:
         """Return an empty batch if a rebalance or a time-out comes between; it is read again."""
@@ -44,28 +79,29 @@ class Intake:
             self._drain(timeout, limit)
             if self._member.grant is not grant:
                 return Batch()
-            self._note_positions()
+            moved = self._positions().items() - self._offsets.items()
+            self._batch.positions = as_positions(dict(moved))
             self._sort_bars()
         except KafkaTimeoutError as error:
             log.warning("reading a batch again, after: %s", describe(error))
             if self._member.grant is grant:
                 self._member.read_from(self._offsets)
             return Batch()
+        self._drop_repeated_issues()
         return self._batch
 
     def _drain(self, timeout: float, limit: int) -> None:
         """Read until the topic falls quiet: one large batch costs much less than many small."""
-        grant, count, size = self._member.grant, 0, 0
+        grant, size = self._member.grant, 0
         records = self._poll(timeout, limit)
         deadline = time.monotonic() + _MAX_SECONDS
         while records and self._member.grant is grant:
             for record in records:
                 self._parse(record)
                 size += record.serialized_key_size + record.serialized_value_size
-            count += len(records)
-            if count >= limit or size >= _MAX_BYTES or time.monotonic() > deadline:
+            if self._count >= limit or size >= _MAX_BYTES or time.monotonic() > deadline:
                 break
-            records = self._poll(_QUIET_SECONDS, limit - count)
+            records = self._poll(_QUIET_SECONDS, limit - self._count)
 
     def _poll(self, timeout: float, limit: int) -> list[Any]:
         try:
@@ -75,17 +111,18 @@ class Intake:
                 self._cross_gap(place, offset)
             return []
         except CorruptRecordError as error:
+            places = (f"{p.topic}[{p.partition}]@{at}" for p, at in self._positions().items())
             raise BarwatchError(
-                f"the client cannot decode the next records of {self._topic} ({error}); by "
-                f"partition, they are at one of the offsets {self._positions()}. Move the group "
-                "past them with kafka-consumer-groups.sh --reset-offsets, and send their bars again"
+                f"the client cannot decode the next records ({error}), which are at one of "
+                f"{', '.join(places)}. Move the group past them with kafka-consumer-groups.sh "
+                "--reset-offsets, and send their bars again"
             ) from None
         return [record for records in polled.values() for record in records]
 
     def _cross_gap(self, place: Any, offset: int) -> None:
         start = self._session.reader.beginning_offsets([place], STEP_MS)[place]
         self._member.consumer.seek(place, start)
-        where = f"{self._topic}[{place.partition}]@{offset}"
+        where = f"{place.topic}[{place.partition}]@{offset}"
         if start > offset:
             cause = f"offsets {offset} to {start - 1} were deleted before they were read"
         else:
@@ -99,42 +136,76 @@ class Intake:
         )
 
     def _parse(self, record: Any) -> None:
-        where = place_of(record)
-        bar, issue = parse_message(record.value, record.key, where, self._options)
-        if issue:
-            self._batch.issues.append(issue)
-        if bar:
-            arrival = bar.symbol, record.partition
+        if record.topic == self._inputs.rekeyed:
+            self._received.append(parcel := parcel_in(record))
+            self._senders_claims[parcel.symbol] = self._inputs.holder(record)
+            self._count += len(parcel.bars)
+            return
+        bars, issues = read_message(
+            record.value, record.key, place_of(record), self._options, self._unframe
+        )
+        self._batch.issues += issues
+        self._count += len(bars) or 1
+        for bar in bars:
+            arrival = _Arrival(bar.symbol, record.topic, record.partition)
             self._bars[arrival].append(bar)
-            self._first_places.setdefault(arrival, where)
+            self._first_records.setdefault(arrival, record)
 
-    def _positions(self) -> dict[int, int]:
-        return {p: self._member.consumer.position(self._member.place(p), 0) for p in self._offsets}
-
-    def _note_positions(self) -> None:
-        for partition, position in self._positions().items():
-            if position != self._offsets[partition]:
-                self._batch.positions[f"{POSITION}{partition}"] = b"%d" % position
+    def _positions(self) -> Offsets:
+        return {place: self._member.consumer.position(place, 0) for place in self._offsets}
 
     def _sort_bars(self) -> None:
         homes = self._session.homes
-        homes.claim(dict(reversed(self._bars.keys())), self._session.plain_producer)
-        for (symbol, partition), bars in self._bars.items():
-            if homes.partitions[symbol] == partition:
-                self._batch.bars |= group_by_symbol(bars)
-                self._batch.origins[symbol] = f"{self._topic}[{partition}]"
+        wanted = {arrival.symbol: self._first_home(arrival) for arrival in reversed(self._bars)}
+        wanted |= self._senders_claims
+        homes.claim(wanted, self._session.plain_producer)
+        taken = self._received
+        for arrival, bars in self._bars.items():
+            symbol, home = arrival.symbol, homes.partitions[arrival.symbol]
+            origin = f"{arrival.topic}[{arrival.partition}]"
+            parcel = Parcel(symbol, origin, group_by_symbol(bars)[symbol])
+            if self._inputs.holder(arrival) == home:
+                taken.append(parcel)
+            elif not self._inputs.rekeyed:
+                self._refuse_strays(parcel, place_of(self._first_records[arrival]), home)
             else:
-                self._refuse_strays(bars, partition, homes.partitions[symbol])
+                (taken if home in self._within_reach else self.parcels).append(parcel)
+        pieces = defaultdict(list)
+        for parcel in taken:
+            pieces[parcel.symbol].append(parcel.bars)
+            self._batch.origins[parcel.symbol] = parcel.origin
+        self._batch.bars = {symbol: np.concatenate(own) for symbol, own in pieces.items()}
 
-    def _refuse_strays(self, bars: list[Bar], partition: int, home: int) -> None:
-        symbol, dates = bars[0].symbol, [bar.date.isoformat() for bar in bars]
-        where = self._first_places[symbol, partition]
+    def _first_home(self, arrival: _Arrival) -> int:
+        """Where a symbol's key puts it; or else where Java's clients would, to spread the work."""
+        name, inputs = arrival.symbol.encode(), self._inputs
+        if arrival.symbol in self._session.homes.partitions:
+            return self._session.homes.partitions[arrival.symbol]
+        if not inputs.rekeyed or self._first_records[arrival].key == name:
+            return inputs.holder(arrival)
+        return int(murmur2(name) & 0x7FFFFFFF) % inputs.count
+
+    def _refuse_strays(self, parcel: Parcel, where: str, home: int) -> None:
+        symbol, count, days = parcel.symbol, len(parcel.bars), parcel.bars[:, DAY]
+        first, last = iso_date(days.min()), iso_date(days.max())
         message = (
-            f"{symbol} lives on partition {home}, so its bars on partition {partition} were "
-            f"refused ({len(bars)}, from {min(dates)} to {max(dates)}). Key every bar by its "
-            "symbol and give all producers one partitioner (Java's is partitioner=murmur2_random "
-            "in librdkafka), then send them again; `barwatch publish` finds the right partition"
+            f"{symbol} lives on partition {home}, so its bars on {parcel.origin} were refused "
+            f"({count}, from {first} to {last}). Let barwatch use the topic "
+            f"{self._session.options.rekeyed_topic}, or key every bar by its symbol and give all "
+            "producers one partitioner (Java's is partitioner=murmur2_random in librdkafka). Then "
+            "send them again"
         )
         self._batch.issues.append(
-            Issue(f"stray:{where}", "wrong_partition", where, message, len(bars), symbol, dates[0])
+            Issue(f"stray:{where}", "wrong_partition", where, message, count, symbol, first)
         )
+
+    def _drop_repeated_issues(self) -> None:
+        """A feed of minute bars would bury every other issue, so each symbol is named once."""
+        issues, self._batch.issues, named = self._batch.issues, [], self._session.not_daily
+        for issue in issues:
+            if issue.reason == "not_daily" and issue.symbol in named:
+                self._batch.unlisted[issue.reason] += issue.refused
+                continue
+            if issue.reason == "not_daily":
+                named.add(issue.symbol)
+            self._batch.issues.append(issue)

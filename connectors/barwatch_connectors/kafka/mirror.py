@@ -55,17 +55,26 @@ class Mirror:
     def has_everything(self) -> bool:
         """Say whether the group has committed every bar so far, and their readings are here.
 
-        The order matters: a worker's readings are in their log before its offsets are committed.
+        The order matters: what a worker passes on is in its log before its offsets are committed.
         """
-        session = self._session
-        places = list(map(session.membership.place, range(session.bars_topic.partitions)))
+        session, inputs = self._session, self._session.inputs
+        places = inputs.places(range(inputs.count))
+        rekeyed = [place for place in places if place.topic == inputs.rekeyed]
         try:
-            ends = session.reader.end_offsets(places, STEP_MS)
-            committed = within(STEP_MS / 1000, session.group_offsets)
+            return (
+                self._is_committed(session.reader, list({*places} - {*rekeyed}))
+                and self._is_committed(session.raw_reader, rekeyed)
+                and self._find_end()
+                and not self.lag
+            )
         except KafkaTimeoutError:
             return False
-        read = all(committed.get(place.partition, 0) >= end for place, end in ends.items())
-        return read and self._find_end() and not self.lag
+
+    def _is_committed(self, reader: Any, places: list[Any]) -> bool:
+        if not (places and any((ends := reader.end_offsets(places, STEP_MS)).values())):
+            return True
+        committed = within(STEP_MS / 1000, self._session.group_offsets)
+        return all(committed.get(place, 0) >= end for place, end in ends.items())
 
     def _find_end(self) -> bool:
         """The end takes in open transactions, which may be about to commit."""

@@ -10,7 +10,8 @@ from pydantic import BaseModel, Field, FilePath, SecretStr, field_validator, mod
 from barwatch_connectors.errors import UsageError
 from barwatch_connectors.sink import Channel
 
-Topic: TypeAlias = Annotated[str, Field(pattern=r"^[A-Za-z0-9._-]{1,240}$")]
+_TOPIC = "[A-Za-z0-9._-]{1,240}"
+Topic: TypeAlias = Annotated[str, Field(pattern=f"^{_TOPIC}$")]
 
 _SERVER = re.compile(r"(\[[0-9A-Fa-f:.]+\]|[\w.-]+):(?P<port>[0-9]{1,5})")
 
@@ -33,8 +34,11 @@ class KafkaOptions(BaseModel):
         description="The consumer group whose workers share the bars topic. A group needs a "
         "state topic of its own.",
     )
-    kafka_bars_topic: Topic = Field(
-        default="barwatch.bars", description="The topic of incoming bars, keyed by symbol."
+    kafka_bars_topic: str = Field(
+        default="barwatch.bars",
+        pattern=rf"^{_TOPIC}(, ?{_TOPIC})*$",
+        description="The topic of incoming bars, or [several](producers.md#several-topics) with "
+        "commas. The first is shared out among the workers, and `publish` writes to it.",
     )
     kafka_alerts_topic: Topic = Field(
         default="barwatch.alerts", description="The topic for warnings, outliers and verdicts."
@@ -50,13 +54,13 @@ class KafkaOptions(BaseModel):
     )
     kafka_state_topic: Topic = Field(
         default="barwatch.state",
-        description="The compacted topic that holds every symbol's bars and models. Two "
-        "topics of the same name plus `.symbols` and `.readings` go with it.",
+        description="The compacted topic that holds every symbol's bars and models. Three "
+        "topics of the same name plus `.symbols`, `.readings` and `.rekeyed` go with it.",
     )
     kafka_create_topics: bool = Field(
         default=True,
         description="Create topics that are missing. Off, a missing one is an error, "
-        "or for the two that incidents need a warning.",
+        "or a warning if it serves only incidents or re-keying.",
     )
     kafka_partitions: int = Field(
         default=6,
@@ -202,12 +206,29 @@ class KafkaOptions(BaseModel):
         self._check_login()
         if self.kafka_tls_key_file and not self.kafka_tls_cert_file:
             raise ValueError("kafka_tls_key_file needs kafka_tls_cert_file")
-        inputs = {self.kafka_bars_topic, self.kafka_state_topic}
-        if len(inputs) < 2 or inputs & set(self.event_topics.values()):
+        own = self.all_topics[: -len(self.event_topics)]
+        if len(set(own)) < len(own) or set(own) & set(self.event_topics.values()):
             raise ValueError(
                 "kafka_bars_topic and kafka_state_topic each need a topic of their own"
             )
         return self
+
+    @property
+    def bars_topics(self) -> list[str]:
+        return [name.strip() for name in self.kafka_bars_topic.split(",")]
+
+    @property
+    def bars_topic(self) -> str:
+        return self.bars_topics[0]
+
+    @property
+    def all_topics(self) -> list[str]:
+        own = self.kafka_state_topic, self.symbols_topic, self.readings_topic, self.rekeyed_topic
+        return [*self.bars_topics, *own, *self.event_topics.values()]
+
+    @property
+    def rekeyed_topic(self) -> str:
+        return f"{self.kafka_state_topic}.rekeyed"
 
     @property
     def symbols_topic(self) -> str:

@@ -22,7 +22,7 @@ _UNCONFIRMED_BARS = 20_000
 
 def publish_histories(histories: Mapping[str, BarArray], options: KafkaOptions) -> None:
     """Send each symbol's bars in order, and return once Kafka has confirmed them all."""
-    topic = options.kafka_bars_topic
+    topic = options.bars_topic
     with giving_up(options), ExitStack() as cleanup:
         ensure_topics(options, [topic])
         homes = _known_homes(options, cleanup)

@@ -11,7 +11,8 @@ from kafka.errors import StaleMetadata
 from barwatch_connectors.kafka.cache import Cache
 from barwatch_connectors.kafka.clients import close_clients, open_client
 from barwatch_connectors.kafka.homes import Homes
-from barwatch_connectors.kafka.membership import ASSIGNORS, Membership
+from barwatch_connectors.kafka.inputs import Assignor, Inputs, Offsets
+from barwatch_connectors.kafka.membership import Membership
 from barwatch_connectors.kafka.options import KafkaOptions
 from barwatch_connectors.kafka.topics import ensure_topics, find_topic
 from barwatch_connectors.store import Change, Store
@@ -48,15 +49,18 @@ class Session:
         if former_member:
             _evict(options, former_member)
         self.options, self.worker = options, worker
-        bars, state = options.kafka_bars_topic, options.kafka_state_topic
-        own = state, options.symbols_topic, options.readings_topic
-        names = bars, *own, *options.event_topics.values()
-        self.topics = topics = ensure_topics(options, names, incidents_optional=True)
+        bars, state = options.bars_topic, options.kafka_state_topic
+        self.topics = topics = ensure_topics(options, options.all_topics, some_optional=True)
         self.bars_topic = topics[bars]
+        rekeyed = options.rekeyed_topic if options.rekeyed_topic in topics else None
+        read = filter(None, (*options.bars_topics, rekeyed))
+        self.inputs = Inputs({name: topics[name] for name in read}, rekeyed)
         self.readings_topic = topics.get(options.readings_topic)
         if options.kafka_incidents_topic not in topics:
             self.readings_topic = None
         self.cache = Cache(store, f"{topics[state].id}/{topics[options.symbols_topic].id}")
+        self.not_daily: set[str | None] = set()
+        """The symbols of which an issue has said so."""
         self._clients: list[Any] = []
         with ExitStack() as on_failure:
             on_failure.callback(self.close)
@@ -80,16 +84,18 @@ class Session:
             self._admin = self._open(KafkaAdminClient)
             self.homes = Homes(self.raw_reader, options.symbols_topic)
             member = self._open(
-                KafkaConsumer, group_id=options.kafka_group, partition_assignment_strategy=ASSIGNORS
+                KafkaConsumer,
+                group_id=options.kafka_group,
+                partition_assignment_strategy=[Assignor(bars)],
             )
-            self.membership = Membership(member, bars)
+            self.membership = Membership(member, *self.inputs.topics)
             on_failure.pop_all()
 
     def require_same_topics(self) -> None:
         """The client goes on at its old offsets in a topic that was deleted and made again, and
         only a group's leader looks for added partitions."""
         for name, known in (
-            (self.options.kafka_bars_topic, self.bars_topic),
+            *self.inputs.topics.items(),
             (self.options.readings_topic, self.readings_topic),
         ):
             if known is None:
@@ -100,11 +106,12 @@ class Session:
             if found.partitions > known.partitions:
                 raise StaleMetadata(f"partitions were added to {name}")
 
-    def group_offsets(self) -> dict[int, int]:
-        """Return how far all the workers have committed the bars topic."""
-        group, topic = self.options.kafka_group, self.options.kafka_bars_topic
-        found = self._admin.list_group_offsets(group)[group]
-        return {place.partition: at.offset for place, at in found.items() if place.topic == topic}
+    def group_offsets(self) -> Offsets:
+        """Return how far all the workers have committed."""
+        group = self.options.kafka_group
+        return {
+            place: at.offset for place, at in self._admin.list_group_offsets(group)[group].items()
+        }
 
     def _open(self, kind: Any, **overrides: Any) -> Any:
         self._clients.append(open_client(kind, self.options, **overrides))

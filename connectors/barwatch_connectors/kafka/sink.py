@@ -112,7 +112,7 @@ class KafkaSink:
 
     def _connect(self) -> Any:
         names = self._options.event_topics.values()
-        topics = ensure_topics(self._options, names, incidents_optional=True)
+        topics = ensure_topics(self._options, names, some_optional=True)
         self._topics, self.topics_at_risk = topics.keys(), warn_of_risks(topics)
         return open_client(KafkaProducer, self._options, max_block_ms=_PATIENCE_SECONDS * 1000)
 

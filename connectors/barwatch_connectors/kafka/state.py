@@ -26,6 +26,8 @@ class Bookmark(msgspec.Struct, frozen=True):
     group: str
     bars_topic_id: str
     offset: int
+    others: dict[str, int] = {}
+    """The offsets of the other topics' partitions that go with it, by their lasting names."""
 
 
 def reading_key(period: int, symbol: str) -> tuple[str, str]:

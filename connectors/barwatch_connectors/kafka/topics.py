@@ -27,7 +27,7 @@ log = logging.getLogger(__name__)
 T = TypeVar("T")
 
 _SPREAD_SECONDS = 10
-_COMPACT = {"cleanup.policy": "compact"}
+_COMPACT, _DELETE = {"cleanup.policy": "compact"}, {"cleanup.policy": "delete"}
 _STATE_TUNING = {
     "max.message.bytes": str(MAX_RECORD_BYTES),
     # The newest segment is never compacted, and a restore reads all of it.
@@ -53,13 +53,16 @@ class _MissingTopicError(BarwatchError):
 
 
 def ensure_topics(
-    options: KafkaOptions, names: Iterable[str], *, incidents_optional: bool = False
+    options: KafkaOptions, names: Iterable[str], *, some_optional: bool = False
 ) -> dict[str, TopicInfo]:
     """Return the topics, created if need be. The state topic must follow the bars topic.
 
-    A deployment that was never given the topics of incidents, or rights to them, can go on without.
+    A deployment that was never given the topics of incidents or of re-keying, or rights to them,
+    can go on without.
     """
-    optional = {options.kafka_incidents_topic, options.readings_topic} if incidents_optional else ()
+    optional = dict.fromkeys(
+        (options.kafka_incidents_topic, options.readings_topic), "no incidents go to Kafka"
+    ) | {options.rekeyed_topic: "bars on another partition than their symbol's are refused"}
     admin = open_client(KafkaAdminClient, options)
     try:
         topics: dict[str, TopicInfo] = {}
@@ -68,10 +71,12 @@ def ensure_topics(
         for name in names:
             try:
                 topic = find_topic(admin, name) or _create(admin, options, name, topics)
+                if name == options.rekeyed_topic:
+                    _grow(admin, name, topic, topics[options.bars_topic].partitions)
             except (_MissingTopicError, errors.AuthorizationError) as error:
-                if name not in optional:
+                if not (some_optional and name in optional):
                     raise
-                log.warning("no incidents go to Kafka until a restart can use %s: %s", name, error)
+                log.warning("%s until a restart can use %s: %s", optional[name], name, error)
             else:
                 settings = _settings(admin, name, topic)
                 topics[name] = topic._replace(risk=_risk(topic, settings, wanted_copies))
@@ -104,11 +109,13 @@ def find_topic(admin: Any, name: str) -> TopicInfo | None:
 def _create(admin: Any, options: KafkaOptions, name: str, known: dict[str, TopicInfo]) -> TopicInfo:
     plan = Plan(name, options.kafka_partitions, {}, {})
     if name == options.kafka_state_topic:
-        plan = Plan(name, known[options.kafka_bars_topic].partitions, _COMPACT, _STATE_TUNING)
+        plan = Plan(name, known[options.bars_topic].partitions, _COMPACT, _STATE_TUNING)
     elif name == options.symbols_topic:
         plan = Plan(name, 1, _KEEP_FOR_EVER, {})
     elif name == options.readings_topic:
         plan = Plan(name, 1, _COMPACT, _STATE_TUNING)
+    elif name == options.rekeyed_topic:
+        plan = Plan(name, known[options.bars_topic].partitions, _DELETE, {"retention.ms": "-1"})
     if not options.kafka_create_topics:
         raise _MissingTopicError(
             f"a topic is missing, and kafka_create_topics is off; make it with: {command_for(plan)}"
@@ -116,6 +123,13 @@ def _create(admin: Any, options: KafkaOptions, name: str, known: dict[str, Topic
     create_topic(admin, plan, options.kafka_replication_factor)
     admin.wait_for_topics([name])
     return _once_known(name, lambda: find_topic(admin, name))
+
+
+def _grow(admin: Any, name: str, topic: TopicInfo, partitions: int) -> None:
+    if topic.partitions < partitions:
+        with suppress(errors.InvalidPartitionsError):  # another worker has just done it
+            admin.create_partitions({name: partitions})
+        raise errors.StaleMetadata(f"partitions were added to {name}")
 
 
 def _once_known(name: str, ask: Callable[[], T | None]) -> T:
@@ -135,21 +149,26 @@ def _check(
         _require(name, settings, _KEEP_FOR_EVER)
     elif name == options.readings_topic:
         _require(name, settings, _COMPACT)
+    elif name == options.rekeyed_topic:
+        _require(name, settings, _DELETE)
     elif name == options.kafka_state_topic:
         _require(name, settings, _COMPACT)
-        needed = known[options.kafka_bars_topic].partitions
+        needed = known[options.bars_topic].partitions
         if known[name].partitions < needed:
             raise BarwatchError(
-                f"{options.kafka_bars_topic} has {needed} partitions, but {name} has only "
-                f"{known[name].partitions}. If partitions were added, producers now send known "
-                "symbols to new places: make them keep each symbol on its old partition, and run "
-                f"kafka-topics.sh --alter --topic {name} --partitions {needed}. Or start afresh "
-                "with a new kafka_group and kafka_state_topic, and publish the histories again"
+                f"{options.bars_topic} has {needed} partitions, but {name} has only "
+                f"{known[name].partitions}. If partitions were added, run kafka-topics.sh --alter "
+                f"--topic {name} --partitions {needed}"
             )
     elif "compact" in settings.get("cleanup.policy", ""):
-        raise BarwatchError(
-            f"the topic {name} is compacted, which keeps only the last record of each symbol; "
-            "set its cleanup.policy=delete"
+        if name not in options.bars_topics:
+            raise BarwatchError(
+                f"the topic {name} is compacted, which keeps only the last record of each symbol; "
+                "set its cleanup.policy=delete"
+            )
+        log.warning(
+            "%s is compacted: unless its keys hold the date, Kafka may drop unread bars",
+            name,
         )
 
 

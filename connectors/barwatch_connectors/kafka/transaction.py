@@ -13,7 +13,9 @@ from barwatch_connectors.kafka.cache import Checkpoint
 from barwatch_connectors.kafka.clients import confirm, within
 from barwatch_connectors.kafka.events import send_event
 from barwatch_connectors.kafka.failures import raise_if_lasting
+from barwatch_connectors.kafka.inputs import Offsets
 from barwatch_connectors.kafka.membership import Grant
+from barwatch_connectors.kafka.rekeying import Parcel
 from barwatch_connectors.kafka.session import Session
 from barwatch_connectors.kafka.state import BOOKMARK, Bookmark, encode_record, reading_key
 from barwatch_connectors.store import Change
@@ -41,22 +43,24 @@ class Transaction:
         self._session, self._grant, self._producer = session, grant, session.producer
         self._deadline = time.monotonic() + session.options.kafka_commit_timeout
         self._sent: list[tuple[str, Any]] = []
+        self.last_parcels: dict[int, Any] = {}
+        """By partition, the future of the last one sent."""
 
-    def commit(self, change: Change, offsets: dict[int, int]) -> str:
+    def commit(self, change: Change, offsets: dict[int, Offsets], parcels: list[Parcel]) -> str:
         """Commit to Kafka, then to the cache, and return the stamp on the offsets.
 
         `offsets` must name every partition that the change touches, moved or not: committing an
         offset is what proves that the partition is still this worker's.
         """
         session, stamp = self._session, STAMP + uuid.uuid4().hex
-        group, topic_id = session.options.kafka_group, session.bars_topic.id
-        bookmarks = {p: Bookmark(group, topic_id, offset) for p, offset in offsets.items()}
+        bookmarks = {p: self._bookmark(p, own) for p, own in offsets.items()}
         receipt_key = "", f"receipt/{session.worker}"
 
         within(self._seconds_left(), session.require_same_topics)
         self._producer.begin_transaction()
         try:
             self._send_change(change)
+            self._send_parcels(parcels)
             receipt = self._put(min(offsets), receipt_key, b"") if change.queued else None
             last = {p: self._put(p, BOOKMARK, msgspec.json.encode(b)) for p, b in bookmarks.items()}
             # The client would commit the rest of a transaction after one of its sends had failed.
@@ -77,6 +81,17 @@ class Transaction:
         # Offsets already keep an issue from being reported twice.
         store.commit(replace(change, positions=positions, readings={}, reported=[]))
         return stamp
+
+    def _bookmark(self, partition: int, offsets: Offsets) -> Bookmark:
+        session, lead = self._session, self._session.inputs.lead(partition)
+        others = {session.inputs.lasting_name(p): at for p, at in offsets.items() if p != lead}
+        return Bookmark(session.options.kafka_group, session.bars_topic.id, offsets[lead], others)
+
+    def _send_parcels(self, parcels: list[Parcel]) -> None:
+        for parcel in parcels:
+            home = self._session.homes.partitions[parcel.symbol]
+            for key, value in parcel.records():
+                self.last_parcels[home] = self._put(home, key, value, self._session.inputs.rekeyed)
 
     def _send_change(self, change: Change) -> None:
         homes = self._session.homes.partitions
@@ -111,11 +126,14 @@ class Transaction:
             if future.failed():
                 raise_if_lasting(future.exception, f"{about}: ")
 
-    def _finish(self, offsets: dict[int, int], stamp: str) -> None:
+    def _finish(self, offsets: dict[int, Offsets], stamp: str) -> None:
         # Offsets go last: once they have passed the fence, every record is already in the log,
         # where the partition's next owner will wait for it.
-        place = self._session.membership.place
-        stamped = {place(p): OffsetAndMetadata(offset, stamp, -1) for p, offset in offsets.items()}
+        stamped = {
+            place: OffsetAndMetadata(offset, stamp, -1)
+            for own in offsets.values()
+            for place, offset in own.items()
+        }
         producer, metadata = self._producer, self._grant.metadata
         within(self._seconds_left(), producer.send_offsets_to_transaction, stamped, metadata)
         within(self._seconds_left(), producer.commit_transaction)

@@ -55,8 +55,10 @@ def assemble(settings: Settings, cleanup: ExitStack, *, once: bool) -> Loop:
     feed = _feed(settings, store, metrics, once)
     cleanup.callback(feed.close)
     outlets = _outlets(settings, store, metrics, cleanup)
-    symbols = Symbols(store, settings, settings.max_symbols, earnings, outlets.is_timely)
     markets = MarketStage(store, settings, board.settled)
+    symbols = Symbols(
+        store, settings, settings.max_symbols, earnings, outlets.is_timely, markets.is_trading
+    )
     if settings.paths:
         symbols.expect(store.symbols())
         markets.hold()

@@ -21,7 +21,12 @@ _CONNECTED = "barwatch_kafka_connected", "1 when Kafka answered the last request
 def open_feed(settings: Settings, store: Store, registry: CollectorRegistry) -> Feed:
     from barwatch_connectors.kafka.feed import KafkaFeed
 
-    feed = KafkaFeed(settings, settings, store)
+    unframe = None
+    if settings.schema_registry:
+        from barwatch_connectors.registry.client import Registry
+
+        unframe = Registry(settings).unframe
+    feed = KafkaFeed(settings, settings, store, unframe)
     registry.register(_FeedCollector(feed.stats))
     registry.register(_RiskCollector(lambda: feed.stats.topics_at_risk))
     return feed

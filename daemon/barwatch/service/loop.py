@@ -79,6 +79,7 @@ class Loop:
             self.markets.hold()
         self._loading = self.symbols.unloaded
         turn = self.symbols.take(batch, self.feed.readings_place)
+        self._let_go(turn.emptied)
         self._settle(turn, finishing and not brought_work)
         # A commit in the middle of a rebalance would be fenced, and these results can wait.
         if self.trainer and not self.feed.waiting_for:

@@ -21,3 +21,5 @@ class Turn:
     bars: Counter[str] = field(default_factory=Counter)
     refusals: Counter[str] = field(default_factory=Counter)
     rebuilt: list[str] = field(default_factory=list)
+    emptied: list[str] = field(default_factory=list)
+    """The symbols that are left without a bar."""

@@ -15,7 +15,7 @@ from barwatch_connectors.formats.layout.hints import Hints
 from barwatch_connectors.formats.options import ReadOptions
 from barwatch_connectors.formats.reasons import InputError, quoted
 from barwatch_connectors.formats.report import Report
-from barwatch_connectors.formats.table.block import Block
+from barwatch_connectors.formats.table.block import DATE, Block
 
 _COMPARED_SYMBOLS = 100_000
 
@@ -52,11 +52,12 @@ class Gathering:
         for fault in block.faults:
             self._refuse(fault)
         bars: list[tuple[str, Figures]] = []
+        marks_unfinished = _marks_unfinished(block)
         for line, row in zip(block.lines, block.rows, strict=True):
             try:
                 if block.lists_actions:
                     bars += filter(None, [reader.read_action(row, unnamed)])
-                elif not is_unfinished(row):
+                elif not (marks_unfinished and is_unfinished(row)):
                     symbol, figures, mended = reader.read(row, unnamed)
                     bars.append((symbol, figures))
                     if mended:
@@ -125,6 +126,13 @@ class Gathering:
         for day, close in bars[bars[:, CLOSE] <= 0][:, [DAY, CLOSE]].tolist():
             self._refuse(not_positive(close).about(symbol, int(day)))
         return np.asarray(bars[bars[:, CLOSE] > 0])
+
+
+def _marks_unfinished(block: Block) -> bool:
+    """A column such as `closed` that is false on day after day means something else."""
+    still_open = {row[DATE] for row in block.rows if is_unfinished(row)}
+    finished = (row[DATE] for row in block.rows if not is_unfinished(row))
+    return bool(still_open) and len(still_open.difference(finished)) <= 2
 
 
 def _by_day(actions: BarArray) -> BarArray:

@@ -33,6 +33,7 @@ _ROUNDING = 1.001
 """Vendors round and adjust each price apart, so a close may lie this far outside its range."""
 
 _RATIO = re.compile(r"\s*(\d{1,6}(?:\.\d+)?)\s*(?::|/|-?for-?)\s*([1-9]\d{0,5}(?:\.\d+)?)\s*")
+_BASE_64 = re.compile(r"(?:[\w+/]{4})*(?:[\w+/]{2}==|[\w+/]{3}=)|A[\w+/]{3}(?:[\w+/]{4})*")
 _PLACES = {name: place for place, name in enumerate(NAMES)}
 _PRICES = ("open", "high", "low")
 
@@ -55,7 +56,7 @@ class RowReader:
 
         `unnamed` is the symbol of a row that names none.
         """
-        symbol, day, needs_zone = self._labels(row, unnamed)
+        symbol, day, needs_zone = self.labels(row, unnamed)
         if day > self._last_day:
             message = f"the date {iso_date(day)} is in the future"
             raise InputError("future_date", message).about(symbol, day)
@@ -79,7 +80,7 @@ class RowReader:
             return None
         if is_missing(row[DATE]) or (is_missing(cells["split"]) and is_missing(cells["dividend"])):
             return None
-        symbol, day, _ = self._labels(row, unnamed)
+        symbol, day, _ = self.labels(row, unnamed)
         try:
             split, dividend, old_shares = (self._figure(*cell) for cell in cells.items())
         except ValueError as error:
@@ -90,7 +91,8 @@ class RowReader:
         figures[bar.DIVIDEND] = dividend
         return symbol, tuple(figures)
 
-    def _labels(self, row: Row, unnamed: str | None) -> tuple[str, int, bool]:
+    def labels(self, row: Row, unnamed: str | None) -> tuple[str, int, bool]:
+        """Return a row's symbol and day, and whether that day may need a time zone."""
         name = row[SYMBOL]
         symbol = symbol_of(unnamed if name is None or name == "" else name, row[SERIES])
         try:
@@ -142,6 +144,8 @@ class RowReader:
         except ValueError:
             mark = "point" if self._price_mark == "." else "comma"
             message = f"the close {quoted(cell)} is not a number with a decimal {mark}"
+            if _BASE_64.fullmatch(str(cell)):
+                message += "; if it is a Connect decimal, send its schema, or send it as a double"
             raise InputError("bad_close", message, evidence=cell) from None
         if close != close:
             raise InputError(

@@ -15,10 +15,11 @@ _COLUMN_NAMES = {
     "series": "series sctysrs ch_series",
     "date": """date trade_date trading_date traddt date1 price_date dtyyyymmdd datum data fecha
         tarih tanggal ngay dato paivamaara дата ημερομηνια 日期 交易日期 交易日 日付 日付け 날짜
-        일자 datetime date_time open_time time_open start ch_timestamp timestamp time_stamp
-        gmt_time local_time day dt time 时间 交易时间 candle_begin_time t ts unix epoch start_time
-        window_start index_date latest_trading_day dates observation_date nav_date as_of_date
-        start_epoch_time begin تاريخ التاريخ วันเดือนปี วันที่ תאריך from close_time""",
+        일자 datetime date_time open_time time_open start start_time window_start interval_begin
+        begin ch_timestamp timestamp time_stamp
+        gmt_time local_time day dt time 时间 交易时间 candle_begin_time t ts unix epoch
+        index_date latest_trading_day dates observation_date nav_date as_of_date
+        start_epoch_time تاريخ التاريخ วันเดือนปี วันที่ תאריך from close_time""",
     "time": "time uhrzeit hora heure czas время 时间",
     "open": """open open_price opening_price opening opnpric ch_opening_price px_open price_open
         open_index_value o abertura apertura ouverture ouv eroffnung eroffn eroffnungskurs
@@ -54,7 +55,7 @@ _COLUMN_NAMES = {
     "capital_gains": "capital_gains capital_gain",
     "contract": """contract contract_month contract_code delivery_month price_contract expiry
         expiry_date expiration expiration_date""",
-    "finished": "complete is_complete is_closed closed is_final final x",
+    "finished": "complete is_complete is_closed closed is_final final confirm x",
     "split": "split splits stock_splits split_coefficient split_factor split_ratio",
     "previous_close": """previous_close prev_close pre_close prvsclsgpric ch_previous_cls_price
         prior_close 前收盘 前收盘价 昨收 昨收价""",

@@ -187,9 +187,8 @@ def lines_block(lines: Iterable[str], first_line: int, options: ReadOptions) -> 
     return block
 
 
-def document_block(text: str, options: ReadOptions, file: Hints | None = None) -> Block:
+def value_block(value: object, options: ReadOptions, file: Hints | None = None) -> Block:
     """A file that holds no bars may list splits or dividends; a message may not."""
-    value = parse_json(text)
     for finder in Finder(options), *([ActionFinder(options, file.figure)] if file else []):
         block = Block(lists_actions=isinstance(finder, ActionFinder))
         for number, found in enumerate(finder.find(value, Context()), 1):

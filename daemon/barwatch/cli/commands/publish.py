@@ -32,6 +32,4 @@ def publish(
         raise BarwatchError(f"no bars could be read from {', '.join(paths)}")
     publish_histories(histories, settings)
     count = sum(map(len, histories.values()))
-    log.info(
-        "published to %s; bars: %d; symbols: %d", settings.kafka_bars_topic, count, len(histories)
-    )
+    log.info("published to %s; bars: %d; symbols: %d", settings.bars_topic, count, len(histories))

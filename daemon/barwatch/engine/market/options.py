@@ -1,9 +1,12 @@
 """Settings of the market stage."""
 
+import datetime
+import re
+import zoneinfo
 from collections import Counter
 from typing import Annotated, Self, TypeAlias
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, field_validator, model_validator
 
 from barwatch_connectors.sink import Severity
 
@@ -20,6 +23,14 @@ Patterns: TypeAlias = Annotated[
 MarketName: TypeAlias = Annotated[str, Field(pattern=r"^\w[\w .&+-]{0,39}$")]
 
 
+def closing_time(closes_at: str, day: int) -> float:
+    """Return the end of a day's session, in seconds since 1970."""
+    if not (parts := re.fullmatch(r"([0-3]?\d):([0-5]\d) +(\S+)", closes_at)):
+        raise ValueError(closes_at)
+    first = datetime.datetime(1970, 1, 1, tzinfo=zoneinfo.ZoneInfo(parts[3]))
+    return (first + datetime.timedelta(day, hours=int(parts[1]), minutes=int(parts[2]))).timestamp()
+
+
 class _Strict(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
 
@@ -27,6 +38,17 @@ class _Strict(BaseModel):
 class Members(_Strict):
     symbols: Patterns = ()
     benchmark: str | None = Field(default=None, min_length=1)
+    closes_at: str | None = None
+
+    @field_validator("closes_at")
+    @classmethod
+    def _time_and_zone(cls, text: str | None) -> str | None:
+        try:
+            if text is not None:
+                closing_time(text, 0)
+        except (KeyError, ValueError, OSError):
+            raise ValueError("must be a time and a zone, such as 16:05 America/New_York") from None
+        return text
 
     @model_validator(mode="before")
     @classmethod
@@ -52,8 +74,9 @@ class MarketOptions(BaseModel):
     markets: dict[MarketName, Members] = Field(
         default={},
         max_length=100,
-        description="[Markets](incidents.md#markets) by name, each with patterns of `symbols`, a "
-        "`benchmark`, or both. Other symbols are grouped by their exchange suffix.",
+        description="[Markets](incidents.md#markets) by name. Each may have patterns of `symbols`, "
+        "a `benchmark`, and a time that it `closes_at`. Other symbols are grouped by their "
+        "exchange suffix.",
     )
     rules: tuple[Rule, ...] = Field(
         default=(),

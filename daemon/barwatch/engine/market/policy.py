@@ -7,7 +7,7 @@ from functools import lru_cache
 from math import inf
 from typing import NamedTuple
 
-from barwatch.engine.market.options import MarketOptions, Rule
+from barwatch.engine.market.options import MarketOptions, Rule, closing_time
 from barwatch_connectors.sink import SEVERITIES
 
 DEFAULT_MARKET = "default"
@@ -49,12 +49,18 @@ class Policy:
     ) -> None:
         self.warn_large_move = warn_large_move
         self.benchmarks = {name: m.benchmark for name, m in options.markets.items() if m.benchmark}
+        self._closing_times = {name: m.closes_at for name, m in options.markets.items()}
         self._led = {symbol: name for name, symbol in self.benchmarks.items()}
         self._markets = [(_matcher(m.symbols), name) for name, m in options.markets.items()]
         self._rules = [(_matcher(r.symbols), r) for r in (*options.rules, Rule(symbols=("*",)))]
         self._watched = set(watch_list)
         self.market_of = lru_cache(maxsize=1 << 17)(self._market_of)
         self.thresholds = lru_cache(maxsize=1 << 17)(self._thresholds)
+
+    def closes_at(self, market: str, day: int) -> float:
+        """Return when a day's bars are final, in seconds since 1970."""
+        time = self._closing_times.get(market)
+        return closing_time(time, day) if time else -inf
 
     def _market_of(self, symbol: str) -> str:
         named = (name for matches, name in self._markets if matches(symbol))

@@ -121,6 +121,13 @@ def rebuilt_issue(symbol: str, day: float, reason: str, where: str, what: str) -
     return issue_event(identity, DataIssue(symbol, date, reason, where, message))
 
 
+def idle_deletion(symbol: str, bars: BarArray, where: str) -> DataIssueEvent:
+    date = iso_date(bars.item(0, DAY))
+    message = f"{symbol}: {_span(bars)} deleted at the source, but had not been stored"
+    identity = event_id("data_issue.deleted", date, symbol)
+    return issue_event(identity, DataIssue(symbol, date, "withdrawn", where, message))
+
+
 def sent_again(before: list[Event], after: list[Event]) -> list[Event]:
     """Return the newest day's events, marking the alerts that a correction has not changed."""
     known = {_gist(event) for event in before if isinstance(event, Alert)}

@@ -7,6 +7,7 @@ journal. Only the waiting starts again.
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from math import inf
 
 import numpy as np
@@ -43,13 +44,23 @@ class Moment:
 
 
 class Market:
-    def __init__(self, name: str, policy: Policy, options: ServiceOptions, store: Store) -> None:
+    def __init__(
+        self,
+        name: str,
+        policy: Policy,
+        options: ServiceOptions,
+        store: Store,
+        wall_clock: Callable[[], float],
+    ) -> None:
         self.members: set[str] = set()
         self.inherited_through = -inf
         """The newest day that was stored before its market could be told of it."""
         self.journal = Journal(name, store)
         self._history = History(name, policy, lambda period: store.readings(period, self.members))
         self._options, self._store = options, store
+        self._closes_at, self._wall_clock = partial(policy.closes_at, name), wall_clock
+        self._next_close = inf
+        """Of the days that have bars, but are still trading."""
         self._newest_period = -inf
         self._came_at = self._history_came_at = self._grew_at = self._began_at = -inf
         self._doubted_at = inf
@@ -62,9 +73,11 @@ class Market:
 
     @property
     def is_done(self) -> bool:
-        return not (
-            self._history.stale or self._doubted or self._waiting or self._attendance is None
-        )
+        return not (self._history.stale or self._doubted or self._waiting or self._must_count)
+
+    @property
+    def _must_count(self) -> bool:
+        return self._attendance is None or self._wall_clock() >= self._next_close
 
     def note(self, periods: set[int], now: float, *, at_start: bool) -> None:
         """Take notice that some periods' readings have changed."""
@@ -102,7 +115,7 @@ class Market:
         return False
 
     def _speak(self, turn: Turn, moment: Moment, until: float) -> bool:
-        if self._attendance is None:
+        if self._attendance is None or self._must_count:
             self._attendance = self._take_attendance()
         if doubted := self._due_amendments(moment):
             for day in doubted:
@@ -127,6 +140,10 @@ class Market:
         passed = course.days < course.days[settled & full].max(initial=FIRST_DAY)
         waits = (course.days > self._closed_through) & ~settled & (full | ~passed)
         waits |= np.isin(course.days, [day for day in self._doubted if self._is_reopened(day)])
+        now, days = self._wall_clock(), course.days[waits].tolist()
+        closes = {day: self._closes_at(day) for day in days[-OPEN_DAYS:]}
+        self._next_close = min((close for close in closes.values() if close > now), default=inf)
+        waits &= ~np.isin(course.days, [day for day, close in closes.items() if close > now])
         self._waiting = course.days[waits].tolist()
         if (bars := int(course.traded[waits].sum())) > self._waiting_bars:
             self._grew_at = self._came_at

@@ -20,6 +20,7 @@ class MarketStage:
     def __init__(self, store: Store, settings: Settings, settled: dict[str, Told]) -> None:
         """`settled` is kept filled with each market's newest day."""
         self.clock: Callable[[], float] = time.monotonic
+        self.wall_clock: Callable[[], float] = time.time
         self.is_busy = False
         """There is work for the very next turn."""
         self._store, self._settings, self._settled = store, settings, settled
@@ -31,6 +32,9 @@ class MarketStage:
         if self._markets is None:
             return True
         return all(market.is_done for market in self._markets.values()) and is_all_read()
+
+    def is_trading(self, symbol: str, day: float) -> bool:
+        return self.wall_clock() < self._policy.closes_at(self._policy.market_of(symbol), int(day))
 
     def hold(self) -> None:
         self._markets = {}
@@ -76,7 +80,9 @@ class MarketStage:
         for period, symbol in keys:
             name = self._policy.market_of(symbol)
             if name not in markets:
-                markets[name] = Market(name, self._policy, self._settings, self._store)
+                markets[name] = Market(
+                    name, self._policy, self._settings, self._store, self.wall_clock
+                )
                 self._show([name])
             markets[name].members.add(symbol)
             if period == INHERITED:

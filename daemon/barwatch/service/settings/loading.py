@@ -23,6 +23,7 @@ from barwatch.service.settings.watching import WatchOptions
 from barwatch_connectors.errors import UsageError
 from barwatch_connectors.formats.options import ReadOptions
 from barwatch_connectors.kafka.options import KafkaOptions
+from barwatch_connectors.registry.options import RegistryOptions
 from barwatch_connectors.webhook.options import WebhookOptions
 
 PREFIX = "BARWATCH_"
@@ -35,6 +36,7 @@ class Settings(
     ModelOptions,
     PriceOptions,
     KafkaOptions,
+    RegistryOptions,
     WebhookOptions,
     WatchOptions,
     BaseSettings,

@@ -23,7 +23,13 @@ from barwatch.engine.events import (
 )
 from barwatch.engine.readings import VERSION as NO_READINGS
 from barwatch.engine.readings import period_of
-from barwatch.engine.symbol.revisions import Correction, rebuilt_issue, sent_again, waves
+from barwatch.engine.symbol.revisions import (
+    Correction,
+    idle_deletion,
+    rebuilt_issue,
+    sent_again,
+    waves,
+)
 from barwatch.engine.symbol.schedule import brought_up_to_date
 from barwatch.engine.symbol.snapshot import Snapshots
 from barwatch.engine.symbol.watch import Watch
@@ -40,7 +46,7 @@ from barwatch.service.state.records import (
 )
 from barwatch.service.state.sources import Sources
 from barwatch.service.turn import Turn
-from barwatch_connectors.bar import DAY, BarArray, iso_date
+from barwatch_connectors.bar import CLOSE, DAY, BarArray, iso_date
 from barwatch_connectors.feed import Batch, Issue
 from barwatch_connectors.overlap import merged_actions, rescaled_past, with_actions
 from barwatch_connectors.store import ACTIONS, Change, Store
@@ -61,9 +67,11 @@ class Symbols:
         max_symbols: int,
         earnings: EarningsFile | None,
         is_timely: Callable[[str], bool],
+        is_trading: Callable[[str, float], bool],
     ) -> None:
         self._store, self._options, self._max_symbols = store, options, max_symbols
         self._earnings, self._is_timely = earnings, cache(is_timely)
+        self._is_trading = is_trading
         self._live: dict[str, Live] = {}
         self._snapshots = Snapshots(options)
         self._watches: dict[str, Watch] = {}
@@ -101,6 +109,7 @@ class Symbols:
         self._is_timely.cache_clear()
         turn = Turn(Change(positions=dict(batch.positions)))
         self._report(batch.issues, turn)
+        turn.refusals += batch.unlisted
         if self._earnings:
             self._earnings.refresh()
             # With Kafka, only a worker that has bars to commit is sure to be able to publish.
@@ -119,7 +128,9 @@ class Symbols:
 
         # A few at a time, so that a long start-up still answers to signals and to the broker.
         for symbol in list(islice(self._unloaded, _LOADS_A_TURN)):
-            self._load(Archive(symbol, self._store, turn.change), turn)
+            archive = Archive(symbol, self._store, turn.change)
+            if not self._load(archive, turn).bars:
+                self._let_go_of_empty(archive, turn)
         return turn
 
     def _has_room_for(self, symbol: str) -> bool:
@@ -172,6 +183,7 @@ class Symbols:
             self._report(issues, turn)
         used, is_changed = 0, False
         for wave in waves(bars) if len(bars) else ():
+            wave = self._without_idle_deletes(archive, wave, origin, turn)
             passed = int(wave[:, DAY].searchsorted(watch.last_day, "right"))
             if passed and len((correction := _correction(archive, wave[:passed])).bars):
                 watch, is_changed = self._correct(archive, correction, origin, turn), True
@@ -183,8 +195,33 @@ class Symbols:
                 turn.bars["new"] += new
                 used += new
         turn.bars["duplicate"] += len(bars) - used
-        if used or is_changed:
+        if not watch.bars:
+            self._let_go_of_empty(archive, turn)
+        elif used or is_changed:
             self._summarise_anew(watch, archive, turn)
+
+    def _without_idle_deletes(
+        self, archive: Archive, bars: BarArray, origin: str, turn: Turn
+    ) -> BarArray:
+        if not (is_idle := np.isnan(bars[:, CLOSE])).any():
+            return bars
+        stored = archive.read(bars.item(0, DAY), bars.item(-1, DAY))
+        if (is_idle := is_idle & ~np.isin(bars[:, DAY], stored[:, DAY])).any():
+            turn.events.append(idle_deletion(archive.symbol, bars[is_idle], origin))
+        return np.asarray(bars[~is_idle])
+
+    def _let_go_of_empty(self, archive: Archive, turn: Turn) -> None:
+        """Only the count of revisions stays, or a history that came back would repeat ids."""
+        symbol, records = archive.symbol, turn.change.records
+        stored = set(self._store.names(symbol))
+        for name in stored | {name for own, name in records if own == symbol}:
+            if name in stored - {REVISIONS}:
+                archive.put(name, None)
+            elif name != REVISIONS:
+                del records[symbol, name]
+        self.drop([symbol])
+        turn.summaries.pop(symbol, None)
+        turn.emptied.append(symbol)
 
     def _take_new_days(self, watch: Watch, archive: Archive, bars: BarArray) -> list[Event]:
         if watch.symbol in self._with_actions:
@@ -235,7 +272,9 @@ class Symbols:
         if issue:
             revision = archive.revisions + 1
             archive.put(REVISIONS, b"%d" % revision)
-            events = issue, *sent_again(before, watch.latest)
+            # Until its market closes, a day's bar is meant to change.
+            is_update = issue.data.reason == "revised" and self._is_trading(watch.symbol, first_day)
+            events = [issue] * (not is_update) + sent_again(before, watch.latest)
             turn.events += [as_revision(event, revision) for event in events]
             turn.rebuilt.append(archive.symbol)
         return watch

@@ -133,7 +133,7 @@ class StateTopic:
         if session.bars_topic.partitions != len(layout.bookmarks):
             raise BarwatchError(
                 f"the backup is of {len(layout.bookmarks)} partitions, but "
-                f"{self._options.kafka_bars_topic} has {session.bars_topic.partitions}"
+                f"{self._options.bars_topic} has {session.bars_topic.partitions}"
             )
         in_use = any(self._download(session, layout.bookmarks).values())
         if not in_use:

@@ -1,0 +1,1 @@
+"""Avro and Protobuf messages, whose schemas a Schema Registry keeps."""

@@ -1,0 +1,132 @@
+"""Fetch each schema once, and decode messages by it."""
+
+import base64
+import http.client
+import ssl
+import urllib.error
+import urllib.request
+from collections.abc import Callable
+from contextlib import suppress
+from functools import lru_cache
+from typing import Any
+from urllib.parse import quote
+
+import msgspec
+
+from barwatch_connectors.errors import BarwatchError, UsageError
+from barwatch_connectors.formats.limits import MIB
+from barwatch_connectors.formats.reasons import InputError, quoted
+from barwatch_connectors.kafka.options import read_secret
+from barwatch_connectors.registry.options import RegistryOptions
+
+try:
+    from barwatch_connectors.registry import avro, protobuf
+except ImportError:
+    raise UsageError(
+        "schema_registry needs the registry extra: in the clone, run pip install '.[registry]'"
+    ) from None
+
+_TIMEOUT_SECONDS = 3
+_MAX_ANSWER_BYTES, _MAX_REFERENCES, _KEPT_SCHEMAS = 4 * MIB, 100, 1000
+_NOT_FOUND = 40401, 40402, 40403  # the subject, its version, the schema
+_READERS = {"AVRO": avro.reader, "PROTOBUF": protobuf.reader}
+
+
+class _Reference(msgspec.Struct):
+    name: str
+    subject: str
+    version: int
+
+
+class _Schema(msgspec.Struct, rename="camel"):
+    schema: str
+    schema_type: str = "AVRO"
+    references: list[_Reference] | None = None
+
+
+class _Refusal(msgspec.Struct):
+    error_code: int
+
+
+class Registry:
+    def __init__(self, options: RegistryOptions) -> None:
+        self._options, self._address = options, options.schema_registry
+        try:
+            self._tls = ssl.create_default_context(cafile=options.schema_registry_ca_file)
+        except OSError as error:
+            raise UsageError(f"cannot use schema_registry_ca_file: {error}") from None
+        self._reader = lru_cache(_KEPT_SCHEMAS)(self._fetch_reader)
+
+    def unframe(self, schema_id: int, body: bytes) -> object:
+        """Raises InputError for a fault of the message, and ConnectionError to hold the stream."""
+        reader = self._reader(schema_id)
+        if isinstance(reader, str):
+            raise InputError("bad_record", f"schema {schema_id} {reader}")
+        try:
+            return reader(body)
+        except Exception as error:  # The libraries raise all kinds on foreign bytes.
+            message = f"the message does not fit schema {schema_id}: {quoted(repr(error), 200)}"
+            raise InputError("bad_record", message) from None
+
+    def _fetch_reader(self, schema_id: int) -> Callable[[bytes], object] | str:
+        """Return what reads a schema's messages, or why nothing can."""
+        try:
+            schema, referred = self._get(f"/schemas/ids/{schema_id}"), dict[str, str]()
+            self._follow(schema, referred, set())
+            if schema.schema_type not in _READERS:
+                return f"is of the type {quoted(schema.schema_type)}, but this is not valid JSON"
+            return _READERS[schema.schema_type](schema.schema, referred)
+        except LookupError:
+            return "or one that it refers to is not in the registry"
+        except ValueError as error:
+            return f"cannot be used: {quoted(error, 300)}"
+
+    def _follow(self, schema: _Schema, texts: dict[str, str], seen: set[str]) -> None:
+        """Add the text of each schema that is referred to, after those that it needs itself."""
+        for reference in schema.references or ():
+            if reference.name not in seen:
+                seen.add(reference.name)
+                if len(seen) > _MAX_REFERENCES:
+                    raise ValueError(f"it refers to more than {_MAX_REFERENCES} others")
+                subject = quote(reference.subject, safe="")
+                other = self._get(f"/subjects/{subject}/versions/{reference.version}?deleted=true")
+                self._follow(other, texts, seen)
+                texts[reference.name] = other.schema
+
+    def _get(self, path: str) -> _Schema:
+        """Only the registry's own word that it has no such schema counts against a message."""
+        about = f"the schema registry at {self._address}"
+        try:
+            status, answer = self._request(path)
+        except (OSError, http.client.HTTPException) as error:
+            if "CERTIFICATE_VERIFY_FAILED" in str(error):
+                message = f"{about} has a certificate that is not trusted"
+                raise BarwatchError(f"{message}: check schema_registry_ca_file") from None
+            raise ConnectionError(f"{about} does not answer: {error}") from None
+        if status in (401, 403):
+            advice = "check schema_registry_username, its password and its rights"
+            raise BarwatchError(f"{about} refused with status {status}: {advice}")
+        with suppress(ValueError, RecursionError):
+            if status == 200:
+                return msgspec.json.decode(answer, type=_Schema)
+            if msgspec.json.decode(answer, type=_Refusal).error_code in _NOT_FOUND:
+                raise LookupError(path)
+        raise ConnectionError(f"{about} gave no schema for {path} (status {status})")
+
+    def _request(self, path: str) -> tuple[int, bytes]:
+        options = self._options
+        request = urllib.request.Request(f"{self._address}{path}")
+        request.add_header("Accept", "application/vnd.schemaregistry.v1+json, application/json")
+        if name := options.schema_registry_username:
+            secret = read_secret(
+                options.schema_registry_password, options.schema_registry_password_file
+            )
+            login = base64.b64encode(f"{name}:{secret}".encode()).decode()
+            request.add_unredirected_header("Authorization", f"Basic {login}")
+        response: Any
+        try:
+            response = urllib.request.urlopen(request, None, _TIMEOUT_SECONDS, context=self._tls)
+        except urllib.error.HTTPError as refusal:
+            response = refusal
+        with response:
+            return response.status, response.read(_MAX_ANSWER_BYTES)

@@ -36,6 +36,8 @@ class FromFile(NamedTuple):
     """More about the origin of one symbol's bars in a batch."""
 
     path: str
+    is_guess: bool
+    """No column is named as a close."""
     is_only: bool
     """No other file has added to them."""
     is_whole: bool

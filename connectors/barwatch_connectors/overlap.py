@@ -8,6 +8,8 @@ from barwatch_connectors.bar import (
     CLOSE,
     DAY,
     DIVIDEND,
+    HIGH,
+    LOW,
     OPEN,
     PREVIOUS_CLOSE,
     SPLIT,
@@ -18,7 +20,8 @@ from barwatch_connectors.bar import (
 DAYS_TO_COMPARE = 5
 
 _SMALLEST_RESCALING, _ROUNDING = 0.02, 0.005
-_LONG_HISTORY = 20
+_CENT, _FAR = 0.01, 0.1
+_FEWEST_SHARED, _LONG_HISTORY = 3, 20
 
 
 def _shared(known: BarArray, new: BarArray, shift: int = 0) -> tuple[BarArray, BarArray]:
@@ -35,13 +38,29 @@ def _are_alike(first: BarArray, second: BarArray) -> NDArray[np.bool_]:
 def are_two_securities(known: BarArray, new: BarArray) -> bool:
     """Two vendors of one security differ a little, or by a factor that seldom changes."""
     old, own = _shared(known[known[:, CLOSE] > 0], new[new[:, CLOSE] > 0])
-    if len(old) < DAYS_TO_COMPARE:
+    if len(old) < _FEWEST_SHARED:
         return False
     are_scattered = 2 * len(old) < np.ptp(known[:, DAY].searchsorted(old[[0, -1], DAY]))
     levels = np.log([old[:, CLOSE], own[:, CLOSE]])
     usual, gaps = np.abs(np.diff(levels)).mean(), levels[1] - levels[0]
-    move_apart = np.median(np.abs(np.diff(gaps))) > usual / 4
+    rounding = np.median(_CENT / old[:, CLOSE] + _CENT / own[:, CLOSE])
+    # Two listings of one company part only by the day's exchange rate.
+    move_apart = np.median(np.abs(np.diff(gaps))) > min(usual / 4, usual / 20 + rounding)
     return bool(move_apart and np.median(np.abs(gaps)) > 3 * usual and not are_scattered)
+
+
+def are_far_apart(known: BarArray, new: BarArray) -> bool:
+    old, own = _shared(known, new)
+    return bool(
+        len(old)
+        and np.median(np.abs(own[:, CLOSE] - old[:, CLOSE]) / np.abs(old[:, CLOSE]).clip(1e-9))
+        > _FAR
+    )
+
+
+def are_mostly_alike(known: BarArray, new: BarArray) -> bool:
+    old, own = _shared(known, new)
+    return bool(len(old) and _are_alike(old, own).mean() >= 0.9)
 
 
 def rescaled_past(known: BarArray, new: BarArray) -> BarArray:
@@ -55,14 +74,19 @@ def rescaled_past(known: BarArray, new: BarArray) -> BarArray:
     ratios = own[:, OPEN : CLOSE + 1] / old[:, OPEN : CLOSE + 1]
     factor = ratios[0, -1]
     # After the day of a split, the stored bars may have the new scale already.
-    is_scaled = ~(np.abs(ratios / factor - 1) > _ROUNDING).any(axis=1)
+    rounding = _ROUNDING + min(_CENT / old[0, CLOSE] + _CENT / own[0, CLOSE], abs(factor - 1) / 4)
+    is_scaled = ~(np.abs(ratios / factor - 1) > rounding).any(axis=1)
     run = int(np.append(is_scaled, False).argmin())
     shares = own[0, VOLUME] / old[0, VOLUME] if old[0, VOLUME] > 0 else np.nan
     in_new_shares = abs(shares * factor - 1) < _ROUNDING
-    if abs(factor - 1) < _SMALLEST_RESCALING or run < 2 - in_new_shares:
+    later = new[new[:, DAY] > own[0, DAY]][:1, CLOSE]
+    goes_on = any(_jump(own[0, CLOSE], close) < _jump(factor, 1) / 4 for close in later)
+    is_whole_bar = own[0, HIGH] > own[0, LOW] and goes_on and abs(factor - 1) > _FAR
+    if abs(factor - 1) < _SMALLEST_RESCALING or run < 2 - (in_new_shares or is_whole_bar):
         return known[:0]
     factor = np.median(ratios[:run, -1])
-    before, after = past[-1, CLOSE], known[known[:, DAY] > old[run - 1, DAY]][:1, CLOSE]
+    stays = (known[:, DAY] > old[run - 1, DAY]) & ~np.isin(known[:, DAY], new[:, DAY])
+    before, after = past[-1, CLOSE], known[stays][:1, CLOSE]
     start_jumps = _jump(before, own[0, CLOSE]) > _jump(before, old[0, CLOSE])
     end_heals = all(_jump(own[run - 1, CLOSE], c) < _jump(old[run - 1, CLOSE], c) for c in after)
     if not (start_jumps and end_heals):
@@ -107,6 +131,11 @@ def deleted_days(known: BarArray, whole: BarArray) -> NDArray[np.float64]:
 
 def with_actions(bars: BarArray, actions: BarArray, after: float = -np.inf) -> BarArray:
     """Put each action since a day on the first bar that it bears on, if that has none."""
+    if len(steps := actions[actions[:, ADJUSTED_CLOSE] > 0]):
+        latest = steps[:, DAY].searchsorted(bars[:, DAY], "right")
+        adjusted = bars[:, CLOSE] * np.append(np.nan, steps[:, ADJUSTED_CLOSE])[latest]
+        bars, is_lacking = bars.copy(), np.isnan(bars[:, ADJUSTED_CLOSE]) & (adjusted > 0)
+        bars[is_lacking, ADJUSTED_CLOSE] = adjusted[is_lacking]
     due = actions[actions[:, DAY] > after] if len(bars) else actions[:0]
     places = bars[:, DAY].searchsorted(due[:, DAY])
     if not (places < len(bars)).any():
@@ -128,4 +157,6 @@ def merged_actions(known: BarArray, new: BarArray) -> BarArray:
     for actions in known, new:
         places = days.searchsorted(actions[:, DAY])
         merged[places] = np.where(np.isnan(actions), merged[places], actions)
-    return merged
+    # A factor is listed for every day, but is news only when it changes.
+    is_news = np.append(True, np.diff(merged[:, ADJUSTED_CLOSE]) != 0)
+    return np.asarray(merged[is_news | ~np.isnan(merged[:, [SPLIT, DIVIDEND]]).all(axis=1)])

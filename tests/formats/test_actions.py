@@ -42,6 +42,16 @@ DIVIDENDS = {
         "div.csv",
         "symbol,ex_date,amount\nKO,2024-01-15,0.25\nKO,2024-01-15,0.21\n",
     ),
+    "the word first": ("dividends_KO.csv", "ex_dividend_date,amount\n2024-01-15,0.46\n"),
+    "with a year": ("KO_dividends_2024.csv", "Date,Dividends\n2024-01-15,0.46\n"),
+    "Tushare": (
+        "a.csv",
+        "ts_code,ann_date,stk_div,cash_div,ex_date\nKO,20231201,0,0.46,20240115\n",
+    ),
+    "taken back and listed anew": (
+        "div.csv",
+        "symbol,ex_date,amount\nKO,2024-01-15,8\nKO,2024-01-15,0\nKO,2024-01-15,0.46\n",
+    ),
     "on a day with no bar": ("KO-dividends.csv", "Date,Dividends\n2024-01-13,0.46\n"),
 }
 SPLITS = {
@@ -50,6 +60,7 @@ SPLITS = {
     "Polygon": ("export.json", json.dumps({"results": [POLYGON_SPLIT]})),
     "two numbers": ("splits.csv", "symbol,date,numerator,denominator\nKO,2024-01-15,3,2\n"),
     "Sharadar": ("actions.csv", "date,action,ticker,value\n2024-01-15,split,KO,1.5\n"),
+    "Tushare": ("a.csv", "ts_code,stk_div,cash_div,ex_date\nKO,0.5,0,20240115\n"),
     "in words": ("splits.csv", "Symbol,Ex-Date,Ratio\nKO,2024-01-15,3-for-2\n"),
 }
 
@@ -73,6 +84,15 @@ def test_a_file_of_splits(tmp_path, kind):
     assert with_file(tmp_path, *SPLITS[kind]) == [[0, 0], [1.5, 0]]
 
 
+def test_a_file_of_factors_gives_the_adjusted_closes(tmp_path):
+    factors = "ts_code,trade_date,adj_factor\nKO,20240110,2\nKO,20240111,2\nKO,20240115,2.5\n"
+    with_file(tmp_path, "adj_factor.csv", factors)
+
+    bars = read_histories([str(tmp_path)], ReadOptions())[0]["KO"]
+
+    assert bars[:, ADJUSTED_CLOSE].tolist() == [2 * 1250.75, 2.5 * 1244]
+
+
 def test_a_ratio_that_cannot_be_read_is_named(read):
     outcome = read("Date,Stock Splits\n2024-01-15,soon\n", "KO_splits.csv")
 
@@ -84,6 +104,8 @@ def test_a_ratio_that_cannot_be_read_is_named(read):
     [
         ("Dividends,Capital Gains", "7.5,6.1", DIVIDEND, 7.5),
         ("Dividends,Capital Gains", "0,6.1", DIVIDEND, 6.1),
+        ("Dividends,Capital Gains", "0.25,6", DIVIDEND, 6.25),
+        ("AdjustmentFactor,AdjustmentClose", "0.5,50", SPLIT, 2),
         ("Adj Close", "45.5", ADJUSTED_CLOSE, 45.5),
         ("adj_factor", "2.5", ADJUSTED_CLOSE, 125),
         ("contract", "202403", CONTRACT, 202403),

@@ -48,6 +48,21 @@ SAME_BARS = {
     "Yahoo with no header": f"{JAN_12},1200.5,1260.25,1190,1250.75,1125.68,1500000\n"
     f"{JAN_15},1251,1270,1240.5,1244,1119.6,980000\n",
     "Last and Settle": table("Date,Last,Open,High,Low,Settle,Volume", "{},1245,{}"),
+    "CRSP, newer": table("Ticker,DlyCalDt,DlyOpen,DlyHigh,DlyLow,DlyPrc,DlyVol", "ACME,{},{}"),
+    "Refinitiv": table("Date,OPEN_PRC,HIGH_1,LOW_1,TRDPRC_1,ACVOL_UNS", "{},{}"),
+    "Polygon's letters": table("t,o,h,l,c,v,vw,n", "{},{},1240.1,9000"),
+    "a Settlement that is no price": table(
+        "Date,Open,High,Low,Last,Volume,Settlement", "{},{},T+2"
+    ),
+    "the most traded of a chain": table(
+        "date,symbol,expiry,open,high,low,settle,volume",
+        "{0},ACME,2024-02-20,{1}\n{0},ACME,2024-03-19,1300,1310,1290,1305,40",
+    ),
+    "Bloomberg's three rows": table(
+        ",ACME,,,,,OTHER\n,Open Price,High Price,Low Price,Last Price,Volume,Last Price\n"
+        "Dates,PX_OPEN,PX_HIGH,PX_LOW,PX_LAST,PX_VOLUME,PX_LAST",
+        "{},{},",
+    ),
     "MetaStock": table("", "ACME,D,{},{},0").replace("-", ""),
     "B3": "\n".join(
         [
@@ -125,11 +140,56 @@ def test_one_column_of_values(read, header, symbol):
 
 def test_a_column_of_text_beside_the_values_is_a_symbol_or_a_remark(read):
     long = f"date,{{}},value\n{JAN_12},KO,60.39\n{JAN_12},PEP,167.27\n"
-    remarked = f"date,KO,Remarks\n{JAN_12},60.39,\n{JAN_16},59.99,checked\n"
+    remarked = f"date,FCNTX,Remarks\n{JAN_12},60.39,\n{JAN_16},59.99,checked\n"
 
     assert closes(read(long.format("ticker"))) == {"KO": {JAN_12: 60.39}, "PEP": {JAN_12: 167.27}}
-    assert closes(read(remarked)) == {"KO": {JAN_12: 60.39, JAN_16: 59.99}}
+    assert closes(read(remarked)) == {"FCNTX": {JAN_12: 60.39, JAN_16: 59.99}}
     read(long.format("company")).refusal("unknown_columns")
+
+
+@pytest.mark.parametrize(
+    ("header", "cells", "symbol"),
+    [
+        ("Date,ISIN,NAV,AUM", "LU0000000000,60.39,412.5", "ACME"),
+        ("date,c,vw,n", "60.39,60.2,9000", "ACME"),
+        ("Date,Unit Price,Distribution", "60.39,", "ACME"),
+        ("date,USD", "60.39", "ACME"),
+        ("TIME_PERIOD,KEY,OBS_VALUE", "EXR.D.USD,60.39", "EXR.D.USD"),
+        ("date,realtime_start,value", "2024-02-01,60.39", "ACME"),
+    ],
+)
+def test_one_series_among_other_columns(read, header, cells, symbol):
+    assert closes(read(f"{header}\n{JAN_12},{cells}\n")) == {symbol: {JAN_12: 60.39}}
+
+
+def test_tickers_named_like_a_range_are_told_by_their_figures(read):
+    text = f"Date,O,H,L,C,KO\n{JAN_12},58.1,129.4,70.6,52.6,60.39\n"
+
+    assert list(closes(read(text))) == ["C", "H", "KO", "L", "O"]
+
+
+def test_a_spread_among_the_prices_is_left_out(read):
+    rows = "".join(f"2024-01-{day:02},47{day:02}.5,-0.{day}\n" for day in range(8, 13))
+
+    assert list(closes(read(f"observation_date,SP500,T10Y2Y\n{rows}"))) == ["SP500"]
+
+
+def test_a_price_on_each_day_is_no_list_of_dividends_whatever_the_name(read):
+    rows = "".join(f"2024-01-{day:02},17.{day}\n" for day in range(8, 13))
+
+    assert len(read(f"Date,Value\n{rows}", "DIV.csv").by_symbol["DIV"]) == 5
+
+
+def test_named_contracts_side_by_side_are_symbols(read):
+    text = f"date,contract,settle\n{JAN_12},CLG24,72.68\n{JAN_12},NGG24,3.313\n"
+
+    assert closes(read(text)) == {"CLG24": {JAN_12: 72.68}, "NGG24": {JAN_12: 3.313}}
+
+
+def test_a_thinly_traded_stock_is_not_weekly(read):
+    dates = np.datetime64("2024-01-02") + np.cumsum([0, 6, 8, 7, 9, 5, 8, 6, 7])
+
+    assert len(read("date,close\n" + "".join(f"{date},9.5\n" for date in dates)).bars) == 9
 
 
 def test_a_block_for_each_security_has_its_own_dates(read):
@@ -177,6 +237,12 @@ def test_a_stamp_at_the_start_of_the_session_stands_for_the_next_day(read, clock
     assert (outcome.dates, outcome.issues) == (list(map(str, WEEKDAYS)), [])
 
 
+def test_a_market_that_trades_from_sunday_to_thursday_keeps_its_days(read):
+    text = "time,close\n" + "".join(f"{day - 1} 17:00+03:00,1.1\n" for day in WEEKDAYS)
+
+    assert read(text).dates == list(map(str, WEEKDAYS - 1))
+
+
 def test_an_evening_close_keeps_its_day(read):
     text = "time,close\n" + "".join(f"{day} 18:00,1.1\n" for day in WEEKDAYS)
 
@@ -206,11 +272,15 @@ def test_a_column_that_is_false_on_every_day_marks_no_unfinished_candle(read):
         (("KO_2023.csv", "KO_2024.csv"), ["KO"]),
         (("KO.csv", "KO (1).csv"), ["KO"]),
         (("KO.csv", "KO - Copy.csv"), ["KO"]),
+        (("KO/2023.csv", "KO/2024.csv"), ["KO"]),
+        (("KO/part-00000-a1-c000.csv", "KO/part-00001-a1-c000.csv"), ["KO"]),
+        (("Target 2023.csv", "Target 2024.csv"), ["Target 2023", "Target 2024"]),
         (("CL-2025-03.csv", "CL-2025-06.csv"), ["CL-2025-03", "CL-2025-06"]),
     ],
 )
 def test_the_parts_of_one_history_are_one_symbol_and_contracts_are_not(tmp_path, names, symbols):
     for name, date in zip(names, ("2023-12-29", "2024-01-02"), strict=True):
+        (tmp_path / name).parent.mkdir(exist_ok=True)
         (tmp_path / name).write_text(f"date,close\n{date},9.5\n")
 
     outcome = Outcome(*read_histories([str(tmp_path)], ReadOptions()))

@@ -31,6 +31,7 @@ ONE_SYMBOL = {
     "some rows of a frame": lambda: frame().reset_index().set_axis(np.arange(40) ** 2).to_parquet,
     "all text": lambda: frame().reset_index().astype(str).to_parquet,
     "dates as numbers": lambda: frame().rename(lambda day: int(f"{day:%Y%m%d}")).to_parquet,
+    "periods": lambda: frame().to_period("D").to_parquet,
     "Polars": lambda: polars(frame()).write_parquet,
     "a nested column": lambda: polars(frame()).with_columns(tags=["a"]).write_parquet,
 }
@@ -67,6 +68,16 @@ def test_partitioned_folders(tmp_path, library, keys):
         table.to_pandas().to_parquet(tmp_path / "bars", partition_cols=keys)
 
     assert_bars(Outcome(*read_histories([str(tmp_path / "bars")], ReadOptions())))
+
+
+def test_folders_for_the_year_the_month_and_the_day(tmp_path):
+    table = stacked().reset_index()
+    parts = {part: getattr(table.Date.dt, part) for part in ("year", "month", "day")}
+    table.assign(**parts).drop(columns="Date").to_parquet(
+        tmp_path / "bars", partition_cols=[*parts]
+    )
+
+    assert_bars(Outcome(*read_histories([str(tmp_path)], ReadOptions())))
 
 
 def test_the_parts_of_a_folder_named_for_its_symbol(tmp_path):

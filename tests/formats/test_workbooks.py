@@ -40,8 +40,9 @@ ONE_SYMBOL = {
     "a title and a margin": lambda: edited(
         workbook({"Price History": frame()}, startrow=4, startcol=1), add_title
     ),
+    "a sheet with any name": lambda: workbook({"历史行情": frame()}),
     "a sheet of notes": lambda: workbook({"About": pd.Series(["Daily"]), "Export": frame()}),
-    "a sheet for each year": lambda: workbook({"2014": frame()[:20], "2015": frame()[20:]}),
+    "a sheet for each year": lambda: workbook({"2015": frame()[:20], "Feb 2015": frame()[20:]}),
 }
 TWO_SYMBOLS = {
     "a sheet for each": lambda: workbook({symbol: frame(symbol) for symbol in HISTORIES}),
@@ -65,6 +66,18 @@ def test_a_sheet_for_each_figure_gives_the_closes(read):
     sheets = {name: side_by_side()[name] for name in ("Open", "Close", "Volume")}
 
     assert_bars(read(workbook(sheets), "prices.xlsx"), columns=[DAY, CLOSE])
+
+
+def test_a_sheet_derived_from_the_prices_replaces_none(read):
+    closes = side_by_side()["Close"]
+
+    outcome = read(workbook({"Rebased": closes * 1.4, "Prices": closes, "MA5": closes + 1}))
+
+    assert_bars(outcome, columns=[DAY, CLOSE])
+
+
+def test_a_sheet_named_like_a_year_may_be_a_code(read):
+    assert list(read(workbook({"2002": frame(), "7203": frame()})).histories) == ["2002", "7203"]
 
 
 def test_a_sheet_of_dividends_goes_with_the_prices(read):

@@ -4,6 +4,8 @@ import numpy as np
 import pytest
 
 from barwatch_connectors.bar import CLOSE, DAY, VOLUME, iso_date
+from barwatch_connectors.files.histories import read_histories
+from barwatch_connectors.formats.options import ReadOptions
 from tests.support.bars import append_csv, crashed, make_bars, scaled, write_csv
 from tests.support.daemon import barwatch
 from tests.support.markets import incidents
@@ -136,6 +138,62 @@ def test_two_securities_of_one_name_are_never_mixed(service):
     assert "nyse/ACME.csv" in issue["message"]
     assert "tsx/ACME.csv" in issue["message"]
     assert_stored(service, BARS)
+
+
+@pytest.mark.parametrize("first_rows", [0, 1])
+def test_two_listings_of_one_company_are_two_securities(service, first_rows):
+    rate = 1.35 * np.exp(np.cumsum(np.random.default_rng(0).normal(0, 0.003, (len(BARS), 1)), 0))
+    download(service, BARS[:-1], "nyse/ACME.csv")
+    download(service, BARS[len(BARS) - first_rows :], "tsx/ACME.csv")
+
+    assert reasons(download(service, scaled(BARS, rate), "tsx/ACME.csv")) == ["two_securities"]
+    assert_stored(service, BARS[: len(BARS) - 1 + first_rows])
+
+
+@pytest.mark.parametrize("name", ["0 estimates.csv", "estimates.csv"], ids=["first", "later"])
+def test_a_table_of_bare_figures_never_replaces_named_closes(service, name):
+    rows = (f"{iso_date(day + 1)},{1.3 * close},9.5\n" for day, close in BARS[-30:, [DAY, CLOSE]])
+    (service.input / name).write_text("date,ACME,OTHER\n" + "".join(rows))
+
+    assert "not_closes" in reasons(download(service, BARS))
+    assert_stored(service, BARS)
+    histories, issues = read_histories([str(service.input)], ReadOptions())
+    np.testing.assert_array_equal(histories["ACME"], BARS)
+    assert [issue.reason for issue in issues] == ["not_closes"]
+
+
+@pytest.mark.parametrize("name", ["ACME (1).csv", "moved/ACME.csv"])
+def test_a_later_copy_or_a_moved_file_withdraws_what_it_lacks(service, name):
+    download(service, BARS[:-1])
+    if "moved" in name:
+        (service.input / "ACME.csv").unlink()
+
+    assert reasons(download(service, np.delete(BARS, 300, axis=0), name)) == ["withdrawn"]
+    assert_stored(service, np.delete(BARS, 300, axis=0))
+
+
+@pytest.mark.parametrize("unfinished", [0, 1])
+def test_one_shared_day_shows_a_split_if_the_next_goes_on_from_it(service, unfinished):
+    download(service, np.concatenate((BARS[:-1], scaled(BARS[-1:], 1.03)[:unfinished])))
+    download(service, scaled(BARS[-2:], 0.8))
+
+    assert_stored(service, scaled(BARS, 0.8))
+
+
+def test_a_year_in_a_name_that_was_kept_stays_for_the_new_rows(service):
+    path = write_csv(service.input / "CL_2016.csv", BARS[:-1])
+    run(service)
+    append_csv(path, BARS[-1:])
+    run(service)
+
+    assert service.loop.symbols.names == ["CL_2016"]
+
+
+def test_a_list_of_actions_that_fits_no_symbol_is_pointed_out(service, caplog):
+    (service.input / "ACMI_dividends.csv").write_text("Date,Dividends\n2016-01-15,0.46\n")
+    download(service, BARS)
+
+    assert "lists actions of ACMI, which has no bars" in caplog.text
 
 
 def test_a_second_vendor_of_one_security_revises_the_first(service):

@@ -177,10 +177,10 @@ class FileFeed:
             return False
         longest = max(len(history.bars), len(self._pieces[history.symbol][0]))
         are_whole = earlier.is_whole and visit.reading and visit.reading.from_the_top
-        return longest >= DAYS_TO_COMPARE or not are_whole
+        return longest >= DAYS_TO_COMPARE or not are_whole or earlier.is_guess != history.is_guess
 
     def _add(self, history: History, visit: Visit) -> None:
-        batch, (symbol, bars, are_actions), reading = self._batch, history, visit.reading
+        batch, (symbol, bars, are_actions, is_guess), reading = self._batch, history, visit.reading
         assert reading
         self._count += len(bars)
         batch.origins[symbol] = visit.source.name
@@ -190,6 +190,7 @@ class FileFeed:
         self._pieces.setdefault(symbol, []).append(bars)
         batch.files[symbol] = FromFile(
             readable(visit.source.path),
+            is_guess,
             symbol not in batch.files,
             reading.from_the_top,
             reading.refused_days,

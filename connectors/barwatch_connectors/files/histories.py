@@ -12,13 +12,15 @@ import numpy as np
 from barwatch_connectors.bar import CLOSE, DAY, BarArray, in_date_order, iso_date
 from barwatch_connectors.feed import Issue
 from barwatch_connectors.files.discovery import NOT_A_FILE, Finder, Source
-from barwatch_connectors.files.naming import hints_in, reading_order
+from barwatch_connectors.files.naming import hints_in, original_of, reading_order
 from barwatch_connectors.files.visit import Visit
 from barwatch_connectors.formats.options import ReadOptions
 from barwatch_connectors.formats.reading import Cursor
 from barwatch_connectors.formats.reasons import InputError
-from barwatch_connectors.formats.report import LISTED_REPAIRS, issue_of, two_securities
+from barwatch_connectors.formats.report import LISTED_REPAIRS, issue_of, not_closes, two_securities
 from barwatch_connectors.overlap import (
+    DAYS_TO_COMPARE,
+    are_far_apart,
     are_two_securities,
     merged_actions,
     rescaled_past,
@@ -48,12 +50,14 @@ def read_histories(
             source = source._replace(passed_over=NOT_A_FILE)
         visit = Visit(source, hints_in(source.path), Cursor(), options, True)
         clashes: list[Issue] = []
-        for symbol, bars, are_actions in filter(None, visit.run()):
+        for symbol, bars, are_actions, is_guess in filter(None, visit.run()):
             if are_actions:
                 actions[symbol] = merged_actions(actions.get(symbol, bars), bars)
             else:
-                clashes += histories.setdefault(symbol, _History(symbol)).add(bars, source.name)
-        refusals = [clash for clash in clashes if clash.refused]
+                clashes += histories.setdefault(symbol, _History(symbol)).add(
+                    bars, source.name, is_guess
+                )
+        refusals = [*{clash.key: clash for clash in reversed(clashes) if clash.refused}.values()]
         visit.issues += refusals + [c for c in clashes if not c.refused][:LISTED_REPAIRS]
         issues += visit.issues
         if on_file:
@@ -66,7 +70,7 @@ def read_histories(
 
 class _History:
     def __init__(self, symbol: str) -> None:
-        self._symbol, self._last_file = symbol, ""
+        self._symbol, self._last_file, self._is_guess = symbol, "", False
         self._pieces: list[BarArray] = []
         self._first_day, self._last_day = np.inf, -np.inf
 
@@ -74,16 +78,25 @@ class _History:
         self._pieces = [in_date_order(np.concatenate(self._pieces))]
         return self._pieces[0]
 
-    def add(self, bars: BarArray, file: str) -> list[Issue]:
-        issues = []
+    def add(self, bars: BarArray, file: str, is_guess: bool) -> list[Issue]:
+        issues, refusal = [], (self._symbol, file, self._last_file, len(bars))
+        is_other = self._pieces and original_of(file) != original_of(self._last_file)
+        if is_other and is_guess and not self._is_guess:
+            return [not_closes(*refusal)]
         if bars[0, DAY] <= self._last_day and self._first_day <= bars[-1, DAY]:
             known, new = self.bars(), in_date_order(bars)
-            if are_two_securities(known, new):
-                return [two_securities(self._symbol, file, self._last_file, len(bars))]
-            self._pieces.append(rescaled_past(known, new))
-            issues = self._clash(known, new, file)
+            if is_other and self._is_guess and are_far_apart(known, new):
+                if is_guess:
+                    return [not_closes(*refusal)]
+                self._pieces = []
+                issues = [not_closes(self._symbol, self._last_file, file, len(known))]
+            elif is_other and len(new) >= DAYS_TO_COMPARE and are_two_securities(known, new):
+                return [two_securities(*refusal)]
+            else:
+                self._pieces.append(rescaled_past(known, new))
+                issues = self._clash(known, new, file)
         self._pieces.append(bars)
-        self._last_file = file
+        self._last_file, self._is_guess = file, is_guess
         self._first_day = min(self._first_day, bars[0, DAY])
         self._last_day = max(self._last_day, bars[-1, DAY])
         return issues

@@ -8,7 +8,7 @@ from barwatch_connectors.formats.layout.hints import Hints, copy_number, hints_o
 
 _COMPRESSED = re.compile(r"\.(gz|zip)$", re.IGNORECASE)
 _PARQUET = re.compile(r"(\.(snappy|gz|gzip|zstd|lz4))?\.(parquet|parq|pq)$", re.IGNORECASE)
-_ACTIONS = re.compile(r"divid|split|action", re.IGNORECASE)
+_ACTIONS = re.compile(r"divid|split|action|factor", re.IGNORECASE)
 _ROTATED = re.compile(
     r"(.+\.(?:csv|tsv|txt|jsonl?|ndjson|log|dat|prn))[._-](?:\d[\dT_.:-]*|old)(?:\.gz)?",
     re.IGNORECASE,
@@ -48,6 +48,13 @@ def hints_in(path: str) -> Hints:
     return hints_of_file(folders, _stem(name), is_part=bool(_PARQUET.search(name)))
 
 
+def original_of(path: str) -> str:
+    """Return `KO.csv` for `KO (1).csv`."""
+    folder, separator, name = path.rpartition(os.sep)
+    stem = _stem(name)
+    return folder + separator + copy_number(stem)[0] + name[len(stem) :]
+
+
 def reading_order(path: str, modified: int) -> tuple[object, ...]:
     """Sort by name, but put a file's rotated forebears before it, and its later copies after it.
 
@@ -55,10 +62,9 @@ def reading_order(path: str, modified: int) -> tuple[object, ...]:
     """
     folder, _, name = path.rpartition(os.sep)
     live = live_name(name)
-    stem = _stem(live)
-    original, copy = copy_number(stem)
+    _, copy = copy_number(_stem(live))
     lists_actions = _ACTIONS.search(name) or _ACTIONS.search(folder.rpartition(os.sep)[2])
-    return not lists_actions, folder, original + live[len(stem) :], copy, live == name, modified
+    return not lists_actions, folder, original_of(live), copy, live == name, modified
 
 
 def why_passed_over(name: str) -> str | None:

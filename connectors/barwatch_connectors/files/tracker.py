@@ -201,7 +201,7 @@ class Tracker:
         path = task.source.path
         earlier = task.resume or self._positions.get(path) or self._positions.get(live_name(path))
         hints = hints_in(path)
-        if earlier and earlier.symbol and earlier.symbol != hints.symbol:
+        if earlier and earlier.symbol:
             hints = hints._replace(symbol=earlier.symbol, period=None)
         cursor = Cursor()
         if earlier and earlier.settings == self._settings:

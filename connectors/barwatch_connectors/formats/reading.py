@@ -4,6 +4,7 @@ No bar is handed on until all have been read, because a later row may override a
 run in the other direction, or show that the whole file must be refused.
 """
 
+from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass
@@ -14,7 +15,7 @@ from typing import IO
 import msgspec
 from msgspec.structs import replace
 
-from barwatch_connectors.bar import BarArray
+from barwatch_connectors.bar import DAY, BarArray
 from barwatch_connectors.formats.bars.bulk import bulk, bulk_of_lines
 from barwatch_connectors.formats.bars.gathering import Gathering, History
 from barwatch_connectors.formats.bars.style import Style, Survey
@@ -105,12 +106,30 @@ class Reading:
             return None
         return next(iter(self.sheets.values()), self).gathering.refused_days
 
+    @property
+    def is_guess(self) -> bool:
+        """No column is named as a close, by the table or by the settings."""
+        layout = self.cursor.dialect and self.cursor.dialect.layout
+        is_unnamed = bool(layout and layout.values_only and not layout.lists_actions)
+        return is_unnamed and "close" not in self.options.columns
+
     def histories(self) -> Iterator[History]:
+        """A sheet of bare figures may be derived from the prices, so it never replaces a bar."""
         if not self.sheets:
-            yield from self.gathering.histories(from_the_top=self.from_the_top)
-        for name, sheet in self.sheets.items():
+            found = self.gathering.histories(from_the_top=self.from_the_top)
+            yield from (history._replace(is_guess=self.is_guess) for history in found)
+        days: defaultdict[str, set[float]] = defaultdict(set)
+        for name, sheet in sorted(self.sheets.items(), key=lambda item: item[1]._rank):
             self.report.line_prefix = f"[{name}]:"
-            yield from sheet.histories()
+            for history in sheet.histories():
+                own = set() if history.are_actions else set(history.bars[:, DAY].tolist())
+                if not (history.is_guess and own & days[history.symbol]):
+                    days[history.symbol] |= own
+                    yield history
+
+    @property
+    def _rank(self) -> tuple[bool, bool]:
+        return self.is_guess, self.gathering.hints.figure != "close"
 
     def _read_text(self, dialect: Dialect, start: Place, earlier: Style) -> Iterator[None]:
         survey, layout = self.survey, dialect.layout

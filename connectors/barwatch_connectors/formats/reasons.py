@@ -10,7 +10,7 @@ Reason: TypeAlias = Literal[
     "reread_advised",
     # A whole file or message is set aside.
     "ambiguous_date", "ambiguous_number", "unknown_columns", "not_daily", "not_bars",
-    "unreadable", "too_large", "too_deep", "passed_over", "two_securities",
+    "unreadable", "too_large", "too_deep", "passed_over", "two_securities", "not_closes",
 ]  # fmt: skip
 REASONS: tuple[str, ...] = get_args(Reason)
 

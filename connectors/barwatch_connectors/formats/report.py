@@ -47,6 +47,16 @@ def two_securities(symbol: str, file: str, earlier_file: str, refused: int) -> I
     return issue_of(fault, file, source=file, refused=refused)
 
 
+def not_closes(symbol: str, file: str, other_file: str, refused: int) -> Issue:
+    """There is one for a file, however many of its symbols it holds for."""
+    message = (
+        f"{file} names no close, and its figures for {symbol} would replace the bars from "
+        f"{other_file or 'an earlier file'}. They are not used, nor are those of any other such "
+        "symbol. If they are closes, move the other file away"
+    )
+    return issue_of(InputError("not_closes", message), file, source=file, refused=refused)
+
+
 @dataclass
 class _Tally:
     listed: list[Issue] = field(default_factory=list)

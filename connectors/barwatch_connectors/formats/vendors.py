@@ -80,6 +80,25 @@ VENDORS = (
         respell=_for_prices(lambda price: price.strip().removeprefix("-")),  # a bid-ask midpoint
     ),
     Vendor(
+        "CRSP, newer layout",
+        header="dlycaldt dlyprc",
+        columns={"date": "dlycaldt", "open": "dlyopen", "high": "dlyhigh", "low": "dlylow"}
+        | {"close": "dlyprc", "volume": "dlyvol", "divisor": "dlycumfacpr"},
+    ),
+    Vendor("ECB", header="key time_period obs_value", columns={"symbol": "key"}),
+    Vendor("FRED", header="realtime_start date value", columns={"close": "value"}),
+    Vendor(
+        "J-Quants",
+        header="AdjustmentFactor AdjustmentClose",
+        columns={"old_shares": "AdjustmentFactor"},  # of that day alone
+    ),
+    Vendor(
+        "Refinitiv",
+        header="trdprc_1",
+        columns={"open": "open_prc", "high": "high_1", "low": "low_1", "close": "trdprc_1"}
+        | {"volume": "acvol_uns"},
+    ),
+    Vendor(
         "Taiwan Stock Exchange",
         header="日期 成交股數 漲跌價差",
         respell={"date": _from_year(1912)},

@@ -155,7 +155,7 @@ class Loop:
             counts = ", ".join(f"{count:,} {kind}" for kind, count in self._unlogged.items())
             log.info("caught up; bars: %s; symbols: %d", counts, len(self.board.summaries))
             self._unlogged.clear()
-            self.symbols.check_calendar()
+            self.symbols.check_spellings()
 
     def _background_is_done(self) -> bool:
         if self.trainer and self.trainer.outstanding:

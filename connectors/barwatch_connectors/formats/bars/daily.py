@@ -60,6 +60,7 @@ class DailyCheck:
         # Vendors end a weekly or monthly file with a row for today.
         gaps = np.diff(sorted(self.days))[: max(len(self.days) - 2, 1)]
         for name, (shortest, longest) in _SPACINGS.items():
-            if np.mean((shortest <= gaps) & (gaps <= longest)) >= 0.8:
+            is_regular = longest > 10 or np.mean(gaps == 7) >= 0.5  # unlike a thinly traded stock
+            if is_regular and np.mean((shortest <= gaps) & (gaps <= longest)) >= 0.8:
                 return name
         return None

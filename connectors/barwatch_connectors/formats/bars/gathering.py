@@ -5,7 +5,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from barwatch_connectors.bar import CLOSE, DAY, DIVIDEND, SPLIT, BarArray, iso_date
+from barwatch_connectors.bar import (
+    CLOSE,
+    CONTRACT,
+    DAY,
+    DIVIDEND,
+    SPLIT,
+    VOLUME,
+    BarArray,
+    in_date_order,
+    iso_date,
+)
 from barwatch_connectors.formats.bars.daily import DailyCheck
 from barwatch_connectors.formats.bars.rows import Figures, RowReader, is_unfinished, not_positive
 from barwatch_connectors.formats.bars.spool import Spool, last_versions
@@ -25,7 +35,9 @@ class History(NamedTuple):
     bars: BarArray
     """In date order."""
     are_actions: bool = False
-    """They have only a split or a dividend."""
+    """They have only a split, a dividend or an adjustment factor."""
+    is_guess: bool = False
+    """No column is named as a close, so these may be other figures."""
 
 
 class Gathering:
@@ -92,7 +104,7 @@ class Gathering:
                 yield History(symbol, _by_day(arrived), True)
                 continue
             symbol = self._without_period(symbol, arrived)
-            bars, overridden = last_versions(arrived)
+            bars, overridden = last_versions(_most_traded_contracts(arrived))
             for day in overridden:
                 message = (
                     f"{symbol} has different rows for {iso_date(day)}, and the last is used; if "
@@ -139,7 +151,8 @@ def _by_day(actions: BarArray) -> BarArray:
     """A day may have a split and two different dividends, each on a row of its own."""
     days: dict[float, list[BarArray]] = {}
     for row in actions:
-        days.setdefault(row[DAY], []).append(row)
+        takes_back = row[SPLIT] == 1 or (row[DIVIDEND] == 0 and np.isnan(row[SPLIT]))
+        days[row[DAY]] = [row] if takes_back else [*days.get(row[DAY], ()), row]
     merged = np.array([days[day][-1] for day in sorted(days)])
     for row in merged:
         if len(own := days[row[DAY]]) > 1:
@@ -147,3 +160,12 @@ def _by_day(actions: BarArray) -> BarArray:
             row[SPLIT] = np.prod([*splits]) if splits else np.nan
             row[DIVIDEND] = sum(sorted(dividends)) if dividends else np.nan
     return merged
+
+
+def _most_traded_contracts(bars: BarArray) -> BarArray:
+    """Of the contracts that a day has, keep the rows of the one with the most volume."""
+    if np.isnan(bars[:, [CONTRACT, VOLUME]]).all(axis=0).any():
+        return bars
+    leaders = in_date_order(bars[np.argsort(np.nan_to_num(bars[:, VOLUME]), kind="stable")])
+    leading = leaders[leaders[:, DAY].searchsorted(bars[:, DAY]), CONTRACT]
+    return np.asarray(bars[~(np.abs(bars[:, CONTRACT] - leading) > 0)])

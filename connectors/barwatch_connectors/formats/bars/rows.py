@@ -35,6 +35,7 @@ _ROUNDING = 1.001
 _RATIO = re.compile(r"\s*(\d{1,6}(?:\.\d+)?)\s*(?::|/|-?for-?)\s*([1-9]\d{0,5}(?:\.\d+)?)\s*")
 _BASE_64 = re.compile(r"(?:[\w+/]{4})*(?:[\w+/]{2}==|[\w+/]{3}=)|A[\w+/]{3}(?:[\w+/]{4})*")
 _PLACES = {name: place for place, name in enumerate(NAMES)}
+_ACTION_FIGURES = ("split", "dividend", "old_shares", "bonus", "factor")
 _PRICES = ("open", "high", "low")
 
 
@@ -71,24 +72,28 @@ class RowReader:
         return symbol, figures, _zone_needed(row[DATE]).about(symbol, None) if needs_zone else None
 
     def read_action(self, row: Row, unnamed: str | None) -> tuple[str, Figures] | None:
-        """Return a split or dividend as a bar without prices; None for another kind of event."""
-        cells = {name: row[_PLACES[name]] for name in ("split", "dividend", "old_shares")}
+        """Return an action as a bar without prices; None for another kind of event.
+
+        An adjustment factor stands in the place of the adjusted close.
+        """
+        cells = {name: row[_PLACES[name]] for name in _ACTION_FIGURES}
         kind = str(row[_PLACES["action"]] or "").lower()
         if "split" in kind and is_missing(cells["split"]):
             cells["split"], cells["dividend"] = cells["dividend"], None
         elif len(kind) > 2 and not re.search("div|cash|split|special|regular|gain", kind):
             return None
-        if is_missing(row[DATE]) or (is_missing(cells["split"]) and is_missing(cells["dividend"])):
+        if is_missing(row[DATE]) or all(map(is_missing, cells.values())):
             return None
         symbol, day, _ = self.labels(row, unnamed)
         try:
-            split, dividend, old_shares = (self._figure(*cell) for cell in cells.items())
+            split, dividend, old_shares, bonus, factor = (self._figure(*c) for c in cells.items())
         except ValueError as error:
             message = f"{quoted(error)} is neither a ratio nor an amount"
             raise InputError("bad_figure", message).about(symbol, day) from None
         figures = [day, *[nan] * len(FIGURES)]
-        figures[bar.SPLIT] = _positive(split / old_shares if old_shares > 0 else split)
-        figures[bar.DIVIDEND] = dividend
+        split = split / old_shares if old_shares > 0 else split
+        figures[bar.SPLIT] = _first_positive(split, 1 + _positive(bonus))
+        figures[bar.DIVIDEND], figures[bar.ADJUSTED_CLOSE] = dividend, _positive(factor)
         return symbol, tuple(figures)
 
     def labels(self, row: Row, unnamed: str | None) -> tuple[str, int, bool]:
@@ -133,9 +138,14 @@ class RowReader:
             return (day, *scaled, adjusted, volume, nan, nan, nan, nan, contract), fault
         factor, divisor = self._optional(row, "factor"), self._optional(row, "divisor")
         adjusted = _first_positive(adjusted, close * factor, close / divisor)
-        # Where a vendor gives both, the dividend already holds the capital gains.
-        dividend = _first_positive(dividend, self._optional(row, "capital_gains"))
-        declared = split or nan, previous or nan, adjusted, dividend, contract
+        # Where a vendor gives both, the dividend holds the capital gains, if it is large enough.
+        if (
+            gains := self._optional(row, "capital_gains")
+        ) > 0 and not dividend >= gains / _ROUNDING:
+            dividend = gains + (dividend if dividend > 0 else 0)
+        if not split > 0 and (old_shares := self._optional(row, "old_shares")) != 1:
+            split = _positive(1 / old_shares)
+        declared = split or nan, previous or nan, adjusted, dividend or nan, contract
         return (day, opening, high, low, close, volume, *declared), fault
 
     def _close(self, cell: object) -> float:

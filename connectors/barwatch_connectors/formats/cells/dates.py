@@ -15,6 +15,8 @@ from barwatch_connectors.formats.options import DateOrder
 
 ORDERS: tuple[DateOrder, ...] = ("dmy", "mdy", "ymd")
 FIRST_DAY = day_of(datetime.date(1800, 1, 1))
+DAYS_SINCE_1970 = range(3652, 25_569)
+"""1980 to 2039, as Kafka Connect and Avro write dates. As spreadsheet serials, before 1970."""
 
 _UNIX_EPOCH = datetime.datetime(1970, 1, 1, tzinfo=datetime.UTC)
 _SPREADSHEET_EPOCH = datetime.datetime(1899, 12, 30)
@@ -112,7 +114,9 @@ def _stamp(moment: datetime.datetime, rules: DateRules) -> Stamp:
     in_utc = not zone and moment.utcoffset() == datetime.timedelta(0)
     late_sunday = moment.isoweekday() == 7 and moment.hour >= 11 and second % 900 == 0
     late = written.hour >= _EVENING_IN_UTC and written.date() == moment.date()
-    is_evening = second % 3600 == 0 and (moment.hour >= _EVENING or late)
+    # Markets in the Middle East really trade from Sunday to Thursday, and close long before that.
+    too_early = written.tzinfo and 2 < written.astimezone(datetime.UTC).hour < _EVENING_IN_UTC - 1
+    is_evening = second % 3600 == 0 and (moment.hour >= _EVENING or late) and not too_early
     if is_evening and rules.next_day:
         return Stamp(day_of(moment) + 1, second, False, True)
     return Stamp(day_of(moment), second, in_utc and late_sunday, is_evening)

@@ -18,7 +18,7 @@ _COLUMN_NAMES = {
         일자 datetime date_time open_time time_open start start_time window_start interval_begin
         begin ch_timestamp timestamp time_stamp
         gmt_time local_time day dt time 时间 交易时间 candle_begin_time t ts unix epoch
-        index_date latest_trading_day dates observation_date nav_date as_of_date
+        index_date latest_trading_day dates observation_date time_period nav_date as_of_date
         start_epoch_time تاريخ التاريخ วันเดือนปี วันที่ תאריך from close_time""",
     "time": "time uhrzeit hora heure czas время 时间",
     "open": """open open_price opening_price opening opnpric ch_opening_price px_open price_open
@@ -39,7 +39,9 @@ _COLUMN_NAMES = {
         收盤價 收市 終値 종가 c settle settlement settle_price settlement_price px_settle
         last last_price ultimo dernier zuletzt laatste ostatnio simdi
         son terakhir lan_cuoi senaste viimeisin τελευταία اخر_سعر ล่าสุด שער price preco precio
-        prix prezzo kurs koers cena цена latest nav net_asset_value nav_per_share 单位净值
+        prix prezzo kurs koers cena цена latest nav net_asset_value nav_per_share unit_price
+        obs_value
+        单位净值
         基準価額""",
     "volume": """volume vol total_volume volume_traded tottrdqty ttltradgvol ttl_trd_qnty
         total_traded_quantity total_trade_quantity
@@ -49,12 +51,13 @@ _COLUMN_NAMES = {
         tick_volume""",
     "adjusted_close": "adj_close adjusted_close close_adj close_adjusted adjusted 調整後終値 "
     "adjustment_close",
-    "factor": "adj_factor adjustment_factor adjust_factor hfq_factor 复权因子",
+    "factor": "adj_factor adjustment_factor back_adjust_factor adjust_factor hfq_factor 复权因子",
     "dividend": """dividends dividend dividend_amount div_cash cash_dividend ex_dividend
-        distribution distributions dividende dividendo""",
+        cash_div_tax cash_div distribution
+        distributions dividende dividendo""",
     "capital_gains": "capital_gains capital_gain",
     "contract": """contract contract_month contract_code delivery_month price_contract expiry
-        expiry_date expiration expiration_date""",
+        expiry_date expiry_dt expiration expiration_date""",
     "finished": "complete is_complete is_closed closed is_final final confirm x",
     "split": "split splits stock_splits split_coefficient split_factor split_ratio",
     "previous_close": """previous_close prev_close pre_close prvsclsgpric ch_previous_cls_price

@@ -1,4 +1,4 @@
-"""Tables of splits or dividends, which have a date but no prices."""
+"""Tables of splits, dividends or adjustment factors, which have a date but no prices."""
 
 from collections.abc import Sequence
 
@@ -7,12 +7,14 @@ from barwatch_connectors.formats.layout.columns import Places, find_places
 
 # Of a file's several dates and amounts, the one named first here counts.
 _EX_DATES = """exdate exdividenddate exdivdate exeffdate dividendexdate executiondate effectivedate
-    splitdate"""
+    splitdate dividoperatedate"""
 _NAMES = {
     "old_shares": "splitfrom fromfactor forfactor denominator oldrate oldshares",
     "split": "splitto tofactor numerator newrate newshares",
+    "bonus": "stkdiv",
     "action": "action actiontype event eventtype type",
 }
+_FIGURES = "split", "dividend", "factor"
 _AMOUNTS = "cashamount dividendamount amount cash rate value"
 _RATIOS = "ratio factor"
 
@@ -27,7 +29,7 @@ def action_places(names: Sequence[str], listed: str | None) -> Places:
     def first(wanted: str) -> int | None:
         return next((keys.index(key) for key in wanted.split() if key in keys), None)
 
-    places = {c: i for c, i in known.items() if c in ("symbol", "date", "split", "dividend")}
+    places = {c: i for c, i in known.items() if c in ("symbol", "date", *_FIGURES)}
     places |= {column: i for column, own in _NAMES.items() if (i := first(own)) is not None}
     ex_date, amount, ratio = first(_EX_DATES), first(_AMOUNTS), first(_RATIOS)
     if ex_date is not None:
@@ -39,4 +41,4 @@ def action_places(names: Sequence[str], listed: str | None) -> Places:
         places.setdefault("split", ratio)
     if amount is not None and (is_list or "action" in keys):
         places.setdefault("split" if listed == "split" else "dividend", amount)
-    return places if "date" in places and places.keys() & {"split", "dividend"} else {}
+    return places if "date" in places and places.keys() & {*_FIGURES} else {}

@@ -5,7 +5,7 @@ from itertools import accumulate
 
 from barwatch_connectors.bar import FIGURES
 from barwatch_connectors.formats.cells.dates import is_date
-from barwatch_connectors.formats.cells.names import name_key
+from barwatch_connectors.formats.cells.names import columns_named, name_key
 from barwatch_connectors.formats.cells.numbers import is_number
 from barwatch_connectors.formats.layout.actions import action_places
 from barwatch_connectors.formats.layout.columns import (
@@ -23,6 +23,7 @@ from barwatch_connectors.formats.layout.named import named_layout
 from barwatch_connectors.formats.layout.unnamed import (
     EVERY_COLUMN,
     columns_of_values,
+    has_a_figure_each_day,
     is_row_of_tickers,
 )
 from barwatch_connectors.formats.options import ReadOptions
@@ -106,9 +107,12 @@ class _Head:
     def _other_groups(self, names: list[str], rows: list[list[str]]) -> Groups:
         if rows and (len(rows[0]) != len(names) or not any(map(is_date, rows[0][:40]))):
             return {}
-        if places := action_places(names, self._hints.figure):
+        hints = self._hints
+        if hints.actions_symbol and has_a_figure_each_day(rows):
+            hints = hints._replace(figure=None)
+        if places := action_places(names, hints.figure):
             return {None: places}
-        return columns_of_values(names, rows, self._hints, self._options)
+        return columns_of_values(names, rows, hints, self._options)
 
     def _followed_by_rows(self, layout: Layout, end: int) -> tuple[Layout | None, int]:
         return (layout, self._numbers[end - 1]) if end < len(self._texts) else (None, 0)
@@ -184,7 +188,16 @@ def _are_tickers(names: list[str], below: list[str]) -> bool:
     if "close" not in places or len(names[places["close"]]) > 3:
         return False
     has_text = "symbol" in places and not is_number("".join(below[places["symbol"] :][:1]))
-    return "close" in find_places(below, {}) or (is_row_of_tickers(names) and not has_text)
+    return "close" in find_places(below, {}) or (is_row_of_tickers(names, below) and not has_text)
+
+
+def _without_names(above: list[list[str]]) -> list[list[str]]:
+    """Return the nearest line that does not just name the columns in other words."""
+    return [
+        cells
+        for cells in above
+        if not any(len(c) > 4 and "close" in columns_named(c) for c in cells)
+    ][:1]
 
 
 def _rest_of_header(
@@ -210,9 +223,9 @@ def _rest_of_header(
     tickers, used = tickers_over_blocks(names, above), 0
     if below and (holds_tickers(below[0]) or is_one_ticker(below[0])):
         tickers, used = ["", *below[0][1:]], 1
-    elif above and not tickers and holds_tickers(above[0]):
+    elif not tickers and (top := next(filter(holds_tickers, _without_names(above)), None)):
         # A spreadsheet shows each ticker once, over the first of its columns.
-        tickers = [*accumulate(above[0][1:], lambda last, cell: cell or last, initial="")]
+        tickers = [*accumulate(top[1:], lambda last, cell: cell or last, initial="")]
     index_name, *rest = below[used] if used < len(below) else [""]
     if "date" in find_places([index_name], {}) and not any(rest):
         names[0], used = index_name, used + 1

@@ -13,17 +13,23 @@ from barwatch_connectors.formats.vendors import symbol_by_vendor
 
 _COPY = re.compile(r"(?<=\S)(?: ?\((\d{1,3})\)|(?: -)? [Cc]opy(?: \(?(\d{1,3})\)?)?)$")
 _DAY = r"((?:19|20)\d\d)(?:[-_.]?(\d\d)(?:[-_.]?(\d\d))?)?"
-_PERIOD = re.compile(rf"(?:(.+?)[-_. ]+)??{_DAY}(?:[-_ ]+(?:to[-_ ]+)?{_DAY})?")
+_DATES = rf"{_DAY}(?:[-_ ]+(?:to[-_ ]+)?{_DAY})?"
+_PERIOD = re.compile(rf"(?:(.+?)[-_.]+)??{_DATES}")
 _PART = re.compile(r"(?i:data|part|file|chunk)(?:[-_.]?\d[-\w.]*)?|0{8}|0|[0-9a-f-]{30,}")
+_SPARK_PART = re.compile(r"part-\d{5}.*")
 _ACTIONS = re.compile(
-    r"(?i)(?:(.+?)[-_. ]+)??(?:(?:stock|corporate)[-_ ]?)?"
-    r"(div(?:idend)?|split|action)s?(?:[-_ ]?(?:history|data))?"
+    r"(?i)(?:(.+?)[-_. ]+)??(?:(?:stock|corporate)[-_ ]?)?(div(?:idend)?|split|action)s?"
+    rf"(?:[-_ ]?(?:history|data))?(?:[-_. ]+(?!{_DATES}$)(?P<after>.+?))??(?:[-_. ]+{_DATES})?"
 )
 _FIGURE_WORDS = {"div": "dividend", "dividend": "dividend", "split": "split", "action": "action"}
-_PLAIN_SHEET = re.compile(
-    r"(sheet|tabelle|feuil|hoja|foglio|planilha|blad|arkusz|лист|工作表|data|daily|prices?"
-    r"|history|table|bars|quotes|worksheet)?[ _]?\d{0,2}|(19|20)\d\d"
+_OTHER_FIGURES = re.compile(
+    r"\b((?:open|high|low)(?=s?$)|volume|turnover|return|weight|position|m(?:arket ?)?cap)s?\b"
 )
+_PLAIN_SHEET = re.compile(
+    r"(sheet|tabelle|feuil|hoja|foglio|planilha|blad|arkusz|лист|工作表|シート|data|daily|prices?"
+    r"|history|table|bars|quotes|worksheet|ohlcv?|eod)?[ _]?\d{0,2}|[a-z]{3,9}[-_ ](19|20)\d\d"
+)
+_TICKER = re.compile(r"[A-Z0-9^][A-Z0-9.^=&_-]*")
 
 
 class Hints(NamedTuple):
@@ -50,16 +56,19 @@ def hints_of_file(folders: list[str], stem: str, *, is_part: bool) -> Hints:
     """`is_part` says that files of this kind are often numbered pieces of a folder's table."""
     stem, copy = copy_number(stem)
     plain = [folder for folder in folders if "=" not in folder]
-    parent = plain[-1] if plain else stem
+    parent = plain[-1].removesuffix(".parquet").removesuffix(".csv") if plain else stem
     hints = Hints(stem, "the file's name" + ", less the mark of a copy" * bool(copy))
     if symbol := symbol_by_vendor(stem):
         hints = Hints(symbol, "the file's name, less its dates")
-    elif is_part and _PART.fullmatch(stem):
+    elif (_PART if is_part else _SPARK_PART).fullmatch(stem):
         hints = Hints(parent, "the folder's name")
     else:
         hints = hints._replace(period=_period(stem, parent))
     hints = _with_figure(_with_figure(hints, parent, hints.symbol, whole=True), stem, parent)
-    for key, _, value in (unquote(folder).partition("=") for folder in folders if "=" in folder):
+    keys = dict(unquote(folder).partition("=")[::2] for folder in folders if "=" in folder)
+    if all(keys.get(part, "").isdecimal() for part in ("year", "month", "day")):
+        keys["date"] = "{year}-{month:0>2}-{day:0>2}".format_map(keys)
+    for key, value in keys.items():
         if "symbol" in columns_named(key):
             why = "the folder's name"
             hints = hints._replace(symbol=value, why=why, period=None, actions_symbol=None)
@@ -73,19 +82,23 @@ def hints_of_sheet(file: Hints, sheet: str, *, is_alone: bool) -> Hints:
     names_figure = hints.figure != file.figure and not sheet.isupper()
     if names_figure or _PLAIN_SHEET.fullmatch(folded(sheet).strip()):
         return hints
-    if is_alone and (sheet != sheet.upper() or " " in sheet.strip()):
+    if is_alone and (_TICKER.fullmatch(file.symbol) or not _TICKER.fullmatch(sheet.strip())):
         return hints
-    return hints._replace(symbol=sheet, why="the sheet's name", period=None)
+    period = _period(sheet, file.symbol) if sheet.isdecimal() else None  # a year, or a code
+    return hints._replace(symbol=sheet, why="the sheet's name", period=period)
 
 
 def _with_figure(hints: Hints, name: str, otherwise: str, *, whole: bool = False) -> Hints:
-    if (actions := _ACTIONS.fullmatch(name)) and not (whole and actions[1]):
+    if (actions := _ACTIONS.fullmatch(name)) and not (whole and (actions[1] or actions["after"])):
         figure = _FIGURE_WORDS[actions[2].lower()]
-        return hints._replace(figure=figure, actions_symbol=actions[1] or otherwise)
-    word = "" if whole else re.split(r"[-_. ]", name)[-1]
-    named = columns_named(word) or columns_named(word.removesuffix("s")) if len(word) > 2 else {}
-    known = named.keys() & {"open", "high", "low", "close", "volume"}
-    return hints._replace(figure=known.pop()) if known else hints
+        return hints._replace(
+            figure=figure, actions_symbol=actions[1] or actions["after"] or otherwise
+        )
+    words = [] if whole else [word for word in re.split(r"[-_. ]", name) if not word.isupper()]
+    if any("close" in columns_named(word.removesuffix("s")) for word in words if len(word) > 4):
+        return hints._replace(figure="close")
+    other = _OTHER_FIGURES.search(" ".join(words).lower())
+    return hints._replace(figure=other[1]) if other else hints
 
 
 def _period(stem: str, folder: str) -> tuple[str, int, int] | None:

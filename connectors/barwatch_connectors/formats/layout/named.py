@@ -88,6 +88,9 @@ def _complete(
     places: Places, names: list[str], rows: list[list[str]], options: ReadOptions
 ) -> None:
     """Add the columns that their names alone do not give away."""
+    _prefer_a_close_with_figures(places, names, rows, options)
+    if "symbol" not in places and _lists_contracts(places, rows):
+        places["symbol"] = places.pop("contract")
     close = names[places["close"]]
     twins = f"{close}.1" in names or (names.count(close) > 1 and names.count(names[0]) > 1)
     if twins and "close" not in options.columns:
@@ -108,6 +111,30 @@ def _complete(
             volume = places.get("volume", index)
             if all(row[volume : volume + 1] == ["0"] for row in rows):
                 places["volume"] = index
+
+
+def _prefer_a_close_with_figures(
+    places: Places, names: list[str], rows: list[list[str]], options: ReadOptions
+) -> None:
+    """`Settlement` may be empty, or hold a date or `T+2`."""
+
+    def has_figures(index: int) -> bool:
+        return any(is_number(cell) for row in rows for cell in row[index : index + 1])
+
+    if not has_figures(places["close"]) and "close" not in options.columns:
+        rest = [name * (index not in places.values()) for index, name in enumerate(names)]
+        if (other := find_places(rest, {}).get("close")) is not None and has_figures(other):
+            places["close"] = other
+
+
+def _lists_contracts(places: Places, rows: list[list[str]]) -> bool:
+    """Say whether one date has several contracts with names, such as CLX25 and NGZ25."""
+    if not places.keys() >= {"date", "contract"}:
+        return False
+    whole = (row for row in rows if len(row) > max(places.values()))
+    pairs = {(row[places["date"]], row[places["contract"]]) for row in whole}
+    are_names = not any(is_date(name) or is_number(name) for _, name in pairs)
+    return are_names and len({date for date, _ in pairs}) < len(pairs)
 
 
 def _has_unnamed_fields(groups: Groups, named: int, rows: list[list[str]], separator: str) -> bool:

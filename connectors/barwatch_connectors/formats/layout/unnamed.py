@@ -6,13 +6,15 @@ from itertools import pairwise, permutations
 from math import isnan, log
 from statistics import median
 
-from barwatch_connectors.formats.cells.dates import is_date
+from barwatch_connectors.bar import FIGURES
+from barwatch_connectors.formats.cells.dates import ORDERS, DateRules, day_under, is_date
 from barwatch_connectors.formats.cells.names import columns_named, name_key
 from barwatch_connectors.formats.cells.numbers import is_missing, is_number, loose_number
 from barwatch_connectors.formats.layout.columns import Groups, find_places
+from barwatch_connectors.formats.layout.headerless import are_ranges
 from barwatch_connectors.formats.layout.hints import Hints
 from barwatch_connectors.formats.options import ReadOptions
-from barwatch_connectors.formats.reasons import InputError
+from barwatch_connectors.formats.reasons import InputError, quoted
 
 EVERY_COLUMN = "*"
 
@@ -23,19 +25,29 @@ _NO_PRICE = {
     *"amount ask bid cap change count eps high id low marketcap offer open pct pe qty".split(),  # noqa: SIM905
     *"ret return returns shares total turnover vol volume vwap weight yield".split(),  # noqa: SIM905
 }
+_NO_TICKER = {"aum", "ccy", "change", "chg", "currency", "isin", "n", "oi", "vw", "vwap"}
+"""What stands beside one security's `C` or `NAV`."""
 _FEWEST_ROWS, _LARGEST_USUAL_MOVE = 5, 0.05
 _NARROW = 8
+_ACTIONS = "dividend", "split"
 
 
-def is_row_of_tickers(names: Sequence[str]) -> bool:
+def is_row_of_tickers(names: Sequence[str], row: Sequence[str]) -> bool:
     """Say whether a header's `C` or `SON` only looks like a close, among other tickers."""
     places = find_places(names, {})
     close = names[places["close"]] if "close" in places else ""
     if not (len(close) == 1 or (close.isupper() and len(close) == 3)):
         return False
-    has_range = {"open", "high", "low"} <= places.keys()
-    others = [name for index, name in enumerate(names) if name and index not in places.values()]
-    return not (has_range and len(names) <= 20) and any(map(_is_ticker, others))
+    prices = [cell for name in FIGURES[:4] if name in places for cell in row[places[name] :][:1]]
+    has_range = len(prices) == 4 and (are_ranges([prices]) or not all(map(is_number, prices)))
+    others = [
+        name
+        for index, (name, cell) in enumerate(zip(names, row, strict=False))
+        if index not in places.values()
+        and name_key(name) not in _NO_TICKER
+        and not _is_text([cell])
+    ]
+    return not has_range and any(map(_is_ticker, others))
 
 
 def columns_of_values(
@@ -56,25 +68,40 @@ def columns_of_values(
     labels = {c: i for c, i in find_places(names, options.columns).items() if i in texts}
     columns = {index: column for index, column in columns.items() if index not in texts}
     # Where dates repeat, some text tells securities apart, and it must be the symbol.
-    is_long = "symbol" in labels and len(columns) == 1
+    is_long = "symbol" in labels and [name_key(names[i]) in _ANY_SERIES for i in columns] == [True]
     if texts and not is_long and (labels or len({row[date] for row in rows}) < len(rows)):
         return {}
     if not columns or len({names[index] for index in columns}) < len(columns):
         return {}
-    if options.columns.get("close") != EVERY_COLUMN and not _are_prices(names, columns):
+    figure = hints.figure if hints.figure and hints.figure != "action" else "close"
+    is_wide = len(columns) > 1
+    if options.columns.get("close") == EVERY_COLUMN:
+        figure = figure if figure in _ACTIONS else "close"
+    elif not (columns := columns if figure in _ACTIONS else _prices_among(names, columns)):
         return {}
-    figure = hints.figure if hints.figure in ("dividend", "split") else "close"
-    if len(columns) > 1:
-        if hints.figure in ("open", "high", "low", "volume"):
-            message = f"by its name, this table lists each ticker's {hints.figure}, not its close"
-            raise InputError("not_bars", message)
+    if is_wide and figure not in ("close", *_ACTIONS):
+        raise InputError("not_bars", f"by its name, this table lists {quoted(figure)}, not closes")
+    figure = figure if figure in _ACTIONS else "close"
+    if is_wide:
         return {names[index]: {"date": date, figure: index} for index in columns}
     (index,) = columns
     if is_long:
         return {None: {"date": date, "symbol": labels["symbol"], figure: index}}
     is_named = names[index].isupper() and name_key(names[index]) not in _ANY_SERIES
-    symbol = names[index] if is_named and not options.symbol else None
+    is_unit = len(names[index]) <= 3 and hints.symbol.isupper()  # as in KO.csv with `date,USD`
+    symbol = names[index] if is_named and not (options.symbol or is_unit) else None
     return {symbol: {"date": date, figure: index}}
+
+
+def has_a_figure_each_day(rows: list[list[str]]) -> bool:
+    """Prices have, and splits and dividends have not, whatever a file is called."""
+    if len(rows) < _FEWEST_ROWS or not all(loose_number(c) > 0 for row in rows for c in row[1:2]):
+        return False
+    for order in ORDERS:
+        days = {day_under(row[0], DateRules(order)) for row in rows}
+        if len(known := [d for d in days if d is not None]) == len(rows):
+            return max(known) - min(known) <= 2 * len(rows)
+    return False
 
 
 def _date_column(names: list[str], rows: list[list[str]], options: ReadOptions) -> int | None:
@@ -97,12 +124,24 @@ def _is_ticker(name: str) -> bool:
     return bool(_TICKER.fullmatch(name)) and (name.isupper() or name_key(name) not in _NO_PRICE)
 
 
+def _prices_among(names: list[str], columns: dict[int, list[str]]) -> dict[int, list[str]]:
+    """A spread or a return among the prices is left out."""
+    kept = {}
+    for index, column in columns.items():
+        if sum(loose_number(cell) < 0 for cell in column) <= (len(column) >= _FEWEST_ROWS):
+            kept[index] = column
+    if len(kept) < len(columns):
+        figures = (list(map(loose_number, column)) for column in kept.values())
+        if 2 * len(kept) < len(columns) or not all(map(_moves_like_a_price, figures)):
+            return {}
+    return kept if _are_prices(names, kept) else {}
+
+
 def _are_prices(names: list[str], columns: dict[int, list[str]]) -> bool:
-    cells = [cell for column in columns.values() for cell in column if not is_missing(cell)]
     figures = {names[i]: [loose_number(cell) for cell in column] for i, column in columns.items()}
-    positive = sum(figure > 0 for column in figures.values() for figure in column)
-    if not cells or positive < 0.9 * len(cells):
-        return False
+    if not any(figure > 0 for column in figures.values() for figure in column):
+        rows = max(map(len, figures.values()))  # A series may start long after its file.
+        return rows >= _FEWEST_ROWS and all(name.isupper() for name in figures)
     if len(figures) <= _NARROW and _are_other_figures(figures):
         return False
     if all(_is_ticker(name) or name_key(name) in _ANY_SERIES for name in figures):

@@ -10,6 +10,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from barwatch_connectors.formats import limits
+from barwatch_connectors.formats.cells.dates import DAYS_SINCE_1970
+from barwatch_connectors.formats.cells.names import columns_named
 from barwatch_connectors.formats.layout.columns import Layout
 from barwatch_connectors.formats.reasons import InputError, quoted
 
@@ -62,7 +64,7 @@ class Parquet:
         with _guarded():
             batch = next(self._file.iter_batches(_SAMPLE_ROWS, None, self._names, False), None)
             names = ["" if name == "__index_level_0__" else name for name in self._names]
-            rows = Batch(dict(enumerate(batch.columns)), len(names), 0).lines() if batch else []
+            rows = Batch(dict(enumerate(_columns(batch))), len(names), 0).lines() if batch else []
             return [*_lines([names]), *rows]
 
     def batches(self, layout: Layout) -> Iterator["Batch"]:
@@ -72,7 +74,7 @@ class Parquet:
         rows, first = min(_BATCH_ROWS, max(_BATCH_CELLS // len(used), _SAMPLE_ROWS)), 1
         with _guarded():
             for batch in self._file.iter_batches(rows, None, [self._names[i] for i in used], False):
-                yield Batch(dict(zip(used, batch.columns, strict=True)), len(self._names), first)
+                yield Batch(dict(zip(used, _columns(batch), strict=True)), len(self._names), first)
                 first += len(batch)
 
 
@@ -124,6 +126,17 @@ class Batch:
         with _guarded():
             columns = [self.texts(i) if i in self._columns else blank for i in range(self._width)]
         return _lines(list(zip(*columns, strict=True)))
+
+
+def _columns(batch: Any) -> list[Any]:
+    """A whole number of days since 1970, as pandas stores a period, becomes a date."""
+    columns = [getattr(column, "storage", column) for column in batch.columns]
+    for index, name in enumerate(batch.schema.names):
+        if "date" in columns_named(name) and pa.types.is_integer(columns[index].type):
+            ends = pc.min_max(columns[index]).as_py().values()
+            if all(end is not None and end in DAYS_SINCE_1970 for end in ends):
+                columns[index] = columns[index].cast(pa.int32()).view(pa.date32())
+    return columns
 
 
 def _is_text(kind: Any) -> bool:

@@ -11,6 +11,7 @@ from math import nan
 import msgspec
 
 from barwatch_connectors.bar import iso_date
+from barwatch_connectors.formats.cells.dates import DAYS_SINCE_1970
 from barwatch_connectors.formats.layout.columns import find_places, unknown_columns
 from barwatch_connectors.formats.layout.hints import Hints
 from barwatch_connectors.formats.limits import MAX_JSON_CONTAINERS, MAX_JSON_DEPTH, MAX_JSON_VALUES
@@ -32,8 +33,6 @@ _STRING_OR_FILLER = re.compile(r'"(?:[^"\\]++|\\.)*+"?|[^"\[\]{}]++', re.DOTALL)
 _DOCUMENT_START = re.compile(r"\s*(\{\s*([\"'}]|$)|\[\s*([\[{\]]|$))")
 _REMARKS = ("//", "#", "```")
 _SCALARS = {str, int, float, type(None)}
-_DAYS_SINCE_1970 = range(3652, 25_569)
-"""1980 to 2039, as Kafka Connect and Avro write dates. As spreadsheet serials, before 1970."""
 _SAMPLE_ROWS = 50
 _MAX_FAULTS = 200_000
 
@@ -212,7 +211,7 @@ def _add(block: Block, finder: Finder, found: Found, number: int, options: ReadO
         block.sample = [*block.sample, cells]
     for group in groups:
         row = picker(group)(cells)
-        if type(row[DATE]) is int and row[DATE] in _DAYS_SINCE_1970:
+        if type(row[DATE]) is int and row[DATE] in DAYS_SINCE_1970:
             row = (*row[:DATE], iso_date(row[DATE]), *row[DATE + 1 :])
         if len(groups) == 1 or row[CLOSE] is not None:
             block.rows.append(_in_context(row, context) if any(context) else row)

@@ -79,6 +79,7 @@ class Symbols:
         self._told_of_stale_snapshots = False
         self._readings_place = ""
         self._sources = Sources()
+        self._listed: dict[str, set[str]] = {}
         self._with_actions = set(store.names(ACTIONS))
 
     @property
@@ -89,9 +90,13 @@ class Symbols:
     def unloaded(self) -> int:
         return len(self._unloaded)
 
-    def check_calendar(self) -> None:
+    def check_spellings(self) -> None:
         if self._earnings:
             self._earnings.check_spelling(self._watches)
+        for file, symbols in self._listed.items():
+            if self._watches.keys().isdisjoint(symbols):
+                log.warning("%s lists actions of %s, which has no bars", file, min(symbols))
+        self._listed.clear()
 
     def expect(self, symbols: list[str]) -> None:
         """Load these symbols from the store over the next turns."""
@@ -159,6 +164,7 @@ class Symbols:
         archive = Archive(symbol, self._store, turn.change)
         if symbol in self._unloaded:
             self._load(archive, turn)
+        self._listed.setdefault(origin, set()).add(symbol)
         known = archive.actions
         actions = merged_actions(known, listed)
         if actions.tobytes() == known.tobytes():
@@ -185,7 +191,7 @@ class Symbols:
         for wave in waves(bars) if len(bars) else ():
             wave = self._without_idle_deletes(archive, wave, origin, turn)
             passed = int(wave[:, DAY].searchsorted(watch.last_day, "right"))
-            if passed and len((correction := _correction(archive, wave[:passed])).bars):
+            if passed and len((correction := _correction(archive, wave, passed)).bars):
                 watch, is_changed = self._correct(archive, correction, origin, turn), True
                 used += len(correction.news)
             if new := len(wave) - passed:
@@ -336,9 +342,11 @@ class Symbols:
         return events + watch.advance(bars[-1:], quietly=quietly)
 
 
-def _correction(archive: Archive, past: BarArray) -> Correction:
+def _correction(archive: Archive, wave: BarArray, passed: int) -> Correction:
+    past = wave[:passed]
     stored = archive.read(past.item(0, DAY), past.item(-1, DAY))
     correction = Correction.between(stored, past)
     if len(correction.revised) and correction.revised[0, DAY] == past[0, DAY]:
-        return correction._replace(rescaled=rescaled_past(archive.read(), correction.revised))
+        window = np.concatenate((correction.revised, wave[passed:]))
+        return correction._replace(rescaled=rescaled_past(archive.read(), window))
     return correction

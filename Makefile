@@ -1,21 +1,31 @@
 PYTHON ?= python3
 BIN := .venv/bin
+PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt
 
-.PHONY: install demo test lint bench broker reference
+.PHONY: install demo screenshot test lint bench broker reference
 
 install: .venv/installed
 
-.venv/installed: pyproject.toml constraints.txt
+# barwatch alone. Python compiles what is used, which is far less than what is installed.
+.venv/runnable: pyproject.toml constraints.txt
 	@$(PYTHON) -c 'import sys; sys.version_info >= (3, 11) or sys.exit("barwatch needs Python 3.11 or later: try make PYTHON=python3.12")'
 	$(PYTHON) -m venv .venv
-	$(BIN)/python -m pip install --quiet --constraint constraints.txt --editable '.[dev]'
+	$(PIP) --no-compile --editable .
 	@touch $@
 
-demo: install
+.venv/installed: .venv/runnable
+	$(PIP) --editable '.[dev]'
+	@touch $@
+
+demo: .venv/runnable
 	@rm -rf .demo
-	@$(BIN)/python demo/history.py .demo/bars
-	$(BIN)/barwatch run .demo/bars --once --state .demo/state --metrics off
+	@$(BIN)/python demo/market.py .demo/bars
+	@echo "Running 17 years of 21 symbols. The first run compiles the models, which takes a while."
+	$(BIN)/barwatch run --once --config demo/barwatch.toml
 	@$(BIN)/python demo/show.py .demo/state
+
+screenshot: install demo
+	$(BIN)/python -m demo.screenshot .demo/state docs/day.png
 
 test: install
 	$(BIN)/python -m pytest --numprocesses 2 --dist loadgroup
@@ -26,7 +36,7 @@ lint: install
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
-# BARS is a folder of SYMBOL.csv histories; without it the demo's two indexes are used.
+# BARS is a folder of SYMBOL.csv histories; without it two indexes are used.
 bench: install
 	$(BIN)/python -m benchmarks.service $(if $(BARS),--bars $(BARS)) $(ONLY)
 

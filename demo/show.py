@@ -1,34 +1,36 @@
-"""Print the latest incidents and brief of a finished run, its status, and what to try next.
+"""Print what the demo's run had to say, and how to see more.
 
 python demo/show.py STATE_FOLDER
 """
 
-import json
-import subprocess
 import sys
+from contextlib import closing
 from pathlib import Path
 
-NEXT_STEPS = """
-Every event is in {events}. Now try your own daily bars, as CSV or JSON Lines
-with at least a date and a close:
+from barwatch.cli.day_text import day_lines, incident_lines
+from barwatch.service.markets.recipe import Recipe
+from barwatch.views.reader import Reader
 
-  .venv/bin/barwatch read my-bars/SPY.csv     check how a file is understood
-  .venv/bin/barwatch run my-bars/             follow a folder until Ctrl-C
-  .venv/bin/barwatch status                   forecasts, and how they have held
-  .venv/bin/barwatch backtest my-bars/SPY.csv --report report.html"""
+CRASH, YEAR_BEFORE = "2020-03-16", ("2019-01-01", "2019-12-31")
+
+ENDING = """
+The closes are from the skfolio package's example data, and are no market record.
+Open the page with this command, and then http://127.0.0.1:9811
+
+  {program} serve --state {state}"""
 
 
 def show(state: Path) -> None:
-    events = state / "events.jsonl"
-    with events.open(encoding="utf-8") as file:
-        said = [data for line in file if "market" in (data := json.loads(line)["data"])]
-    incidents = [data for data in said if data.get("severity") in ("warning", "critical")]
-    print("\nLatest messages")
-    for data in (*incidents[-8:], said[-1]):
-        print(f"  {data.get('severity', 'brief'):<8} {data['message']}")
-    print(flush=True)
-    subprocess.run([sys.executable, "-m", "barwatch", "status", "--state", state], check=True)
-    print(NEXT_STEPS.format(events=events))
+    with closing(Reader(state, Recipe())) as reader:
+        crash = reader.day(CRASH, None)
+        found = reader.incidents(*YEAR_BEFORE, None, severity="critical")
+    assert crash
+    shock = min((one for one in found if one.symbol), key=lambda one: one.own_percent or 0)
+    print("\n== One stock's own shock, on a quiet day ==\n", *incident_lines([shock]), sep="\n")
+    print("\n== The crash, as barwatch tells it after the close ==\n", *day_lines(crash), sep="\n")
+    program = Path(sys.executable).with_name("barwatch")
+    shown = program.relative_to(Path.cwd()) if program.is_relative_to(Path.cwd()) else program
+    print(ENDING.format(program=shown, state=state))
 
 
 if __name__ == "__main__":

@@ -1,5 +1,6 @@
 # A demonstration on one machine: docker compose --file deploy/compose.yaml up --build
 # Grafana is then at http://127.0.0.1:3000, with no login.
+# The page is at http://127.0.0.1:9811, with any name and the password "demo".
 name: barwatch
 
 x-barwatch: &barwatch
@@ -45,6 +46,7 @@ services:
     environment:
       BARWATCH_KAFKA: kafka:19092
       BARWATCH_CALENDAR: XNYS
+      BARWATCH_PUBLIC_URL: http://127.0.0.1:9811
       BARWATCH_WATCH_LIST: SP500,NASDAQ
       BARWATCH_MARKETS: '{"default": {"benchmark": "SP500"}}'
       BARWATCH_WEBHOOK_EVENTS: incidents,briefs # once a webhook is set
@@ -56,14 +58,30 @@ services:
     stop_grace_period: 90s
     restart: unless-stopped
 
+  page:
+    <<: *barwatch
+    command: [serve]
+    environment:
+      BARWATCH_KAFKA: kafka:19092
+      BARWATCH_LISTEN: 0.0.0.0:9811
+      BARWATCH_SERVE_HOSTS: page
+      BARWATCH_SERVE_TOKEN: &token ${BARWATCH_SERVE_TOKEN:-demo}
+    ports: ["127.0.0.1:9811:9811"]
+    volumes: ["page:/var/lib/barwatch"]
+    healthcheck:
+      test: [CMD, python, -c, "import urllib.request as r; r.urlopen('http://127.0.0.1:9811/healthz')"]
+    depends_on:
+      kafka: {condition: service_healthy}
+    restart: unless-stopped
+
   demo:
     <<: *barwatch
-    entrypoint: [sh, -c, "python /demo/history.py /tmp/bars && exec python /demo/replay.py /tmp/bars"]
+    entrypoint: [sh, -c, "python /demo/indexes.py /tmp/bars && exec python /demo/replay.py /tmp/bars"]
     init: true
     environment:
       BARWATCH_KAFKA: kafka:19092
     volumes:
-      - ../demo/history.py:/demo/history.py:ro
+      - ./compose/indexes.py:/demo/indexes.py:ro
       - ./compose/replay.py:/demo/replay.py:ro
     healthcheck: {disable: true}
     depends_on:
@@ -81,6 +99,8 @@ services:
   grafana:
     image: grafana/grafana:12.3.1
     environment:
+      BARWATCH_SERVE_TOKEN: *token
+      GF_PLUGINS_PREINSTALL_SYNC: yesoreyeram-infinity-datasource
       GF_AUTH_ANONYMOUS_ENABLED: "true"
       GF_AUTH_ANONYMOUS_ORG_ROLE: Viewer
       GF_AUTH_DISABLE_LOGIN_FORM: "true"
@@ -92,10 +112,11 @@ services:
       - ./compose/grafana/datasource.yaml:/etc/grafana/provisioning/datasources/barwatch.yaml:ro
       - ./compose/grafana/dashboards.yaml:/etc/grafana/provisioning/dashboards/barwatch.yaml:ro
       - ./grafana/dashboards:/etc/grafana/dashboards:ro
-    depends_on: [prometheus]
+    depends_on: [prometheus, page]
     restart: unless-stopped
 
 volumes:
   barwatch:
   kafka:
+  page:
   prometheus:

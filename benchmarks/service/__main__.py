@@ -9,9 +9,9 @@ from pathlib import Path
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 os.environ.setdefault("OMP_NUM_THREADS", "1")
 
-from benchmarks.service import background, formats, market, streaming, throughput
+from benchmarks.service import background, formats, market, page, streaming, throughput
 from benchmarks.service.universe import Universe
-from demo.history import write_history
+from deploy.compose.indexes import write_history
 
 PARTS: dict[str, Callable[[Universe, Path], Iterator[str]]] = {
     "throughput": throughput.against_the_peer,
@@ -19,6 +19,7 @@ PARTS: dict[str, Callable[[Universe, Path], Iterator[str]]] = {
     "reading": formats.reading,
     "parquet": formats.back_fill,
     "market": market.from_files,
+    "page": page.served,
     "latency": background.latency,
     "background": background.daily_work,
     "kafka": streaming.through_kafka,

@@ -23,7 +23,7 @@ LONG_RUN = 130  # more than one round of snapshots
 IDLE_SECONDS = 30
 
 
-def _time_close(universe: Universe, events: Path, day: int, deliver: Callable[[], object]) -> Close:
+def time_close(universe: Universe, events: Path, day: int, deliver: Callable[[], object]) -> Close:
     date, seen = universe.dates[day], b""
     events.write_bytes(b"")
     with events.open("rb") as file:
@@ -46,7 +46,7 @@ def _time_close(universe: Universe, events: Path, day: int, deliver: Callable[[]
 
 def _appended_closes(universe: Universe, folder: Path, events: Path, first_day: int) -> str:
     closes = [
-        _time_close(universe, events, day, partial(universe.append_day, folder, universe.size, day))
+        time_close(universe, events, day, partial(universe.append_day, folder, universe.size, day))
         for day in range(first_day, first_day + CLOSES)
     ]
     return f"one close, a row added to each file: {describe(closes)}"
@@ -67,7 +67,7 @@ def from_files(universe: Universe, scratch: Path) -> Iterator[str]:
         deliver = partial(
             (scratch / "days" / f"{day}.csv").write_text, universe.days_file(size, day, day + 1)
         )
-        return _time_close(universe, events, day, deliver)
+        return time_close(universe, events, day, deliver)
 
     started = time.perf_counter()
     with Daemon(folder, scratch / "days", state=state, events=events, retrain=True) as daemon:

@@ -146,6 +146,20 @@ class Store:
             self._query("SELECT symbol, value FROM records WHERE name = ? ORDER BY 1", name)
         )
 
+    def holders(self, name: str) -> list[str]:
+        """Return the symbols that have a record of one name, in order."""
+        rows = self._query("SELECT symbol FROM records WHERE name = ? ORDER BY 1", name)
+        return [symbol for (symbol,) in rows]
+
+    def lengths(self, symbol: str, first: str, last: str) -> dict[str, int]:
+        """As `between`, but without reading the records."""
+        sql = "SELECT name, length(value) FROM records WHERE symbol = ? AND name BETWEEN ? AND ?"
+        return dict(self._query(sql, symbol, first, last))
+
+    def version(self) -> int:
+        """Return a number that changes whenever another connection has committed."""
+        return int(self._query("PRAGMA data_version")[0][0])
+
     def symbols(self) -> list[str]:
         rows = self._query("SELECT DISTINCT symbol FROM records ORDER BY 1")
         return [symbol for (symbol,) in rows if symbol not in (MARKETS, ACTIONS)]

@@ -4,6 +4,7 @@ from pathlib import Path
 
 from grafana_foundation_sdk.cog.encoder import JSONEncoder
 
+from deploy.grafana.history import HISTORY
 from deploy.grafana.markets import MARKETS
 from deploy.grafana.service import SERVICE
 
@@ -12,7 +13,7 @@ FOLDER = Path(__file__).parent / "dashboards"
 
 def dashboards() -> dict[Path, str]:
     encode = JSONEncoder(sort_keys=True, indent=2).encode
-    boards = {"markets.json": MARKETS, "service.json": SERVICE}
+    boards = {"history.json": HISTORY, "markets.json": MARKETS, "service.json": SERVICE}
     return {FOLDER / name: encode(board) + "\n" for name, board in boards.items()}
 
 

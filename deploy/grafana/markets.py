@@ -139,18 +139,24 @@ SYMBOL = [
         "Of a large move, and of a wavelet outlier (elm).",
         "percentunit",
         {"{{model}}": chosen("barwatch_symbol_probability", "model")},
-        width=12,
     ),
     graph(
-        "Close, band and forecasts",
-        "Band and forecasts are for the next close. The Score test flags one outside the band.",
+        "Each close in its band",
+        "The band that was forecast for that close. The Score test flags one outside it.",
         "none",
         {
             "close": chosen("barwatch_symbol_close"),
+            "band {{edge}}": chosen("barwatch_symbol_close_band", "edge"),
+        },
+    ),
+    graph(
+        "Band and forecasts for the next close",
+        "From the newest bar.",
+        "none",
+        {
             "band {{edge}}": chosen("barwatch_symbol_band", "edge"),
             "{{model}}": chosen("barwatch_symbol_forecast_close", "model"),
         },
-        width=12,
     ),
     listing(
         "Scorecard",

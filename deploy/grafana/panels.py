@@ -89,6 +89,12 @@ def choice(name: str, series: str) -> Any:
 
 def board(name: str, rows: dict[str, list[Any]], *choices: Any) -> models.Dashboard:
     source = dashboard.DatasourceVariable("datasource").label("Prometheus").type("prometheus")
+    return any_board(name, rows, [source, choice("job", "barwatch_ready"), *choices], "1h", "30s")
+
+
+def any_board(
+    name: str, rows: dict[str, list[Any]], variables: list[Any], span: str, refresh: str
+) -> models.Dashboard:
     siblings = dashboard.DashboardLink("barwatch").type(models.DashboardLinkType.DASHBOARDS)
     builder = (
         dashboard.Dashboard(f"barwatch: {name}")
@@ -96,9 +102,9 @@ def board(name: str, rows: dict[str, list[Any]], *choices: Any) -> models.Dashbo
         .tags(["barwatch"])
         .link(siblings.tags(["barwatch"]))
         .timezone("utc")
-        .time("now-1h", "now")
-        .refresh("30s")
-        .variables([source, choice("job", "barwatch_ready"), *choices])
+        .time(f"now-{span}", "now")
+        .refresh(refresh)
+        .variables(variables)
     )
     for title, panels in rows.items():
         builder.with_row(dashboard.Row(title))

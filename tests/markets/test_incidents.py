@@ -243,7 +243,7 @@ def test_the_brief_has_the_top_moves_the_outcome_of_warnings_and_the_missing(mad
     assert [move["symbol"] for move in today["moves"][:2]] == ["S07", "S03"]
     assert (today["symbols"], today["missing"], today["missing_count"]) == (11, ["S11"], 1)
     assert (today["warnings"]["warned"], today["warnings"]["happened"]) == (2, 1)
-    assert "Own moves: S07 -12.0% and S03 +8.0%" in today["message"]
+    assert "Stood out: S07 -12.0% and S03 +8.0%" in today["message"]
     assert today["message"].endswith("1 of 2 came true. Missing: S11")
 
 

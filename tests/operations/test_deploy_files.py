@@ -21,7 +21,6 @@ from tests.operations.deployment import (
     tool,
 )
 
-UNIT = (DEPLOY / "systemd/barwatch.service").read_text()
 MANIFESTS = {found["kind"]: found for found in documents("kubernetes/barwatch.yaml")}
 
 
@@ -58,7 +57,7 @@ def test_the_compose_file(settings_under):
         mounted = [volume.partition(":")[0] for volume in service["volumes"]]
         assert all((DEPLOY / path).exists() for path in mounted if path.startswith("."))
     listeners = services["kafka"]["environment"]["KAFKA_ADVERTISED_LISTENERS"]
-    for name in ("barwatch", "demo"):
+    for name in ("page", "barwatch", "demo"):
         settings = settings_under(image_environment() | services[name]["environment"])
         assert f"://{settings.kafka}," in listeners
     (scrape,) = documents("prometheus/prometheus.yml")[0]["scrape_configs"]
@@ -82,17 +81,31 @@ def test_the_kubernetes_manifests(settings_under):
     assert {"name": "state", "mountPath": image["VOLUME"]} in container["volumeMounts"]
 
 
-def test_the_systemd_unit(settings_under, tmp_path):
-    analyze, unit = tool("systemd-analyze", "Debian's systemd"), tmp_path / "barwatch.service"
+def test_the_pages_manifests(settings_under):
+    validator = tool("kubernetes-validate", "kubernetes-validate")
+    assert check(validator, "--strict", DEPLOY / "kubernetes/page.yaml").count(" passed ") == 2
+
+    service, deployment = documents("kubernetes/page.yaml")
+    (container,) = deployment["spec"]["template"]["spec"]["containers"]
+    own = {variable["name"]: variable["value"] for variable in container["env"]}
+    settings = settings_under(image_environment() | MANIFESTS["ConfigMap"]["data"] | own)
+    assert settings.listen == f"0.0.0.0:{container['ports'][0]['containerPort']}"
+    assert service["metadata"]["name"] in settings.serve_hosts
+
+
+@pytest.mark.parametrize(("name", "command"), [("barwatch", "run"), ("barwatch-serve", "serve")])
+def test_the_systemd_units(settings_under, tmp_path, name, command):
+    analyze, unit = tool("systemd-analyze", "Debian's systemd"), tmp_path / f"{name}.service"
+    text = (DEPLOY / "systemd" / unit.name).read_text()
     # The check wants the program to exist, and only warns of a misspelt option.
-    unit.write_text(UNIT.replace("/opt/barwatch", sys.prefix))
+    unit.write_text(text.replace("/opt/barwatch", sys.prefix))
     assert unit.name not in check(analyze, "verify", unit)
     report = check(analyze, "security", "--offline=true", "--threshold=20", "--json=short", unit)
     assert json.loads(report)
 
-    options = dict(re.findall(r"^(\w+)=(.*)$", UNIT, re.MULTILINE))
+    options = dict(re.findall(r"^(\w+)=(.*)$", text, re.MULTILINE))
     _, *arguments, config = shlex.split(options["ExecStart"])
-    assert arguments == ["run", "--config"]
+    assert arguments == [command, "--config"]
     settings = settings_under({}, DEPLOY / "systemd" / Path(config).name)
     assert settings.paths and open_calendar(settings)
     assert settings.state == Path("/var/lib", options["StateDirectory"])

@@ -18,8 +18,8 @@ QUICK_FITS = {"epc_samples": 200, "epc_trials": 2, "epc_search_budget": 9, "stnn
 
 
 def dashboard_queries():
-    for path in sorted((DEPLOY / "grafana/dashboards").glob("*.json")):
-        board = json.loads(path.read_text())
+    for name in "markets", "service":
+        board = json.loads((DEPLOY / f"grafana/dashboards/{name}.json").read_text())
         queries = [query["expr"] for panel in board["panels"] for query in panel.get("targets", ())]
         for variable in board["templating"]["list"]:
             if chooser := re.fullmatch(r"label_values\((.*), (\w+)\)", variable["query"]):
@@ -32,7 +32,7 @@ def dashboard_queries():
 def play_the_demo(site, daemon, folder, monkeypatch):
     for name, value in site.settings.items():
         monkeypatch.setenv(f"BARWATCH_{name.upper()}", str(value))
-    runpy.run_path(ROOT / "demo/history.py")["write_history"](folder)
+    runpy.run_path(DEPLOY / "compose/indexes.py")["write_history"](folder)
     days = runpy.run_path(DEPLOY / "compose/replay.py")["replay"](folder, live_days=1)
     for played, _ in enumerate(days, 1):
         due = 2 * 3 * played  # symbols, price models, days

@@ -3,6 +3,7 @@ import time
 from collections import Counter
 from contextlib import closing
 
+import numpy as np
 import pytest
 from msgspec.structs import replace
 from prometheus_client import generate_latest
@@ -11,10 +12,13 @@ from barwatch.service.metrics.board import Board
 from barwatch.service.settings.watching import WatchOptions
 from barwatch.service.state.status import read_status
 from barwatch.service.trading_days import open_calendar
+from barwatch_connectors.bar import DAY, day_of
 from barwatch_connectors.store import Store
 from tests.operations.deployment import promtool
 from tests.operations.markets import make_board, registry_of, series
-from tests.support.bars import make_bars
+from tests.support.bars import make_bars, scaled
+from tests.support.markets import Made
+from tests.support.service import Service, of_type
 
 
 def exported(registry):
@@ -130,3 +134,34 @@ def test_an_empty_board_has_no_series():
 @pytest.mark.parametrize("spelled", ["SPY,BRK B", " SPY , BRK B,", '["SPY", "BRK B"]'])
 def test_spellings_of_the_watch_list(spelled):
     assert WatchOptions(watch_list=spelled).watch_list == ("SPY", "BRK B")
+
+
+def test_one_bar_dated_in_the_future_is_not_the_newest_day(tmp_path):
+    today = datetime.datetime.now(datetime.UTC).date()
+    made = Made(12, 40, first=np.busday_offset(today, -41, roll="backward"))
+    ahead = made.bars(-1)["S00"]
+    ahead[0, DAY] = day_of(today) + 3
+    with Service(tmp_path) as service:
+        for symbol, bars in made.bars().items():
+            service.take(bars, symbol)
+        service.read_files()
+        service.take(scaled(ahead, 1.01), "S00")
+        service.read_files()
+
+        newest = 86_400 * made.days[-1]
+        assert service.metric("barwatch_day_timestamp_seconds", calendar="none") == newest
+        assert service.metric("barwatch_day_symbols", calendar="none") == 11
+        assert (
+            service.metric("barwatch_market_settled_timestamp_seconds", market="default") == newest
+        )
+
+
+def test_a_close_is_shown_with_the_band_that_was_forecast_for_it(tmp_path):
+    with Service(tmp_path) as service:
+        before, _ = of_type(service.take(make_bars(100)), "forecast")[-2:]
+        edges = [
+            service.metric("barwatch_symbol_close_band", symbol="ACME", edge=edge)
+            for edge in ("low", "high")
+        ]
+
+    assert edges == pytest.approx(before["score_band"])

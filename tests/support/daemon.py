@@ -61,11 +61,13 @@ def wait_until(condition, what="the condition", patience=PATIENCE):
 class Daemon:
     """`barwatch run`, with metrics on a free loopback port. Use it in a `with` block."""
 
+    command = "run"
+
     def __init__(self, *arguments, **settings):
         descriptor, log = tempfile.mkstemp(suffix=".log")
         self._log = Path(log)
         self.process = subprocess.Popen(
-            [*COMMAND, "run", *map(str, arguments)],
+            [*COMMAND, self.command, *map(str, arguments)],
             env=environment({"metrics": "127.0.0.1:0", "retrain": False} | settings),
             stdout=descriptor,
             stderr=descriptor,

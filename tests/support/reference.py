@@ -20,6 +20,7 @@ TITLES = {
     "RegistryOptions": "Schema Registry",
     "WebhookOptions": "Webhook",
     "WatchOptions": "Watch list, earnings, symbol metrics and trading days",
+    "ServeOptions": "The page",
 }
 
 INTRODUCTION = """\

@@ -8,7 +8,15 @@ import typer
 from barwatch.service.logs import printable
 from barwatch.service.settings import Settings, load_settings
 
-__all__ = ["ConfigOption", "KafkaOption", "Settings", "StateOption", "load_settings", "printable"]
+__all__ = [
+    "ConfigOption",
+    "JsonOption",
+    "KafkaOption",
+    "Settings",
+    "StateOption",
+    "load_settings",
+    "printable",
+]
 
 ConfigOption = Annotated[
     Path | None,
@@ -18,6 +26,7 @@ StateOption = Annotated[
     Path | None,
     typer.Option(metavar="DIR", help="The state folder.", show_default="barwatch-state"),
 ]
+JsonOption = Annotated[bool, typer.Option("--json", help="Print JSON.")]
 KafkaOption = Annotated[
     str | None, typer.Option(metavar="HOST:PORT", help="Kafka's bootstrap servers.")
 ]

@@ -159,6 +159,7 @@ class Incident(Struct, frozen=True, gc=False):
     cause: Cause | None
     evidence: Evidence
     message: str
+    link: str | UnsetType = UNSET
 
 
 class OwnMove(Struct, frozen=True, gc=False):
@@ -207,6 +208,7 @@ class Brief(Struct, frozen=True, gc=False):
     missing_count: int
     message: str
     symbol: None = None
+    link: str | UnsetType = UNSET
 
 
 class Retraction(Struct, frozen=True, gc=False):

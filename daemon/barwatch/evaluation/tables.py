@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from rich.cells import cell_len
 
 UNDEFINED = "-"
-_TEXT_WIDTH = 100
+_TEXT_WIDTH, _GAP = 80, "  "
 
 
 @dataclass(frozen=True)
@@ -20,17 +20,30 @@ class Table:
     """How many of the first columns hold words. The others are figures, and align right."""
 
     def lines(self) -> Iterator[str]:
-        """Lay it out as plain text. No figure is cut to fit a window."""
-        yield self.title
+        """Lay it out as plain text. No figure is cut: further columns go into a block below."""
+        yield from wrapped(self.title)
         grid = [self.columns, *self.rows] if self.rows else []
         widths = [max(map(cell_len, column)) for column in zip(*grid, strict=True)]
-        for row in grid:
-            cells = []
-            for index, (cell, width) in enumerate(zip(row, widths, strict=True)):
-                gap = " " * (width - cell_len(cell))
-                cells.append(cell + gap if index < self.labels else gap + cell)
-            yield ("  " + "  ".join(cells)).rstrip()
-        yield from wrapped(self.note, "  ")
+        for number, block in enumerate(self._blocks(widths)):
+            yield from [""] * (number > 0)
+            for row in grid:
+                cells = []
+                for index in block:
+                    gap = " " * (widths[index] - cell_len(row[index]))
+                    cells.append(row[index] + gap if index < self.labels else gap + row[index])
+                yield (_GAP + _GAP.join(cells)).rstrip()
+        yield from wrapped(self.note, _GAP)
+
+    def _blocks(self, widths: list[int]) -> list[list[int]]:
+        """Share the figures out evenly over the fewest blocks that fit, each with the labels."""
+        labels, figures = [*range(self.labels)], [*range(self.labels, len(widths))]
+        blocks: list[list[int]] = []
+        for count in range(1, len(figures) + 1):
+            size = -(-len(figures) // count)
+            blocks = [labels + figures[n : n + size] for n in range(0, len(figures), size)]
+            if all(sum(widths[i] + len(_GAP) for i in own) <= _TEXT_WIDTH for own in blocks):
+                break
+        return blocks
 
 
 def text_of(tables: Iterable[Table]) -> Iterator[str]:

@@ -71,7 +71,19 @@ def assemble(settings: Settings, cleanup: ExitStack, *, once: bool) -> Loop:
         cleanup.callback(trainer.close, _THREAD_PATIENCE)
     display = CatchUpDisplay(settings.log_format == "text" and settings.events != "-")
     cleanup.callback(display.close)
-    return Loop(feed, symbols, markets, trainer, calendar, outlets, board, metrics, health, display)
+    return Loop(
+        feed,
+        symbols,
+        markets,
+        trainer,
+        calendar,
+        outlets,
+        board,
+        metrics,
+        health,
+        display,
+        settings.public_url,
+    )
 
 
 def _claim_mode(store: Store, mode: str) -> None:

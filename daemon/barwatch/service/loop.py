@@ -7,6 +7,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
+from barwatch.service.links import with_links
 from barwatch.service.markets.stage import MarketStage
 from barwatch.service.metrics.board import Board
 from barwatch.service.metrics.counters import Metrics
@@ -41,6 +42,7 @@ class Loop:
     metrics: Metrics
     health: Health
     display: CatchUpDisplay
+    public_url: str | None
     _unlogged: Counter[str] = field(default_factory=Counter)
     _loading: int = 0
     _caught_up_at: float = field(default_factory=time.monotonic)
@@ -86,6 +88,8 @@ class Loop:
             self.trainer.collect(turn)
         if self.calendar:
             turn.events = self.calendar.name_days(turn.events)
+        if self.public_url:
+            turn.events = with_links(turn.events, self.public_url)
         news = self.outlets.stage(turn)
         if brought_work or turn.events or turn.change.records:
             try:

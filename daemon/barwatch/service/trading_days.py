@@ -19,6 +19,11 @@ _FIRST_DATE, _LAST_DATE = "1970-01-01", "2049-12-31"
 _FORECASTS = ForecastEvent, WarningEvent, PriceForecastEvent
 
 
+def earliest_start(day: int) -> float:
+    """Return when a day begins in the easternmost time zone, in seconds since 1970."""
+    return 3600 * (24 * day - 14)
+
+
 class Sessions:
     """One exchange's trading days, as plain lists: asking pandas costs more than a bar does."""
 

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 import msgspec
 import typer
 
-from barwatch.cli.common import ConfigOption, load_settings, printable
+from barwatch.cli.common import ConfigOption, JsonOption, load_settings, printable
 from barwatch_connectors.errors import UsageError
 
 if TYPE_CHECKING:
@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 
 def backtest(
     paths: Annotated[list[str], typer.Argument(metavar="PATH...", help="Files, folders or globs.")],
-    as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False,
+    as_json: JsonOption = False,
     report: Annotated[
         Path | None, typer.Option(metavar="FILE.html", help="Write a page with charts too.")
     ] = None,

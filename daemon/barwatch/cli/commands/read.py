@@ -12,8 +12,6 @@ from barwatch_connectors.errors import BarwatchError
 if TYPE_CHECKING:
     from barwatch_connectors.files.visit import Visit
 
-_FORMULA_STARTS = ("=", "+", "-", "@")
-
 
 def read(
     paths: Annotated[list[str], typer.Argument(metavar="PATH...", help="Files, folders or globs.")],
@@ -25,6 +23,7 @@ def read(
     """Print the bars as understood, as CSV. What was detected and each issue go to stderr."""
     import csv
 
+    from barwatch.views.spreadsheet import as_text
     from barwatch_connectors.bar import VOLUME, iso_date
     from barwatch_connectors.files.histories import read_histories
 
@@ -41,10 +40,8 @@ def read(
     writer = csv.writer(sys.stdout, lineterminator="\n")
     writer.writerow(["symbol", "date", "open", "high", "low", "close", "volume"])
     for symbol, bars in histories.items():
-        # A spreadsheet takes what follows an apostrophe as text; so does barwatch.
-        text = f"'{symbol}" if symbol.startswith(_FORMULA_STARTS) else symbol
         for day, *figures in bars[:, : VOLUME + 1].tolist():
-            writer.writerow([text, iso_date(day), *map(_figure, figures)])
+            writer.writerow([as_text(symbol), iso_date(day), *map(_figure, figures)])
     if refused:
         raise BarwatchError(
             refused[0] + f" (and {len(refused) - 1} more files)" * (len(refused) > 1)

@@ -6,7 +6,7 @@ from typing import Annotated
 import msgspec
 import typer
 
-from barwatch.cli.common import ConfigOption, StateOption, load_settings
+from barwatch.cli.common import ConfigOption, JsonOption, StateOption, load_settings
 
 
 def status(
@@ -15,7 +15,7 @@ def status(
         typer.Argument(metavar="[SYMBOL]...", help="Only these symbols.", show_default="all"),
     ] = None,
     state: StateOption = None,
-    as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False,
+    as_json: JsonOption = False,
     config: ConfigOption = None,
 ) -> None:
     """Show each symbol's last bar, warm-up, latest forecasts and scorecard."""

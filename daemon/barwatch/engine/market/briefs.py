@@ -120,7 +120,7 @@ def _news(
 ) -> Iterator[str]:
     if moved:
         named = [f"{m.symbol} {m.change_percent:+,.1f}%" for m in moves[: min(moved, _NAMED)]]
-        yield f"{'Unusual' if alone else 'Own'} moves: {words.listed(named, moved)}"
+        yield f"{'Unusual moves' if alone else 'Stood out'}: {words.listed(named, moved)}"
     if at_risk:
         named = [
             f"{r.symbol} ({words.chance(r.p_large_move)})" for r in risks[: min(at_risk, _NAMED)]

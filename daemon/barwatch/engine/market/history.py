@@ -14,7 +14,7 @@ from barwatch.engine.market.course import Backdrop, Course, quantiles
 from barwatch.engine.market.grades import NOTHING, MarketGrade, grade_market, grade_symbols
 from barwatch.engine.market.incidents import SymbolDay, market_incident, symbol_incident
 from barwatch.engine.market.policy import Policy
-from barwatch.engine.market.sizes import YEAR_DAYS, size_symbols
+from barwatch.engine.market.sizes import YEAR_DAYS, Sizes, size_symbols
 from barwatch.engine.market.table import Table, Window
 from barwatch.engine.readings import period_of
 from barwatch_connectors.sink import SEVERITIES
@@ -79,6 +79,12 @@ class History:
         """Judge some symbols against the market that people were told of."""
         (account,) = self._accounts([day], sorted(symbols), told)
         return [event for event in account.incidents if event.data.symbol]
+
+    def sizes(self, day: int, told: Backdrop) -> tuple[Window, Sizes]:
+        """Size every symbol's day against the market that people were told of."""
+        window = self._window([day], self.table(period_of(day)).symbols)
+        course = self.course if isnan(told.move) else self.course.as_told(day, told)
+        return window, size_symbols(window, course, window.days.searchsorted([day]))
 
     def grade(self, day: int) -> MarketGrade:
         rows = self.course.days.searchsorted([day])

@@ -36,6 +36,15 @@ _ALLOWED_FOR: dict[Cause | None, str] = {
 }
 
 
+def percent_of(change: float, marks: int) -> float:
+    """Return a reading's return as a change of price."""
+    return round(100 * change, 3) if marks & reading.NOT_POSITIVE else words.percent(change)
+
+
+def cause_of(marks: int) -> Cause | None:
+    return next((cause for mark, cause in reading.CAUSES.items() if marks & mark), None)
+
+
 class SymbolDay(NamedTuple):
     symbol: str
     figures: list[float]
@@ -56,10 +65,7 @@ class SymbolDay(NamedTuple):
 
     @property
     def change(self) -> float:
-        change = self.figures[reading.RETURN]
-        return (
-            round(100 * change, 3) if self.marks & reading.NOT_POSITIVE else words.percent(change)
-        )
+        return percent_of(self.figures[reading.RETURN], self.marks)
 
     @property
     def marks(self) -> int:
@@ -67,7 +73,7 @@ class SymbolDay(NamedTuple):
 
     @property
     def cause(self) -> Cause | None:
-        return next((cause for mark, cause in reading.CAUSES.items() if self.marks & mark), None)
+        return cause_of(self.marks)
 
     @property
     def report_time(self) -> tuple[ReportTime, str]:

@@ -28,7 +28,8 @@ _PENDING, _PENDING_WARNING, _SCORED, _EVENTS, _WARNINGS, _HITS, _SQUARED_ERROR =
 _LOSS, _NAIVE_LOSS, _RECENT_LOSS, _RECENT_NAIVE_LOSS, _BIN_DAYS = range(7, 12)
 _BIN_EVENTS, _BIN_PROMISED, _TRACK_SIZE = (_BIN_DAYS + n * _BINS for n in (1, 2, 3))
 
-_EXPECTED, _LOW, _HIGH, _CLOSES, _HELD, _ERROR, _NO_CHANGE_ERROR, _CLOSE_SIZE = range(8)
+_EXPECTED, _LOW, _HIGH, _LAST_LOW, _LAST_HIGH = range(5)
+_CLOSES, _HELD, _ERROR, _NO_CHANGE_ERROR, _CLOSE_SIZE = range(5, 10)
 _CLOSE = 3 * _TRACK_SIZE
 _RISK = _CLOSE + _CLOSE_SIZE
 
@@ -50,7 +51,12 @@ class Scorecard:
         self.drop_pending()
 
     def drop_pending(self) -> None:
-        self._tracks[:, _PENDING] = self._close[_EXPECTED] = np.nan
+        self._tracks[:, _PENDING] = self._close[:_CLOSES] = np.nan
+
+    def last_band(self, close: float) -> tuple[float, float] | None:
+        """Return the Score band that was forecast for the newest close."""
+        low, high = (close * np.exp(self._close[[_LAST_LOW, _LAST_HIGH]].clip(-50, 50))).tolist()
+        return (low, high) if math.isfinite(high) else None
 
     def update(self, moves: Moves, outputs: Outputs) -> None:
         _score_probabilities(
@@ -147,6 +153,7 @@ def _score_probabilities(
 def _score_closes(sums: Floats, moves: Moves, expected: Floats, low: Floats, high: Floats) -> None:
     for row in range(len(moves)):
         actual = moves[row, RETURN]
+        sums[_LAST_LOW], sums[_LAST_HIGH] = sums[_LOW] - actual, sums[_HIGH] - actual
         if not math.isnan(sums[_EXPECTED]):
             sums[_CLOSES] += 1
             sums[_HELD] += sums[_LOW] <= actual <= sums[_HIGH]

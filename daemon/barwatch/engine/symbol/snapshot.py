@@ -11,7 +11,7 @@ from barwatch.engine.symbol.watch import Watch
 from barwatch.models.options import ModelOptions
 from barwatch.models.suite import STATE_VERSION
 
-SNAPSHOT_VERSION = 4
+SNAPSHOT_VERSION = 5
 """Raise it when the layout below, the tape, the scorecard or the recorder changes."""
 
 

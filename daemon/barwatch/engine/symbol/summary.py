@@ -59,3 +59,5 @@ class Summary(Struct, frozen=True, gc=False):
     outliers: tuple[Outlier, ...]
     """Of the newest trading day."""
     scores: Scores
+    close_band: tuple[float, float] | None = None
+    """The Score band that was forecast for the newest close."""

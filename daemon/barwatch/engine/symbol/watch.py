@@ -5,6 +5,7 @@ bars are split over calls.
 """
 
 from collections import defaultdict
+from collections.abc import Callable
 from math import inf
 
 from msgspec.structs import replace
@@ -24,7 +25,7 @@ from barwatch.engine.symbol.tape import (
     issues,
     separate_histories,
 )
-from barwatch.models.moves import DAY, RETURN
+from barwatch.models.moves import DAY, RETURN, Moves
 from barwatch.models.options import ModelOptions
 from barwatch.models.risk.reports import NO_REPORTS
 from barwatch.models.suite import ModelSuite, Outputs
@@ -47,6 +48,8 @@ class Watch:
         self.models = ModelSuite(options)
         self.scorecard = Scorecard(options)
         self.recorder = Recorder()
+        self.listener: Callable[[Moves, Outputs], None] | None = None
+        """Is shown all that the models work out, of which events hold only a part."""
 
     def advance(self, bars: BarArray, *, quietly: bool = False) -> list[Event]:
         """Take bars later than any so far. Quietly, most of their events are never built."""
@@ -65,8 +68,11 @@ class Watch:
     def summary(self) -> Summary:
         outliers = tuple(event.data for event in self.latest if isinstance(event, OutlierEvent))
         scores = self.scorecard.scores()
-        last_date = iso_date(self.last_day)
-        return Summary(self.symbol, self.bars, last_date, self._forecast(), outliers, scores)
+        last_date, forecast = iso_date(self.last_day), self._forecast()
+        band = (
+            self.scorecard.last_band(forecast.close) if forecast and forecast.score_band else None
+        )
+        return Summary(self.symbol, self.bars, last_date, forecast, outliers, scores, band)
 
     def _forecast(self) -> Forecast | None:
         return next((event.data for event in self.latest if isinstance(event, ForecastEvent)), None)
@@ -102,6 +108,8 @@ class Watch:
         moves = days.moves[start:stop]
         outputs = self.models.run(moves, self.schedule)
         self.scorecard.update(moves, outputs)
+        if self.listener:
+            self.listener(moves, outputs)
         self.recorder.add(start, outputs, self.models.score_threshold)
         return self._report(days, start, outputs, len(moves) - 1 if quietly else 0)
 

@@ -22,6 +22,7 @@ from barwatch.service.markets.attendance import Attendance, attendance
 from barwatch.service.markets.journal import OPEN_DAYS, Journal
 from barwatch.service.settings.daemon import ServiceOptions
 from barwatch.service.state.records import FIRST_DAY
+from barwatch.service.trading_days import earliest_start
 from barwatch.service.turn import Turn
 from barwatch_connectors.store import Change, Store
 
@@ -142,6 +143,9 @@ class Market:
         waits |= np.isin(course.days, [day for day in self._doubted if self._is_reopened(day)])
         now, days = self._wall_clock(), course.days[waits].tolist()
         closes = {day: self._closes_at(day) for day in days[-OPEN_DAYS:]}
+        # A few bars that are dated in the future wait until their day has begun somewhere.
+        for day in closes.keys() & course.days[~full][-OPEN_DAYS:].tolist():
+            closes[day] = max(closes[day], earliest_start(day))
         self._next_close = min((close for close in closes.values() if close > now), default=inf)
         waits &= ~np.isin(course.days, [day for day, close in closes.items() if close > now])
         self._waiting = course.days[waits].tolist()

@@ -7,9 +7,9 @@ from functools import cache
 
 from barwatch.engine.events import Event, Notice
 from barwatch.engine.market.amendments import Told
-from barwatch.engine.market.policy import Policy
 from barwatch.service.markets.journal import Journal
 from barwatch.service.markets.market import Market, Moment
+from barwatch.service.markets.recipe import RECIPE, Recipe
 from barwatch.service.settings import Settings
 from barwatch.service.state.records import INHERITED
 from barwatch.service.turn import Turn
@@ -24,7 +24,8 @@ class MarketStage:
         self.is_busy = False
         """There is work for the very next turn."""
         self._store, self._settings, self._settled = store, settings, settled
-        self._policy = Policy(settings, settings.watch_list, settings.warn_large_move)
+        recipe = Recipe.of(settings)
+        self._policy, self._recipe, self._is_recipe_stored = recipe.policy(), recipe.encode(), False
         self._markets: dict[str, Market] | None = None
 
     def is_done(self, is_all_read: Callable[[], bool]) -> bool:
@@ -37,7 +38,7 @@ class MarketStage:
         return self.wall_clock() < self._policy.closes_at(self._policy.market_of(symbol), int(day))
 
     def hold(self) -> None:
-        self._markets = {}
+        self._markets, self._is_recipe_stored = {}, self._store.get(*RECIPE) == self._recipe
         self._store.take_changed_readings()
         self._note(self._markets, self._store.reading_keys(), at_start=True)
 
@@ -58,6 +59,8 @@ class MarketStage:
         is_timely: Callable[[str], bool],
     ) -> None:
         moment = Moment(self.clock(), finishing, cache(is_all_read), is_timely)
+        if self._markets and not self._is_recipe_stored:
+            turn.change.records[RECIPE], self._is_recipe_stored = self._recipe, True
         unfinished = (market for market in (self._markets or {}).values() if not market.is_done)
         # One market a turn, so that a commit stays small.
         self.is_busy = any(market.work(turn, moment) for market in unfinished)

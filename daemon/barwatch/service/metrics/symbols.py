@@ -21,7 +21,7 @@ from barwatch.forecasters.ledger import Standing
 from barwatch.models.moves import Floats
 from barwatch.service.metrics.board import Board
 from barwatch.service.settings.watching import WatchOptions
-from barwatch.service.trading_days import NO_CALENDAR, Sessions, TradingDays
+from barwatch.service.trading_days import NO_CALENDAR, Sessions, TradingDays, earliest_start
 from barwatch_connectors.bar import iso_date
 
 Standings: TypeAlias = Mapping[str, Mapping[str, Standing]]
@@ -45,6 +45,7 @@ GAUGES = {
     "symbol_large_move_ratio": ("The absolute log return that makes a large move.", "symbol"),
     "symbol_risk_ratio": ("A figure of the next log return's distribution.", "symbol measure"),
     "symbol_band": ("The Score test will flag a next close outside these.", "symbol edge"),
+    "symbol_close_band": ("The band that was forecast for the newest close.", "symbol edge"),
     "symbol_forecast_close": ("A forecast of the next close.", "symbol model"),
     "symbol_outlier_change_ratio": ("The move of a flagged bar.", "symbol detector severity"),
     "symbol_trained_timestamp_seconds": ("Midnight UTC of a fit's last bar.", "symbol model"),
@@ -53,6 +54,7 @@ GAUGES = {
 }
 
 _DAY_SECONDS = 86_400
+_STRAYS = 4
 _PROBABILITY_MODELS = "large_move", "elm", "elm_after_calm"
 
 
@@ -119,9 +121,17 @@ def _flags(summary: Summary) -> list[Outlier]:
     return [o for o in summary.outliers if o.date == summary.last_date and not o.echo]
 
 
+def _newest_date(counts: Counter[str]) -> str:
+    """A few bars that are ahead of the rest, or of the clock, do not make a new day."""
+    now = time.time()
+    begun = {date: n for date, n in counts.items() if earliest_start(_day(date)) <= now} or counts
+    most = max(begun.values())
+    return max(date for date, count in begun.items() if _STRAYS * count >= most)
+
+
 def _add_day(scrape: _Scrape, calendar: str, members: list[Summary]) -> list[Summary]:
     """Describe a market's newest day, and return the symbols that have a bar on it."""
-    newest = max(summary.last_date for summary in members)
+    newest = _newest_date(Counter(summary.last_date for summary in members))
     current = [summary for summary in members if summary.last_date == newest]
     flagged = [flags for summary in current if (flags := _flags(summary))]
     scrape.add("day_timestamp_seconds", _day(newest) * _DAY_SECONDS, calendar)
@@ -164,6 +174,8 @@ def _add_symbol(scrape: _Scrape, summary: Summary, calendar: str) -> None:
         scrape.add("symbol_risk_ratio", risk.shortfall / 100, symbol, "shortfall")
     for edge, price in zip(("low", "high"), forecast.score_band or (), strict=False):
         scrape.add("symbol_band", price, symbol, edge)
+    for edge, price in zip(("low", "high"), summary.close_band or (), strict=False):
+        scrape.add("symbol_close_band", price, symbol, edge)
 
 
 def _add_prices(scrape: _Scrape, summary: Summary, standings: Mapping[str, Standing]) -> None:

@@ -19,6 +19,7 @@ from barwatch.engine.market.options import MarketOptions
 from barwatch.forecasters.options import PriceOptions
 from barwatch.models.options import ModelOptions
 from barwatch.service.settings.daemon import ServiceOptions
+from barwatch.service.settings.serving import ServeOptions
 from barwatch.service.settings.watching import WatchOptions
 from barwatch_connectors.errors import UsageError
 from barwatch_connectors.formats.options import ReadOptions
@@ -39,6 +40,7 @@ class Settings(
     RegistryOptions,
     WebhookOptions,
     WatchOptions,
+    ServeOptions,
     BaseSettings,
 ):
     model_config = SettingsConfigDict(

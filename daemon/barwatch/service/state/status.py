@@ -1,5 +1,7 @@
 """Read where each symbol stands from a state folder, whether or not a daemon is running on it."""
 
+import difflib
+
 import msgspec
 
 from barwatch.engine.symbol.price_book import PriceBook
@@ -22,7 +24,7 @@ class PriceStatus(msgspec.Struct, frozen=True):
     score: Score
 
 
-class Status(Summary, frozen=True):
+class Status(Summary, frozen=True, kw_only=True):
     warming_up: list[str]
     """The online models that have no forecast yet."""
     price_models: dict[str, PriceStatus]
@@ -35,10 +37,32 @@ class Status(Summary, frozen=True):
 def read_status(store: Store, symbols: list[str] | None) -> list[Status]:
     summaries, books = store.named(SUMMARY), store.named(PRICE_BOOK)
     if unknown := [symbol for symbol in symbols or () if symbol not in summaries]:
-        raise BarwatchError(f"{store.folder} holds no bars of {', '.join(unknown)}")
+        raise no_such_symbols(store, unknown)
     return [
         _status(symbol, summaries[symbol], books.get(symbol)) for symbol in symbols or summaries
     ]
+
+
+def status_of(store: Store, symbol: str) -> Status | None:
+    summary = store.get(symbol, SUMMARY)
+    return _status(symbol, summary, store.get(symbol, PRICE_BOOK)) if summary else None
+
+
+def similar_symbols(text: str, symbols: list[str], limit: int) -> list[str]:
+    """Return those that hold the text, the likeliest first; or else those spelled nearly so."""
+    wanted, folded = text.strip().casefold(), {symbol: symbol.casefold() for symbol in symbols}
+    found = [symbol for symbol in symbols if wanted in folded[symbol]]
+    found.sort(key=lambda s: (folded[s] != wanted, not folded[s].startswith(wanted)))
+    if not found:
+        near = difflib.get_close_matches(wanted, folded.values(), limit, 0.7)
+        found = [symbol for name in near for symbol in symbols if folded[symbol] == name]
+    return list(dict.fromkeys(found))[:limit]
+
+
+def no_such_symbols(store: Store, unknown: list[str]) -> BarwatchError:
+    alike = similar_symbols(unknown[0], store.holders(SUMMARY), 1)
+    hint = f"; did you mean {alike[0]}?" if alike else ""
+    return BarwatchError(f"{store.folder} holds no bars of {', '.join(unknown)}{hint}")
 
 
 def _status(symbol: str, encoded: bytes, encoded_book: bytes | None) -> Status:

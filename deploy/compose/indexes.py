@@ -1,6 +1,6 @@
 """Write the S&P 500 and NASDAQ Composite bars of 1999 to 2018 that the arch package ships.
 
-python demo/history.py FOLDER
+python deploy/compose/indexes.py FOLDER
 """
 
 import sys

@@ -1,0 +1,42 @@
+"""`barwatch history`."""
+
+from contextlib import closing
+from typing import Annotated
+
+import msgspec
+import typer
+
+from barwatch.cli.common import ConfigOption, JsonOption, StateOption, load_settings, printable
+from barwatch_connectors.errors import UsageError
+
+
+def history(
+    symbol: Annotated[str, typer.Argument(metavar="SYMBOL")],
+    state: StateOption = None,
+    as_json: JsonOption = False,
+    as_csv: Annotated[bool, typer.Option("--csv", help="Print CSV.")] = False,
+    config: ConfigOption = None,
+) -> None:
+    """Show a symbol's incidents, oldest first."""
+    from barwatch.cli.day_text import incident_lines
+    from barwatch.service.markets.recipe import Recipe
+    from barwatch.service.state.status import no_such_symbols
+    from barwatch.views.ledger import AFTER_ALL
+    from barwatch.views.reader import Reader
+    from barwatch.views.spreadsheet import incidents_csv
+
+    if as_json and as_csv:
+        raise UsageError("--json cannot go with --csv")
+    settings = load_settings(config, state=state)
+    with closing(Reader(settings.state, Recipe.of(settings))) as reader:
+        if symbol not in reader.search(symbol, 100):
+            raise no_such_symbols(reader.store, [symbol])
+        list(reader.fill_in_history())
+        incidents = reader.incidents("", AFTER_ALL, None, symbol=symbol)[::-1]
+    if as_json:
+        print(msgspec.json.format(msgspec.json.encode(incidents)).decode())
+    elif as_csv:
+        print(incidents_csv(incidents), end="")
+    else:
+        lines = [*incident_lines(incidents)] or [f"{symbol} has had no incident."]
+        print(*map(printable, lines), sep="\n")

@@ -1,0 +1,44 @@
+"""`barwatch today`."""
+
+import datetime
+from contextlib import closing
+from typing import Annotated
+
+import msgspec
+import typer
+
+from barwatch.cli.common import ConfigOption, JsonOption, StateOption, load_settings, printable
+from barwatch_connectors.errors import BarwatchError
+
+
+def today(
+    date: Annotated[
+        datetime.datetime | None,
+        typer.Option(
+            formats=["%Y-%m-%d"],
+            metavar="YYYY-MM-DD",
+            help="Another day.",
+            show_default="the newest",
+        ),
+    ] = None,
+    market: Annotated[str | None, typer.Option(metavar="NAME", help="Only this market.")] = None,
+    state: StateOption = None,
+    as_json: JsonOption = False,
+    config: ConfigOption = None,
+) -> None:
+    """Show the newest day's brief, its incidents and tomorrow's risks."""
+    from barwatch.cli.day_text import day_lines
+    from barwatch.service.markets.recipe import Recipe
+    from barwatch.views.reader import Reader
+
+    settings, wanted = load_settings(config, state=state), date.date().isoformat() if date else None
+    with closing(Reader(settings.state, Recipe.of(settings))) as reader:
+        if not (day := reader.day(wanted, market)):
+            list(reader.fill_in_history())
+            day = reader.day(wanted, market)
+        if day is None:
+            raise BarwatchError(reader.why_no_day(wanted, market))
+    if as_json:
+        print(msgspec.json.format(msgspec.json.encode(day)).decode())
+    else:
+        print(*map(printable, day_lines(day)), sep="\n")

@@ -1,0 +1,40 @@
+"""Lay out a day, and lists of incidents, for a terminal."""
+
+from collections.abc import Iterable, Iterator
+
+from barwatch.engine.events import Brief, Incident
+from barwatch.evaluation.tables import Table, counted, text_of, wrapped
+from barwatch.views.shapes import Day
+
+_LISTED = 20
+
+
+def incident_lines(incidents: Iterable[Incident]) -> Iterator[str]:
+    for incident in incidents:
+        yield from wrapped(incident.message, f"  {incident.severity:<9}")
+
+
+def day_lines(day: Day) -> Iterator[str]:
+    for number, brief in enumerate(day.briefs):
+        yield from [""] * (number > 0) + wrapped(brief.message)
+        if incidents := [one for one in day.incidents if one.market == brief.market]:
+            yield from ("", "Incidents", *incident_lines(incidents[:_LISTED]))
+        if (more := len(incidents) - _LISTED) > 0:
+            yield f"  and {counted(more, 'more incident')}, which --json lists"
+        yield from text_of([_risks(brief)] if brief.risks else [])
+
+
+def _risks(brief: Brief) -> Table:
+    rows = [
+        (
+            risk.symbol,
+            f"{risk.p_large_move:.0%}",
+            f"{risk.large_move_percent:.1f}%",
+            f"{risk.value_at_risk_percent:.1f}%",
+            "due" * risk.reports,
+        )
+        for risk in brief.risks
+    ]
+    earnings = "earnings" * any(risk.reports for risk in brief.risks)
+    columns = "symbol", "chance", "of a move beyond", "1% chance of losing", earnings
+    return Table("Most at risk in the next session", columns, rows)

@@ -1,0 +1,33 @@
+"""The settings that the daemon's figures rest on, stored so that a reader gets the same ones."""
+
+from contextlib import suppress
+
+from barwatch.engine.market.options import MarketOptions
+from barwatch.engine.market.policy import Policy
+from barwatch.models.options import ModelOptions
+from barwatch.service.settings import Settings
+from barwatch_connectors.store import MARKETS, Store
+
+RECIPE = MARKETS, "settings"
+
+
+class Recipe(MarketOptions, ModelOptions):
+    watch_list: tuple[str, ...] = ()
+
+    @classmethod
+    def of(cls, settings: Settings) -> "Recipe":
+        chosen = settings.model_fields_set & cls.model_fields.keys()
+        return cls(**{name: getattr(settings, name) for name in chosen})
+
+    @classmethod
+    def stored_in(cls, store: Store) -> "Recipe | None":
+        with suppress(ValueError):
+            return cls.model_validate_json(store.get(*RECIPE) or b"")
+        return None
+
+    def encode(self) -> bytes:
+        """What a rule leaves unsaid must stay so, since the watch list lowers only that."""
+        return self.model_dump_json(exclude_unset=True).encode()
+
+    def policy(self) -> Policy:
+        return Policy(self, self.watch_list, self.warn_large_move)

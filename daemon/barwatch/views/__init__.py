@@ -1,0 +1,1 @@
+"""Answer questions about a state folder without writing to it, for the page and the terminal."""

@@ -1,0 +1,146 @@
+"""Run the engine over a data frame, and give frames back."""
+
+import warnings
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any
+
+import msgspec
+import narwhals as nw
+import numpy as np
+
+from barwatch.engine.events import DataIssue, Event, Quantiles
+from barwatch.engine.market.history import histories_of
+from barwatch.engine.symbol.schedule import brought_up_to_date
+from barwatch.engine.symbol.watch import Watch
+from barwatch.evaluation.files import read_earnings
+from barwatch.service.markets.recipe import Recipe
+from barwatch.service.settings import Settings
+from barwatch_connectors.bar import BarArray
+from barwatch_connectors.files.histories import read_histories
+
+_QUANTILES = {f"quantile_{f.encode_name}": f.name for f in msgspec.structs.fields(Quantiles)}
+
+
+def _named(texts: str, figures: str = "", flags: str = "") -> dict[str, type]:
+    kinds = (texts, str), (figures, float), (flags, bool)
+    return {name: kind for names, kind in kinds for name in names.split()}
+
+
+_COLUMNS = {
+    "forecast": _named(
+        "symbol date",
+        "close expected_close expected_close_2 score_band_low score_band_high p_wavelet_outlier "
+        f"p_large_move large_move_percent volatility shortfall {' '.join(_QUANTILES)}",
+        "early",
+    ),
+    "outlier": _named(
+        "symbol date detector severity suspect message",
+        "statistic threshold change_percent",
+        "echo",
+    ),
+    "incident": _named(
+        "symbol date market kind severity cause message", "change_percent own_percent volume_ratio"
+    ),
+    "brief": _named("date market message", "change_percent"),
+    "data_issue": _named("symbol date reason message"),
+}
+
+
+@dataclass(frozen=True)
+class Scan:
+    """Frames of the caller's own library. docs/python.md gives their columns."""
+
+    forecasts: Any
+    outliers: Any
+    incidents: Any
+    briefs: Any
+    issues: Any
+
+
+def scan(frame: Any, **settings: Any) -> Scan:
+    """Return what the daemon would say of a frame of daily bars, long or wide.
+
+    `settings` are those of the daemon; the environment plays no part. Raises ValueError for a bad
+    one, or if the frame gives no bars.
+    """
+    options, table = Settings(**settings), _flat(frame)
+    histories, issues = _bars_in(table, options)
+    found: dict[str, list[Any]] = {kind: [] for kind in _COLUMNS} | {"data_issue": issues}
+    for event in _events(histories, options):
+        found.get(event.type().removeprefix("barwatch."), []).append(event.data)
+    found["incident"].sort(key=lambda incident: incident.date)
+    return Scan(*(_frame(found[kind], columns, table) for kind, columns in _COLUMNS.items()))
+
+
+def _flat(frame: Any) -> nw.DataFrame[Any]:
+    """Make columns of pandas' index, and one name of each two-level one, as Parquet has them."""
+    if hasattr(frame, "to_frame"):
+        frame = frame.to_frame()
+    if nw.dependencies.is_pandas_like_dataframe(frame):
+        is_numbered = frame.index.names == [None] and frame.index.dtype.kind in "iu"
+        frame = frame.set_axis([_one_name(name) for name in frame.columns], axis=1)
+        is_repeated = any(name in frame.columns for name in frame.index.names)
+        frame = frame.reset_index(drop=is_numbered or is_repeated)
+    table = nw.from_native(frame)
+    return table.collect() if isinstance(table, nw.LazyFrame) else table
+
+
+def _one_name(name: object) -> str:
+    parts = [str(part) for part in name if part != ""] if isinstance(name, tuple) else [str(name)]
+    return parts[0] if len(parts) == 1 else str(tuple(parts))
+
+
+def _bars_in(table: nw.DataFrame[Any], options: Settings) -> tuple[dict[str, BarArray], list[Any]]:
+    """Go through a file, so that a frame is understood exactly as `barwatch read` would."""
+    nested = [name for name, kind in table.schema.items() if kind.is_nested()]
+    with TemporaryDirectory(prefix="barwatch-") as scratch:
+        table.drop(nested).write_csv(path := Path(scratch, "frame.csv"))
+        histories, issues = read_histories([str(path)], options)
+    if not histories:
+        raise ValueError(
+            f"the frame gives no bars: {issues[0].message if issues else 'it is empty'}"
+        )
+    return histories, [DataIssue(i.symbol, i.date, i.reason, "", i.message) for i in issues]
+
+
+def _events(histories: dict[str, BarArray], options: Settings) -> Iterator[Event]:
+    calendar = read_earnings(options.earnings, options, warnings.warn) if options.earnings else {}
+    readings = {}
+    for symbol, bars in histories.items():
+        watch = Watch(symbol, options)
+        if reports := calendar.get(symbol):
+            watch.schedule = brought_up_to_date(watch.schedule, reports, watch.last_day, bars)
+        yield from watch.advance(bars)
+        readings[symbol] = watch.recorder.take()
+    for history in histories_of(readings, Recipe.of(options).policy()):
+        for account in history.accounts(history.course.days.tolist()):
+            yield from account.incidents
+            yield account.brief
+
+
+def _cells(items: list[Any], name: str) -> list[Any]:
+    if name in _QUANTILES:
+        return [getattr(item.risk.quantiles, _QUANTILES[name]) for item in items]
+    if name in ("volatility", "shortfall", "early"):
+        return [getattr(item.risk, name) for item in items]
+    if name.startswith("score_band"):
+        return [item.score_band and item.score_band[name.endswith("high")] for item in items]
+    return [getattr(item, name) for item in items]
+
+
+def _frame(items: list[Any], columns: dict[str, type], like: nw.DataFrame[Any]) -> Any:
+    backend, series = like.implementation, {}
+    for name, kind in columns.items():
+        cells = _cells(items, name)
+        if name == "date":
+            dates = nw.new_series(name, np.array(cells, "datetime64[us]"), backend=backend)
+            series[name] = dates if backend.is_pandas_like() else dates.cast(nw.Date)
+        elif kind is str and backend.is_pandas_like():  # where a cast would spell out None
+            series[name] = nw.new_series(name, np.array(cells, object), backend=backend)
+        else:
+            dtype: Any = {str: nw.String, float: nw.Float64, bool: nw.Boolean}[kind]
+            series[name] = nw.new_series(name, cells, dtype, backend=backend)
+    return nw.from_dict(series, backend=backend).to_native()

@@ -1,0 +1,183 @@
+"""One state folder, as the page and the terminal see it."""
+
+import datetime
+import threading
+from bisect import bisect_left, bisect_right
+from collections.abc import Iterator
+from contextlib import ExitStack, closing, contextmanager
+from functools import lru_cache
+from itertools import islice
+from operator import attrgetter
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any
+
+from barwatch.service.markets.recipe import RECIPE, Recipe
+from barwatch.service.state.records import EARNINGS, REVISIONS, SUMMARY, Archive
+from barwatch.service.state.status import similar_symbols, status_of
+from barwatch.views.ledger import AFTER_ALL, Ledger
+from barwatch.views.moves import MarketMoves
+from barwatch.views.records import records_of
+from barwatch.views.replay import Replay, replay
+from barwatch.views.shapes import Day, KnownIncident, Moves, Overview, Symbol
+from barwatch.views.untold import replay_untold
+from barwatch_connectors.bar import day_of
+from barwatch_connectors.store import Store
+
+_STALE_DAYS = 5  # longer than a long weekend
+_KEPT_SYMBOLS, _KEPT_DAYS = 16, 8
+
+
+class Reader:
+    """Any thread may ask. `fallback` serves for a state that does not hold its own settings."""
+
+    def __init__(self, folder: Path, fallback: Recipe) -> None:
+        with ExitStack() as cleanup:
+            self.store = cleanup.enter_context(closing(Store(folder, read_only=True)))
+            scratch = Path(cleanup.enter_context(TemporaryDirectory(prefix="barwatch-")))
+            self._replayed = cleanup.enter_context(closing(Store(scratch)))
+            reading = cleanup.enter_context(closing(Store(scratch, read_only=True)))
+            self._cleanup = cleanup.pop_all()
+        self._ledger, self._fallback = Ledger(self.store, reading), fallback
+        self._index_lock, self._engine_lock = threading.RLock(), threading.Lock()
+        self._version, self._symbols = -1, list[str]()
+        self._stored_recipe: bytes | None = None
+        self._recipe, self._policy = fallback, fallback.policy()
+        self._market: tuple[object, MarketMoves] | None = None
+        self._replayed_for: object = None
+        self._replay = lru_cache(_KEPT_SYMBOLS)(self._replay_now)
+        self._moves = lru_cache(_KEPT_DAYS)(self._moves_now)
+
+    def close(self) -> None:
+        self._cleanup.close()
+
+    @contextmanager
+    def _fresh(self) -> Iterator[Ledger]:
+        with self._index_lock:
+            if (version := self.store.version()) != self._version:
+                self._symbols, stored = self.store.holders(SUMMARY), self.store.get(*RECIPE)
+                if stored != self._stored_recipe:
+                    self._recipe = Recipe.stored_in(self.store) or self._fallback
+                    self._policy, self._stored_recipe = self._recipe.policy(), stored
+                self._version = version
+            self._ledger.refresh()
+            yield self._ledger
+
+    def fill_in_history(self) -> Iterator[None]:
+        """Work out the untold days, pausing between steps, unless nothing has changed them."""
+        with self._fresh() as ledger:
+            basis = self._symbols, self._stored_recipe, ledger.markets
+            known = {market: ledger.known_symbols(market) for market in ledger.markets}
+        # Only a daemon that stores its settings has stored readings.
+        if basis != self._replayed_for and self._stored_recipe:
+            yield from replay_untold(self.store, self._replayed, self._policy, known)
+            self._replayed_for = basis
+
+    def overview(self) -> Overview:
+        with self._fresh() as ledger:
+            latest, count = ledger.nearest(AFTER_ALL, None), len(self._symbols)
+            stamp = f"{ledger.stamp:x}.{count}"
+        if not count:
+            advice = (
+                "No bars are stored yet. Give `barwatch run` a folder of bars, or publish some."
+            )
+            return Overview("empty", advice, None, 0, stamp)
+        if not latest:
+            advice = "No day has settled yet. Keep `barwatch run` going until it has caught up."
+            return Overview("loading", advice, None, count, stamp)
+        today = datetime.datetime.now(datetime.UTC).date()
+        if (today - datetime.date.fromisoformat(latest)).days > _STALE_DAYS:
+            advice = (
+                f"The newest close is of {latest}. If there should be later ones, check that "
+                "`barwatch run` is running and that its feed delivers."
+            )
+            return Overview("stale", advice, latest, count, stamp)
+        return Overview("current", None, latest, count, stamp)
+
+    def search(self, text: str, limit: int) -> list[str]:
+        with self._fresh():
+            symbols = self._symbols
+        return similar_symbols(text, symbols, limit)
+
+    def market_of(self, symbol: str) -> str:
+        return self._policy.market_of(symbol)
+
+    def day(self, date: str | None, market: str | None) -> Day | None:
+        with self._fresh() as ledger:
+            return ledger.day(date, market)
+
+    def nearest_day(self, date: str, market: str | None) -> str | None:
+        with self._fresh() as ledger:
+            return ledger.nearest(date, market) or ledger.nearest(date, market, later=True)
+
+    def why_no_day(self, date: str | None, market: str | None) -> str:
+        if not (overview := self.overview()).latest:
+            return str(overview.advice)
+        if nearest := self.nearest_day(date or AFTER_ALL, market):
+            return f"There is no close of {date}; the nearest is of {nearest}."
+        return f"There is no market {market}; the markets are {', '.join(self._ledger.markets)}."
+
+    def incidents(
+        self, first: str, last: str, limit: int | None, skip: int = 0, **wanted: Any
+    ) -> list[KnownIncident]:
+        """Return the newest first, less the first few of the last day."""
+        with self._fresh() as ledger:
+            found = ledger.incidents(first, last, **wanted)
+            kept = (one for n, one in enumerate(found) if n >= skip or one.date != last)
+            return list(islice(kept, limit))
+
+    def moves(self, date: str, market: str) -> Moves | None:
+        with self._fresh() as ledger:
+            basis = ledger.stamp, len(self._symbols), self._stored_recipe
+        with self._engine_lock:
+            return self._moves(date, market, basis)
+
+    def _moves_now(self, date: str, market: str, basis: object) -> Moves | None:
+        with self._fresh() as ledger:
+            if not (told := ledger.told(date, market)):
+                return None
+        if not self._market or self._market[0] != (market, basis):
+            self._market = (
+                (market, basis),
+                MarketMoves(self.store, market, self._policy, self._symbols),
+            )
+        day = day_of(datetime.date.fromisoformat(date))
+        return Moves(date, market, self._market[1].on(day, told.backdrop))
+
+    def symbol(self, symbol: str, first: str, last: str, limit: int) -> Symbol | None:
+        """Return the newest `limit` bars between two dates, and all that belongs with them."""
+        if not (status := status_of(self.store, symbol)):
+            return None
+        with self._fresh():
+            basis = (
+                self._stored_recipe,
+                *(self.store.get(symbol, n) for n in (SUMMARY, REVISIONS, EARNINGS)),
+            )
+        with self._engine_lock:
+            whole = self._replay(symbol, basis)
+        if not whole.bars:
+            return None
+        if len(bars := _between(whole.bars, first, last)) > limit:
+            bars, first = bars[-limit:], bars[-limit].date
+        return Symbol(
+            symbol,
+            self.market_of(symbol),
+            whole.bars[0].date,
+            whole.bars[-1].date,
+            status.warming_up,
+            whole.score_threshold,
+            bars,
+            _between(whole.forecasts, first, last),
+            _between(whole.outliers, first, last),
+            self.incidents(first, last, None, symbol=symbol)[::-1],
+            status.price_models,
+            list(records_of(status, 1 - self._recipe.score_alpha)),
+        )
+
+    def _replay_now(self, symbol: str, basis: object) -> Replay:
+        return replay(Archive(symbol, self.store), self._recipe)
+
+
+def _between(items: list[Any], first: str, last: str) -> list[Any]:
+    date = attrgetter("date")
+    return items[bisect_left(items, first, key=date) : bisect_right(items, last, key=date)]

@@ -1,0 +1,121 @@
+"""What the answers hold. The API's description is generated from these types."""
+
+from typing import Literal
+
+from msgspec import Struct
+
+from barwatch.engine.events import Brief, Cause, Date, Forecast, Incident, Outlier, ReportTime
+from barwatch.service.state.status import PriceStatus
+
+
+class KnownIncident(Incident, frozen=True, kw_only=True):
+    """An incident that still stands."""
+
+    id: str
+    revision: int
+    sent: bool
+    """It went to subscribers. Otherwise it was too old for that, or is worked out from history."""
+
+
+class Day(Struct, frozen=True):
+    """One day of every market, or of the one that was asked for."""
+
+    date: Date
+    previous: Date | None
+    next: Date | None
+    markets: list[str]
+    sent: bool
+    brief: Brief
+    """That of the market with the most symbols."""
+    briefs: list[Brief]
+    incidents: list[KnownIncident]
+
+
+class Move(Struct, frozen=True, gc=False):
+    """One symbol's day beside its market's, and its risk for the next."""
+
+    symbol: str
+    change_percent: float
+    own_percent: float
+    times_usual: float | None
+    p_large_move: float | None
+    large_move_percent: float | None
+    value_at_risk_percent: float | None
+    reports: ReportTime | None
+
+
+class Moves(Struct, frozen=True):
+    """Every symbol that traded on a day, from the worst own move to the best."""
+
+    date: Date
+    market: str
+    moves: list[Move]
+
+
+class Incidents(Struct, frozen=True):
+    """The newest first."""
+
+    incidents: list[KnownIncident]
+    next: str | None = None
+
+
+class Bar(Struct, frozen=True, gc=False):
+    """A stored bar, the band that was forecast for its close, and what the models found."""
+
+    date: Date
+    open: float | None
+    high: float | None
+    low: float | None
+    close: float
+    volume: float | None
+    change_percent: float | None
+    band_low: float | None
+    band_high: float | None
+    score_test: float | None
+    wavelet: float | None
+    cause: Cause | None
+
+
+class Record(Struct, frozen=True):
+    """How one model has done."""
+
+    model: str
+    verdict: Literal["better", "worse", "as good", "calibrated", "not calibrated", "too early"]
+    message: str
+
+
+class Symbol(Struct, frozen=True):
+    """One symbol's history, oldest first."""
+
+    symbol: str
+    market: str
+    first_date: Date
+    last_date: Date
+    warming_up: list[str]
+    score_threshold: float
+    bars: list[Bar]
+    forecasts: list[Forecast]
+    outliers: list[Outlier]
+    incidents: list[KnownIncident]
+    price_forecasts: dict[str, PriceStatus]
+    records: list[Record]
+    next: str | None = None
+
+
+class Name(Struct, frozen=True, gc=False):
+    symbol: str
+    market: str
+
+
+class Names(Struct, frozen=True):
+    symbols: list[Name]
+
+
+class Overview(Struct, frozen=True):
+    """`stamp` changes whenever a day is told or corrected."""
+
+    state: Literal["empty", "loading", "stale", "current"]
+    advice: str | None
+    latest: Date | None
+    symbols: int
+    stamp: str

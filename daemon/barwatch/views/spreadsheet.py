@@ -1,0 +1,36 @@
+"""Rows as CSV, in which text stays text."""
+
+import csv
+import io
+from collections.abc import Iterable, Sequence
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from barwatch.views.shapes import Bar, KnownIncident
+
+_FORMULA_STARTS = "=", "+", "-", "@", "\t", "\r"
+_INCIDENT_COLUMNS = (
+    *("date", "market", "symbol", "kind", "severity", "change_percent", "own_percent"),
+    *("volume_ratio", "cause", "sent", "message"),
+)
+
+
+def as_text(cell: object) -> object:
+    """A spreadsheet takes what follows an apostrophe as text; so does barwatch."""
+    return f"'{cell}" if isinstance(cell, str) and cell.startswith(_FORMULA_STARTS) else cell
+
+
+def incidents_csv(incidents: Iterable["KnownIncident"]) -> str:
+    rows = ([getattr(one, name) for name in _INCIDENT_COLUMNS] for one in incidents)
+    return _csv(_INCIDENT_COLUMNS, rows)
+
+
+def bars_csv(symbol: str, bars: Sequence["Bar"]) -> str:
+    names = bars[0].__struct_fields__ if bars else ()
+    return _csv(("symbol", *names), ([symbol, *(getattr(b, n) for n in names)] for b in bars))
+
+
+def _csv(names: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
+    text = io.StringIO()
+    csv.writer(text, lineterminator="\n").writerows([names, *(map(as_text, row) for row in rows)])
+    return text.getvalue()

@@ -1,0 +1,83 @@
+"""Work out the days that the daemon never told of in full.
+
+Those are the days from before an upgrade, and the past of symbols that were added later.
+"""
+
+from collections import Counter, defaultdict
+from collections.abc import Iterator
+from functools import partial
+
+import msgspec
+import numpy as np
+
+from barwatch.engine import readings as reading
+from barwatch.engine.market.amendments import Told
+from barwatch.engine.market.history import History
+from barwatch.engine.market.policy import Policy
+from barwatch.service.markets.journal import Journal
+from barwatch.service.state.records import FIRST_DAY, INHERITED
+from barwatch.views.ledger import Key
+from barwatch_connectors.bar import iso_date
+from barwatch_connectors.store import MARKETS, Change, Store
+
+_DAYS_A_COMMIT = 250
+
+
+def replay_untold(
+    store: Store, replayed: Store, policy: Policy, known: dict[str, dict[str, int]]
+) -> Iterator[None]:
+    """Fill `replayed` with records like the journal's, pausing between steps.
+
+    `known` has each market's told dates, and how many symbols each was told with.
+    """
+    members, periods = defaultdict[str, set[str]](set), defaultdict[str, set[int]](set)
+    for period, symbol in store.reading_keys():
+        members[market := policy.market_of(symbol)].add(symbol)
+        if period != INHERITED:
+            periods[market].add(period)
+    outdated = {(MARKETS, name) for name in replayed.names(MARKETS)}
+    for market, symbols in members.items():
+        journal, counts = Journal(market, store), known.get(market, {})
+        inherited = map(int, store.readings(INHERITED, symbols).values())
+        last = max([FIRST_DAY, *inherited]) if not journal.head else journal.head.open_days[-1]
+        days: list[int] = []
+        for period in sorted(periods[market]):
+            traded = _traded(store.readings(period, symbols))
+            days += (
+                d for d in sorted(traded) if d <= last and traded[d] > counts.get(iso_date(d), 0)
+            )
+            yield
+        if not days:
+            continue
+        history = History(market, policy, partial(store.readings, symbols=symbols))
+        for period in periods[market]:
+            history.rework(period)
+            yield
+        for start in range(0, len(days), _DAYS_A_COMMIT):
+            change = Change(
+                dict(_records(history, journal, days[start : start + _DAYS_A_COMMIT], counts))
+            )
+            replayed.commit(change)
+            outdated -= change.records.keys()
+            yield
+    replayed.commit(Change(dict.fromkeys(outdated)))
+
+
+def _traded(readings: dict[str, bytes]) -> Counter[int]:
+    *_, rows = reading.decode(readings)
+    days, counts = np.unique(
+        rows[~np.isnan(rows[:, reading.RETURN]), reading.DAY], return_counts=True
+    )
+    return Counter(dict(zip(days.astype(int).tolist(), counts.tolist(), strict=True)))
+
+
+def _records(
+    history: History, journal: Journal, days: list[int], told_dates: dict[str, int]
+) -> Iterator[tuple[tuple[str, str], bytes]]:
+    for account in history.accounts(sorted({*days} & {*history.course.days.tolist()})):
+        date = iso_date(account.day)
+        told = journal.told(account.day).incidents if date in told_dates else []
+        spoken_of = {event.data.symbol for event in told}
+        incidents = [event for event in account.incidents if event.data.symbol not in spoken_of]
+        record = Told(account.backdrop, incidents, account.brief, announced=False)
+        yield (MARKETS, Key(date, history.name, True).name), msgspec.msgpack.encode(record)

@@ -1,0 +1,1 @@
+"""`barwatch serve`: a read-only API, and the pages on top of it."""

@@ -1,0 +1,173 @@
+"""The routes under /api/v1."""
+
+import datetime
+from typing import Annotated, Any, Literal, TypeAlias
+from urllib.parse import quote
+
+import msgspec
+from fastapi import APIRouter, Depends, HTTPException, Path, Query, Request, Response
+from msgspec.structs import replace
+from pydantic import BeforeValidator
+
+from barwatch.views import shapes
+from barwatch.views.ledger import AFTER_ALL
+from barwatch.views.reader import Reader
+from barwatch.views.spreadsheet import bars_csv, incidents_csv
+from barwatch_connectors.sink import Severity
+
+MOST_BARS, MOST_INCIDENTS, MOST_NAMES = 10_000, 1000, 10_000
+ANSWERS = shapes.Overview, shapes.Day, shapes.Moves, shapes.Names, shapes.Symbol, shapes.Incidents
+
+router = APIRouter(prefix="/api/v1")
+
+
+def _reader(request: Request) -> Reader:
+    reader: Reader = request.app.state.source.reader()
+    return reader
+
+
+def _blank_as_none(value: object) -> object:
+    return value or None
+
+
+State: TypeAlias = Annotated[Reader, Depends(_reader)]
+_Date: TypeAlias = Annotated[datetime.date | None, BeforeValidator(_blank_as_none)]
+First: TypeAlias = Annotated[_Date, Query(alias="from", description="The first day to include.")]
+Last: TypeAlias = Annotated[_Date, Query(alias="to", description="The last day to include.")]
+Name: TypeAlias = Annotated[str | None, Query(max_length=200)]
+DayName: TypeAlias = Annotated[
+    str, Path(pattern=r"^(latest|[0-9]{4}-[0-9]{2}-[0-9]{2})$", description="A date, or `latest`.")
+]
+Form: TypeAlias = Annotated[Literal["json", "csv"], Query(alias="format")]
+
+
+def _answers(shape: type, *, also_csv: bool = False) -> dict[str, Any]:
+    content: dict[str, Any] = {"text/csv": {}} if also_csv else {}
+    content["application/json"] = {"schema": {"$ref": f"#/components/schemas/{shape.__name__}"}}
+    others = {404: "There is no such day or symbol.", 503: "There is no state to read yet."}
+    described = {status: {"description": text} for status, text in others.items()}
+    return {"response_class": Response, "responses": {200: {"content": content}, **described}}
+
+
+def _json(answer: msgspec.Struct, following: str | None = None) -> Response:
+    return Response(msgspec.json.encode(answer), 200, _link(following), "application/json")
+
+
+def _csv(text: str, name: str, following: str | None) -> Response:
+    saved = {"Content-Disposition": f"attachment; filename*=UTF-8''{quote(name, safe='')}.csv"}
+    return Response(text, 200, saved | _link(following), "text/csv")
+
+
+def _link(following: str | None) -> dict[str, str]:
+    return {"Link": f'<{following}>; rel="next"'} if following else {}
+
+
+def _next_page(request: Request, **changed: object) -> str:
+    query = request.url.include_query_params(**changed).query
+    return f"{quote(request.scope['path'])}?{query}"
+
+
+def _span(first: datetime.date | None, last: datetime.date | None) -> tuple[str, str]:
+    return first.isoformat() if first else "", last.isoformat() if last else AFTER_ALL
+
+
+def find_day(reader: Reader, date: str | None, market: str | None) -> shapes.Day:
+    date, market = None if date == "latest" else date, market or None
+    if (found := reader.day(date, market)) is None:
+        raise HTTPException(404, reader.why_no_day(date, market))
+    return found
+
+
+def find_moves(reader: Reader, date: str, market: str | None) -> shapes.Moves:
+    brief = find_day(reader, date, market).brief
+    return reader.moves(brief.date, brief.market) or shapes.Moves(brief.date, brief.market, [])
+
+
+def find_symbol(reader: Reader, name: str, first: str, last: str, limit: int) -> shapes.Symbol:
+    if (found := reader.symbol(name, first, last, limit)) is None:
+        hint = "".join(f"; did you mean {alike}?" for alike in reader.search(name[:200], 1))
+        raise HTTPException(404, f"There are no bars of {name[:200]}{hint or '.'}")
+    return found
+
+
+@router.get("/overview", **_answers(shapes.Overview))
+def overview(request: Request) -> Response:
+    """Whether there is anything to show, and how new it is."""
+    return _json(request.app.state.source.overview())
+
+
+@router.get("/days/{date}", **_answers(shapes.Day))
+def day(reader: State, date: DayName, market: Name = None) -> Response:
+    """The brief and the incidents of one day."""
+    return _json(find_day(reader, date, market))
+
+
+@router.get("/days/{date}/moves", **_answers(shapes.Moves))
+def moves(reader: State, date: DayName, market: Name = None) -> Response:
+    """Each symbol's own move on one day, and its risk for the next."""
+    return _json(find_moves(reader, date, market))
+
+
+@router.get("/symbols", **_answers(shapes.Names))
+def symbols(
+    reader: State, q: Name = None, limit: Annotated[int, Query(ge=1, le=MOST_NAMES)] = 100
+) -> Response:
+    """The symbols that are like `q`, the likeliest first."""
+    return _json(
+        shapes.Names([shapes.Name(s, reader.market_of(s)) for s in reader.search(q or "", limit)])
+    )
+
+
+@router.get("/symbols/{symbol:path}", **_answers(shapes.Symbol, also_csv=True))
+def symbol(
+    request: Request,
+    reader: State,
+    symbol: str,
+    first: First = None,
+    last: Last = None,
+    limit: Annotated[int, Query(ge=1, le=MOST_BARS)] = MOST_BARS,
+    form: Form = "json",
+) -> Response:
+    """The newest bars of a span, with forecasts and incidents. `next` leads to earlier ones."""
+    span, following = _span(first, last), None
+    found = find_symbol(reader, symbol, *span, limit)
+    if len(found.bars) == limit and found.bars[0].date > max(found.first_date, span[0]):
+        day_before = datetime.date.fromisoformat(found.bars[0].date) - datetime.timedelta(1)
+        following = _next_page(request, to=day_before)
+    if form == "csv":
+        return _csv(bars_csv(symbol, found.bars), symbol, following)
+    return _json(replace(found, next=following), following)
+
+
+@router.get("/incidents", **_answers(shapes.Incidents, also_csv=True))
+def incidents(
+    request: Request,
+    reader: State,
+    symbol: Name = None,
+    market: Name = None,
+    first: First = None,
+    last: Last = None,
+    severity: Annotated[
+        Severity | Literal[""], Query(description="The least severity to include.")
+    ] = "info",
+    limit: Annotated[int, Query(ge=1, le=MOST_INCIDENTS)] = 100,
+    skip: Annotated[
+        int, Query(ge=0, le=1_000_000, description="How many of the day `to` to leave out.")
+    ] = 0,
+    form: Form = "json",
+) -> Response:
+    """Incidents, the newest first. `next` leads to the following page."""
+    span, following = _span(first, last), None
+    wanted: dict[str, Any] = {
+        "symbol": symbol or None,
+        "market": market or None,
+        "severity": severity or "info",
+    }
+    found = reader.incidents(span[0], span[1], limit + 1, skip, **wanted)
+    if len(found) > limit:
+        date = found.pop().date
+        seen = sum(one.date == date for one in found) + skip * (date == span[1])
+        following = _next_page(request, to=date, skip=seen)
+    if form == "csv":
+        return _csv(incidents_csv(found), "incidents", following)
+    return _json(shapes.Incidents(found, following), following)

@@ -1,0 +1,134 @@
+"""The pages. They are rendered here, and scripts only add the chart and keep them up to date."""
+
+import datetime
+from typing import Annotated, Any
+from urllib.parse import quote
+
+import jinja2
+from fastapi import APIRouter, Query, Request, Response
+from fastapi.responses import HTMLResponse, RedirectResponse
+from markupsafe import Markup, escape
+
+from barwatch.engine.market.words import percent, sentence, the_market
+from barwatch.service.links import day_path, symbol_path
+from barwatch.views.ledger import AFTER_ALL
+from barwatch.views.shapes import Move
+from barwatch.web.api import MOST_BARS, DayName, Name, State, find_day, find_moves, find_symbol
+
+_SHADES = 0.75, 1.5, 2.5, 4  # times the symbol's usual own move
+_RISKIEST, _FOUND = 10, 200
+
+router = APIRouter(include_in_schema=False)
+
+
+def _signed(change: float | None) -> str:
+    return (
+        "–"
+        if change is None
+        else f"{round(change, 1) + 0:+,.1f}%".replace("-", "−").replace("+0.0", "0.0")
+    )
+
+
+def _price(figure: float | None) -> str:
+    return (
+        "–" if figure is None else f"{figure:,.2f}" if 10 <= abs(figure) < 1e9 else f"{figure:.5g}"
+    )
+
+
+def _shade(move: Move) -> str:
+    size = abs(move.own_percent) / 1.5 if move.times_usual is None else move.times_usual
+    return f"{'up' if move.own_percent > 0 else 'down'}{sum(size >= shade for shade in _SHADES)}"
+
+
+def _in_words(date: str) -> str:
+    day = datetime.date.fromisoformat(date)
+    return f"{day:%A} {day.day} {day:%B %Y}"
+
+
+def _with_code(text: str) -> Markup:
+    parts = enumerate(text.split("`"))
+    return Markup().join(
+        Markup("<code>{}</code>").format(p) if n % 2 else escape(p) for n, p in parts
+    )
+
+
+_templates = jinja2.Environment(
+    loader=jinja2.PackageLoader("barwatch.web"),
+    autoescape=True,
+    trim_blocks=True,
+    lstrip_blocks=True,
+    undefined=jinja2.StrictUndefined,
+)
+_templates.filters |= {
+    "signed": _signed,
+    "price": _price,
+    "shade": _shade,
+    "in_words": _in_words,
+    "with_code": _with_code,
+    "commas": "{:,}".format,
+    "chance": "{:.0%}".format,
+    "loss": lambda log_return: f"{-percent(log_return / 100):.1f}%",
+    "market_name": lambda market: sentence(the_market(market)),
+    "segment": lambda text: quote(text, safe=""),
+}
+_templates.globals |= {"day_path": day_path, "symbol_path": symbol_path}
+
+
+def render(request: Request, template: str, status: int = 200, **values: Any) -> Response:
+    """Links are relative, so that a proxy may serve the pages under any path."""
+    root = "../" * (request.scope["raw_path"].count(b"/") - 1) or "./"
+    values = {"overview": None, "is_past": False} | values
+    page = _templates.get_template(f"{template}.html").render(root=root, **values)
+    return HTMLResponse(page.encode(errors="replace"), status)
+
+
+@router.get("/")
+def day(
+    request: Request,
+    date: Annotated[str, Query(pattern=r"^([0-9]{4}-[0-9]{2}-[0-9]{2})?$")] = "",
+    market: Name = None,
+) -> Response:
+    # The overview is taken first, so that a close which lands in between is fetched again.
+    overview = request.app.state.source.overview()
+    if not overview.latest:
+        return render(request, "notice", overview=overview, title="Nothing to show yet")
+    reader, market = request.app.state.source.reader(), market or None
+    if date and not reader.day(date, market) and (nearest := reader.nearest_day(date, market)):
+        passed_over, date = date, nearest
+    else:
+        passed_over = None
+    brief = find_day(reader, date or None, market).brief
+    found = find_day(reader, brief.date, brief.market)
+    values = {"day": found, "passed_over": passed_over, "is_past": bool(found.next)}
+    return render(request, "day", 200, overview=overview, **values)
+
+
+@router.get("/days/{date}/map")
+def market_map(request: Request, reader: State, date: DayName, market: Name = None) -> Response:
+    found = find_moves(reader, date, market)
+    at_risk = (move for move in found.moves if move.p_large_move is not None)
+    riskiest = sorted(at_risk, key=lambda move: -(move.p_large_move or 0))[:_RISKIEST]
+    return render(request, "map", date=found.date, moves=found.moves, riskiest=riskiest)
+
+
+@router.get("/symbols/{name:path}")
+def symbol(request: Request, name: str, date: Name = None) -> Response:
+    overview = request.app.state.source.overview()
+    reader = request.app.state.source.reader()
+    if name not in (alike := reader.search(name[:200], _FOUND)):
+        return render(request, "search", 404, overview=overview, text=name[:200], found=alike)
+    found = find_symbol(reader, name, "", AFTER_ALL, MOST_BARS)
+    asked = [incident for incident in found.incidents if incident.date == date]
+    newest = reader.nearest_day(AFTER_ALL, found.market) or ""
+    values = {"symbol": found, "asked": asked, "is_behind": newest > found.last_date}
+    return render(request, "symbol", 200, overview=overview, is_past=bool(date), **values)
+
+
+@router.get("/search")
+def search(request: Request, reader: State, q: Name = None) -> Response:
+    text = (q or "").strip()
+    found = reader.search(text, _FOUND)
+    exact = [symbol for symbol in found if symbol.casefold() == text.casefold()]
+    if text in exact or len(exact) == 1:
+        return RedirectResponse(symbol_path(text if text in exact else exact[0]), 303)
+    return render(request, "search", overview=reader.overview(), text=text, found=found)

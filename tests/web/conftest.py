@@ -1,0 +1,41 @@
+import numpy as np
+import pytest
+
+from barwatch_connectors.bar import DIVIDEND
+from tests.support.markets import Made, eventful
+from tests.support.service import Service
+from tests.web.server import Server
+
+ODD_NAMES = ["<img src=x onerror=alert(1)>", "=1+1", "BRK/B", "^GSPC", "EURUSD=X", "A&B #1?"]
+SETTINGS = {"watch_list": "S07", "score_alpha": 0.02, "markets": {"HK": {"benchmark": "S00.HK"}}}
+
+
+def make_histories():
+    histories = eventful(14, 400)
+    for old, new in zip(list(histories)[8:], ODD_NAMES, strict=True):
+        histories[new] = histories.pop(old)
+    histories["S03"][350, DIVIDEND] = 0.01
+    return histories | Made(3, 400, seed=1, suffix=".HK").bars()
+
+
+HISTORIES = make_histories()
+
+
+def fill(service, histories):
+    for symbol, bars in histories.items():
+        service.take(np.array(bars), symbol)
+    service.read_files()
+
+
+@pytest.fixture(scope="package")
+def service(tmp_path_factory):
+    with Service(tmp_path_factory.mktemp("served"), **SETTINGS) as service:
+        fill(service, HISTORIES)
+        yield service
+
+
+@pytest.fixture(scope="package")
+def server(service):
+    """It is given none of the daemon's settings."""
+    with Server("--state", service.state) as server:
+        yield server

@@ -1,0 +1,155 @@
+"""The pages in real Chromium. Every test also fails on a console error or a foreign request."""
+
+from urllib.parse import quote, urlsplit
+
+import pytest
+from playwright.sync_api import expect
+
+from barwatch_connectors.bar import DAY, iso_date
+from tests.support.bars import make_bars
+from tests.support.daemon import PATIENCE
+from tests.support.markets import Made, incidents
+from tests.support.service import Service
+from tests.web.conftest import HISTORIES, ODD_NAMES, fill
+from tests.web.server import Server, chromium
+
+pytestmark = pytest.mark.xdist_group("web")
+expect.set_options(timeout=1000 * PATIENCE)
+
+DATES = [iso_date(day) for day in HISTORIES["S05"][:, DAY]]
+
+
+@pytest.fixture(scope="module")
+def browser():
+    with chromium() as browser:
+        yield browser
+
+
+@pytest.fixture
+def page(browser):
+    faults = []
+    with browser.new_context() as context:
+        page = context.new_page()
+        page.set_default_timeout(1000 * PATIENCE)
+        page.on("console", lambda line: line.type == "error" and faults.append(line.text))
+        page.on("pageerror", lambda error: faults.append(error))
+        page.on("dialog", lambda dialog: faults.append(dialog.dismiss() or dialog.message))
+        page.on(
+            "request", lambda r: urlsplit(r.url).hostname == "127.0.0.1" or faults.append(r.url)
+        )
+        yield page
+    assert faults == []
+
+
+def drawn(page, name):
+    """Return the dates of one of the chart's traces."""
+    page.wait_for_selector("#chart .main-svg")
+    return page.evaluate("name => chart.data.find(trace => trace.name === name)?.x", name)
+
+
+def test_step_back_search_open_a_symbol_and_zoom_by_keyboard(page, server):
+    page.goto(server.url)
+    expect(page.locator("time")).to_have_attribute("datetime", DATES[-1])
+    expect(page.locator("#map .map a")).to_have_count(13)
+    for date in DATES[-2], DATES[-3]:
+        page.keyboard.press("ArrowLeft")
+        expect(page.locator("time")).to_have_attribute("datetime", date)
+        page.wait_for_selector("[data-filled]")
+    expect(page.locator("#incidents li").first).to_contain_text("The market fell")
+    expect(page.locator("#risks tbody tr")).to_have_count(10)
+
+    page.keyboard.press("/")
+    page.keyboard.type("s05")
+    expect(page.locator("#suggestions option").first).to_have_attribute("value", "S05")
+    page.keyboard.press("Enter")
+    expect(page.locator("h1")).to_have_text("S05")
+    assert drawn(page, "Critical")[-1] == DATES[-1]
+
+    page.get_by_role("button", name="All").click()
+    assert drawn(page, "Close") == DATES
+    page.get_by_role("button", name="1W").click()
+    assert drawn(page, "Price") == DATES[-6:]
+    page.locator("#chart").press("-")
+    page.locator("#chart").press("ArrowLeft")
+    assert drawn(page, "Price") == DATES[-16:-5]
+
+
+def test_dragging_across_the_chart_zooms(page, server):
+    page.goto(f"{server.url}/symbols/S05")
+    before = drawn(page, "Price")
+    page.locator("#chart").scroll_into_view_if_needed()
+    box, span = page.locator("#chart").bounding_box(), page.locator("#span").inner_text()
+
+    page.mouse.move(box["x"] + 400, box["y"] + 200)
+    page.mouse.down()
+    page.mouse.move(box["x"] + 600, box["y"] + 200, steps=5)
+    page.mouse.up()
+
+    expect(page.locator("#span")).not_to_have_text(span)
+    assert set(drawn(page, "Price")) < set(before[10:-10])
+
+
+def test_another_market_and_a_day_with_no_close(page, server):
+    page.goto(server.url)
+    page.get_by_role("link", name="HK", exact=True).click()
+    expect(page.locator("#map .map a")).to_have_count(3)
+
+    page.get_by_label("Day", exact=True).fill("2015-06-07")
+    page.get_by_role("button", name="Go").click()
+
+    expect(page.locator("time")).to_have_attribute("datetime", "2015-06-05")
+    expect(page.locator("main")).to_contain_text("There is no close of 2015-06-07")
+    expect(page.locator("#map .map a")).to_have_count(3)
+
+
+@pytest.mark.parametrize("symbol", ODD_NAMES)
+def test_any_symbol_opens_and_stays_text(page, server, service, symbol):
+    incident = incidents(service.events, symbol=symbol)[-1]
+    page.goto(f"{server.url}/?date={incident['date']}")
+    expect(page.locator("#incidents")).to_contain_text(incident["message"])
+
+    page.locator("#map").get_by_text(symbol, exact=True).click()
+
+    expect(page.locator("h1")).to_have_text(symbol)
+    assert incident["date"] in drawn(page, incident["severity"].capitalize())
+    page.evaluate("day => Plotly.Fx.hover(chart, {xval: Date.parse(day)})", incident["date"])
+    expect(page.locator("#chart .hoverlayer")).to_contain_text(incident["message"][:40])
+    assert page.locator("main img").count() == 0
+
+
+@pytest.mark.parametrize("path", ["/", f"/symbols/{quote(ODD_NAMES[0], safe='')}", "/search?q=S0"])
+def test_nothing_is_wider_than_a_phone_and_the_dark_scheme_is_dark(page, server, path):
+    page.set_viewport_size({"width": 360, "height": 740})
+    page.emulate_media(color_scheme="dark")
+    page.goto(server.url + path)
+    page.wait_for_selector("[data-filled], #chart .main-svg, .notice")
+
+    assert page.evaluate("document.documentElement.scrollWidth") == 360
+    expect(page.locator("body")).to_have_css("background-color", "rgb(16, 19, 24)")
+
+
+def test_the_page_follows_from_no_state_to_a_new_close(page, tmp_path):
+    made = Made(12, 120)
+    made.own["S04"][-1] = -0.2
+    with Server("--state", tmp_path / "state") as server:
+        page.goto(server.url)
+        expect(page.locator("main")).to_contain_text("Start barwatch run")
+        with Service(tmp_path) as service:
+            expect(page.locator("main")).to_contain_text("No bars are stored yet")
+            fill(service, made.bars(0, -2) | {"YOUNG": make_bars(3)})
+            expect(page.locator("time")).to_have_attribute("datetime", made.date(-3))
+            expect(page.locator("main")).to_contain_text("check that barwatch run is running")
+            fill(service, made.bars(0, -1))
+            expect(page.locator("time")).to_have_attribute("datetime", made.date(-2))
+            expect(page.locator("#map .map a")).to_have_count(12)
+
+            page.goto(f"{server.url}/symbols/YOUNG")
+            expect(page.locator("main")).to_contain_text("still warming up, with 3 bars")
+            assert len(drawn(page, "Price")) == 3
+            page.goto(f"{server.url}/symbols/S04")
+            assert drawn(page, "Price")[-1] == made.date(-2)
+            fill(service, made.bars())
+            expect(page.locator("#incidents")).to_contain_text("S04 fell")
+            expect(page.locator("#span")).to_contain_text(made.date(-1))
+            assert drawn(page, "Critical") == [made.date(-1)]
+        page.goto("about:blank")

@@ -1,11 +1,13 @@
 """Static members, and members that leave without a word."""
 
 import pytest
+from kafka.admin import MemberToRemove
 from kafka.coordinator.base import BaseCoordinator
 from kafka.errors import KafkaTimeoutError
 
 from barwatch_connectors.errors import BarwatchError
 from barwatch_connectors.feed import CommitFailedError
+from barwatch_connectors.kafka.restore import Restorer
 from tests.streaming.harness import bar, once_each
 
 pytestmark = pytest.mark.xdist_group("kafka")
@@ -63,3 +65,23 @@ def test_a_worker_that_starts_again_does_not_wait_for_its_former_self(site, monk
         worker.feed.commit(change)
     worker.catch_up(1)
     assert site.counts() == once_each("A", 1)
+
+
+def test_a_worker_that_is_replaced_during_its_restore_starts_again(site, monkeypatch):
+    def restore_after_a_freeze(*arguments):
+        monkeypatch.undo()
+        with site.admin() as admin:
+            (member,) = admin.describe_groups([site.name])[site.name]["members"]
+            admin.remove_group_members(site.name, [MemberToRemove(member["member_id"])])
+        site.produce([bar("A", 1)])
+        site.worker("c").catch_up(2).close()
+        return Restorer.restore(*arguments)
+
+    site.produce([bar("A", 0)])
+    site.worker("a").catch_up(1).close()
+    monkeypatch.setattr(Restorer, "restore", restore_after_a_freeze)
+    # Its heartbeats must not tell it first.
+    worker = site.worker("b", LONG_SESSION | {"heartbeat_interval_ms": 100_000}).catch_up(2)
+    site.produce([bar("A", 2)])
+    worker.catch_up(3)
+    assert site.counts() == once_each("A", 3)

@@ -110,6 +110,9 @@ class Holdings:
         offsets = {}
         for partition in wanted:
             lead, *others = session.inputs.places([partition])
+            # This worker may have been frozen and replaced, and so have read its heir's state.
+            if stamps[partition] != (yield from _committed(session, lead)):
+                raise StaleMetadata(f"another worker took partition {partition} during its restore")
             start = yield from _start(session, lead, stamps[partition], bookmarks[partition])
             offsets[partition] = {lead: start}
             for place in others:

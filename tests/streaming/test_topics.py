@@ -74,6 +74,17 @@ def test_a_needed_setting_that_the_broker_refuses_stops_the_worker(site, monkeyp
         site.worker().catch_up()
 
 
+def test_a_worker_goes_without_incidents_if_the_broker_refuses_their_topics(
+    site, monkeypatch, caplog
+):
+    site.create("state", cleanup_policy="compact")
+    monkeypatch.setitem(topics._COMPACT, "retention.ms", "-2")
+    monkeypatch.setattr(topics, "_require", lambda *_: None)
+    site.produce([bar("A", 0)])
+    site.worker().catch_up(1)
+    assert f"can use {site.topic('state.readings')}: Kafka refused to create" in caplog.text
+
+
 def test_more_replicas_than_brokers_stop_the_worker(site):
     with pytest.raises(BarwatchError, match=r"InvalidReplicationFactor.*kafka_replication_factor"):
         site.worker(kafka_replication_factor=32).catch_up()

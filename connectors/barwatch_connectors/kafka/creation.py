@@ -32,6 +32,10 @@ class Plan(NamedTuple):
     """Those that a managed service may refuse, at no such cost."""
 
 
+class MissingTopicError(BarwatchError):
+    """A topic does not exist, and cannot be made."""
+
+
 class _RefusedError(Exception):
     def __init__(self, kind: type[Exception], reason: str | None) -> None:
         super().__init__(f"{kind.__name__}: {reason}")
@@ -58,7 +62,7 @@ def create_topic(admin: Any, plan: Plan, copies: int | None) -> None:
         log.debug("another process has just created %s", plan.name)
         return None
     cause = min(refusals, key=lambda refusal: refusal.lacks_brokers)
-    raise BarwatchError(
+    raise MissingTopicError(
         f"Kafka refused to create the topic {plan.name} ({cause}). Check kafka_partitions and "
         f"kafka_replication_factor, or make it with: {command_for(plan._replace(tuning={}))}"
     )

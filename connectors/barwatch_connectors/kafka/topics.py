@@ -16,6 +16,7 @@ from barwatch_connectors.kafka.creation import (
     IN_SYNC,
     SAFE_COPIES,
     SAFE_IN_SYNC,
+    MissingTopicError,
     Plan,
     command_for,
     create_topic,
@@ -48,10 +49,6 @@ class TopicInfo(NamedTuple):
     """Why one lost disk could lose records, if the cluster could do better."""
 
 
-class _MissingTopicError(BarwatchError):
-    pass
-
-
 def ensure_topics(
     options: KafkaOptions, names: Iterable[str], *, some_optional: bool = False
 ) -> dict[str, TopicInfo]:
@@ -73,7 +70,7 @@ def ensure_topics(
                 topic = find_topic(admin, name) or _create(admin, options, name, topics)
                 if name == options.rekeyed_topic:
                     _grow(admin, name, topic, topics[options.bars_topic].partitions)
-            except (_MissingTopicError, errors.AuthorizationError) as error:
+            except (MissingTopicError, errors.AuthorizationError) as error:
                 if not (some_optional and name in optional):
                     raise
                 log.warning("%s until a restart can use %s: %s", optional[name], name, error)
@@ -117,7 +114,7 @@ def _create(admin: Any, options: KafkaOptions, name: str, known: dict[str, Topic
     elif name == options.rekeyed_topic:
         plan = Plan(name, known[options.bars_topic].partitions, _DELETE, {"retention.ms": "-1"})
     if not options.kafka_create_topics:
-        raise _MissingTopicError(
+        raise MissingTopicError(
             f"a topic is missing, and kafka_create_topics is off; make it with: {command_for(plan)}"
         )
     create_topic(admin, plan, options.kafka_replication_factor)

@@ -35,6 +35,21 @@ groups:
           summary: "{{ $labels.instance }} has been behind its input for over 15 minutes"
           runbook: docs/runbook.md#barwatchlagging
 
+      - alert: BarwatchInputStalled
+        expr: max by (job, partition) (barwatch_kafka_stalled_seconds) > 300
+        labels: {severity: warning}
+        annotations:
+          summary: A producer's open transaction holds back partition {{ $labels.partition }}
+          runbook: docs/runbook.md#barwatchinputstalled
+
+      - alert: BarwatchTopicAtRisk
+        expr: max by (job, topic) (barwatch_kafka_topic_at_risk) > 0
+        for: 15m
+        labels: {severity: warning}
+        annotations:
+          summary: One lost disk can lose records of {{ $labels.topic }}
+          runbook: docs/runbook.md#barwatchtopicatrisk
+
       - alert: BarwatchFeedStale
         # By the exchange's calendar where there is one, and else after five whole days. Or no bar ever.
         expr: |

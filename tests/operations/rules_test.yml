@@ -55,6 +55,22 @@ tests:
           - {labels: '{alertname="BarwatchLagging", instance="a"}', value: 1}
           - {labels: '{alertname="BarwatchDeliveryFailing", sink="webhook"}', value: 1}
 
+  - name: a transaction that stays open and a weak topic, but not a run of short transactions
+    interval: 1m
+    input_series:
+      - *up
+      - {series: 'barwatch_kafka_stalled_seconds{partition="0"}', values: 0+60x30}
+      - {series: 'barwatch_kafka_stalled_seconds{partition="1"}', values: 20x30}
+      - {series: 'barwatch_kafka_topic_at_risk{topic="weak"}', values: 1x30}
+      - {series: 'barwatch_kafka_topic_at_risk{topic="safe"}', values: 0x30}
+    promql_expr_test:
+      - {eval_time: 4m, expr: *firing}
+      - eval_time: 20m
+        expr: *firing
+        exp_samples:
+          - {labels: '{alertname="BarwatchInputStalled", partition="0"}', value: 1}
+          - {labels: '{alertname="BarwatchTopicAtRisk", topic="weak"}', value: 1}
+
   - name: stale by the calendar, or else by age; not on a long holiday, or for one idle worker
     interval: 1m
     input_series:

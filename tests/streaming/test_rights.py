@@ -8,7 +8,7 @@ from barwatch_connectors.errors import BarwatchError
 from barwatch_connectors.kafka.options import KafkaOptions
 from barwatch_connectors.kafka.topics import ensure_topics
 from barwatch_connectors.sink import Message
-from tests.streaming.harness import bar
+from tests.streaming.harness import EVENT_TOPICS, Site, bar
 from tests.streaming.rights import documented, grant, grant_a_workers_rights, login
 from tests.support.bars import write_csv
 from tests.support.daemon import barwatch, run_once
@@ -22,7 +22,7 @@ def make_topics(site):
     ensure_topics(options, options.all_topics)
 
 
-def test_a_workers_rights_run_and_back_up_a_deployment(server, own_site, tmp_path):
+def test_a_workers_rights_run_and_maintain_a_deployment(server, own_site, tmp_path):
     site, made = own_site, Made(days=80)
     made.own["S01"][-1] = -0.2
     site.send(made.bars())
@@ -31,11 +31,28 @@ def test_a_workers_rights_run_and_back_up_a_deployment(server, own_site, tmp_pat
     settings = site.environment(**login(server))
 
     log = run_once(tmp_path / "a", **settings).stderr
-    barwatch("state", "backup", tmp_path / "backup.db.gz", **settings)
+    backup = tmp_path / "backup.db.gz"
+    barwatch("state", "backup", backup, **settings)
 
     assert [json.loads(record.value()) for record in site.read("incidents")] == told(made.bars())
     assert site.read("alerts") and site.read("issues")
     assert "cannot check the settings" not in log
+
+    barwatch("state", "forget", "S02", **settings)
+    heir = Site(server.address, tmp_path)
+    grant_a_workers_rights(heir)
+    restored = barwatch("state", "restore", backup, **heir.environment(**login(server)))
+    assert "symbols: 12" in restored.stdout
+
+
+def test_events_from_files_need_only_their_own_topics(server, own_site, tmp_path):
+    site, bars = own_site, Made(1, days=80).bars()
+    make_topics(site)
+    events = {f"barwatch.{role}" for role in ("incidents", *EVENT_TOPICS)}
+    grant(site, [right for right in documented("run") if right[1] in events])
+    path = write_csv(tmp_path / "in" / "S00.csv", bars["S00"])
+    run_once(tmp_path / "a", path, **site.environment(**login(server)))
+    assert site.read("forecasts") and site.read("incidents")
 
 
 def test_the_rights_of_publish_and_subscribe_are_enough(server, own_site, tmp_path):

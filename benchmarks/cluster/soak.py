@@ -97,7 +97,7 @@ def draw(chance: random.Random) -> list[Fault]:
     worker: list[Fault] = chance.choices(
         [kill_worker, freeze_worker, add_or_stop_worker], [3, 3, 2]
     )
-    broker: list[Fault] = chance.choices([lose_broker, add_broker], [9, 1])
+    broker: list[Fault] = chance.choices([lose_broker, add_broker], [5, 1])
     return chance.choice([worker, broker, worker + broker, broker + worker])
 
 

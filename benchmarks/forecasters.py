@@ -19,7 +19,7 @@ from sklearn.neural_network import MLPRegressor
 from threadpoolctl import threadpool_limits
 
 from barwatch.forecasters import network
-from barwatch.forecasters.emd import NOISE, ensemble_emd, imf_count
+from barwatch.forecasters.epc.emd import NOISE, ensemble_emd, imf_count
 from barwatch.forecasters.options import PriceOptions
 from barwatch.forecasters.scaling import CLOSE, MinMax, log_returns
 from barwatch.forecasters.schedule import Update, advance

@@ -12,7 +12,7 @@ import numpy as np
 from river import anomaly
 from sklearn.metrics import roc_auc_score
 
-from barwatch.engine.symbol.tape import Tape
+from barwatch.engine.symbol.preparation import Preparer
 from barwatch.models.moves import RETURN, Floats, Moves
 from barwatch.models.options import ModelOptions
 from barwatch.models.suite import ModelSuite, Outputs
@@ -37,7 +37,9 @@ class Forecasts(NamedTuple):
 def read_moves(paths: list[str]) -> dict[str, Moves]:
     """Return the moves of each symbol that has at least a year of scored days."""
     histories, _ = read_histories(paths, ReadOptions())
-    found = {symbol: Tape().read(bars).believed()[0] for symbol, bars in sorted(histories.items())}
+    found = {
+        symbol: Preparer().read(bars).believed()[0] for symbol, bars in sorted(histories.items())
+    }
     return {symbol: moves for symbol, moves in found.items() if len(moves) > FIRST_SCORED + 250}
 
 

@@ -11,13 +11,13 @@ from pymoo.algorithms.soo.nonconvex.pso import PSO
 from pymoo.optimize import minimize
 from pymoo.problems.functional import FunctionalProblem
 
-from barwatch.forecasters.correction import VALIDATION_SHARE, component_samples
-from barwatch.forecasters.epc import fit_epc, fit_preliminary
+from barwatch.forecasters.epc.correction import VALIDATION_SHARE, component_samples
+from barwatch.forecasters.epc.model import fit_epc, fit_preliminary
+from barwatch.forecasters.epc.search import MOST_BIRDS, minimise
+from barwatch.forecasters.epc.svr import Samples, validation_loss
 from barwatch.forecasters.options import WARM_UP, PriceOptions, Scaling
 from barwatch.forecasters.scaling import CLOSE
-from barwatch.forecasters.search import MOST_BIRDS, minimise
 from barwatch.forecasters.storage import Array
-from barwatch.forecasters.svr import Samples, validation_loss
 from barwatch.forecasters.training import Job
 from benchmarks.papers.stnn import mape, read_prices, rmse
 from benchmarks.papers.table import Table

@@ -12,7 +12,7 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from barwatch.engine.symbol.schedule import brought_up_to_date
-from barwatch.models.moves import HIGH, LOW, RETURN
+from barwatch.models.moves import RETURN, TO_HIGH, TO_LOW
 from barwatch.models.risk.model import WARM_UP
 from barwatch.models.risk.prior import Network, Prior, shipped_prior
 from barwatch.models.risk.reports import DATE, NO_REPORTS, NOT_DUE
@@ -21,7 +21,7 @@ from barwatch_connectors.formats.options import ReadOptions
 from benchmarks.online_models import read_moves, show
 from benchmarks.prior.degraded_feeds import close_only, no_volume
 from benchmarks.prior.fitting import History, as_json, fit_bars, fit_reports
-from benchmarks.prior.scoring import Days, calibration, coverage, pooled, skills, walk
+from benchmarks.prior.scoring import Outcomes, calibration, coverage, pooled, skills, walk
 
 LATER_DAYS = np.datetime64("2016-01-01").astype(float)
 FOLDS = 3
@@ -48,7 +48,7 @@ def _without_calendar(of_bars: Network) -> Prior:
     return Prior(of_bars, shipped_prior().of_reports)
 
 
-def _show_days_of_note(symbols: list[tuple[History, Days]]) -> None:
+def _show_days_of_note(symbols: list[tuple[History, Outcomes]]) -> None:
     days = pooled([days.scored() for _, days in symbols])
     ours, naive = (q[:, -2] - q[:, 1] for q in (days.quantiles, days.naive_quantiles))
     order = np.argsort(ours / np.maximum(naive, 1e-4))
@@ -61,7 +61,9 @@ def _show_days_of_note(symbols: list[tuple[History, Days]]) -> None:
         show(f"Returns {first + 1} to {last}", coverage(pooled(young)))
     locked = []
     for (moves, _), own in symbols:
-        one_price = (moves[:, HIGH] == moves[:, LOW]) & (np.abs(np.expm1(moves[:, RETURN])) > 0.045)
+        one_price = (moves[:, TO_HIGH] == moves[:, TO_LOW]) & (
+            np.abs(np.expm1(moves[:, RETURN])) > 0.045
+        )
         locked.append(own.where(np.r_[False, one_price[:-1]]).scored())
     show("After a day at one price, 4.5% away", calibration(pooled(locked)))
 
@@ -83,7 +85,7 @@ def score_markets(markets: list[Market]) -> Iterator[Network]:
 
 def score_later_years(markets: list[Market]) -> None:
     """Symbols share their crises, so leaving one out does not make its dates new to the prior."""
-    walks: dict[str, list[Days]] = {}
+    walks: dict[str, list[Outcomes]] = {}
     folders = {name: histories for market in markets for name, histories in market.items()}
     for fold in range(FOLDS):
         others = [h for own in folders.values() for i, h in enumerate(own) if i % FOLDS != fold]

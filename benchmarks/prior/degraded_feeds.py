@@ -6,13 +6,13 @@ Each function changes its moves in place.
 
 import numpy as np
 
-from barwatch.models.moves import DAY, HIGH, LOW, OPEN, RETURN, VOLUME, Moves
+from barwatch.models.moves import DAY, RETURN, TO_HIGH, TO_LOW, TO_OPEN, VOLUME, Moves
 
-PRICES = [RETURN, OPEN, HIGH, LOW]
+PRICES = [RETURN, TO_OPEN, TO_HIGH, TO_LOW]
 
 
 def no_range(moves: Moves, rng: np.random.Generator) -> None:
-    moves[:, [OPEN, HIGH, LOW]] = np.nan
+    moves[:, [TO_OPEN, TO_HIGH, TO_LOW]] = np.nan
 
 
 def no_volume(moves: Moves, rng: np.random.Generator) -> None:
@@ -34,9 +34,9 @@ def erratic_volume(moves: Moves, rng: np.random.Generator) -> None:
 
 def stale_open(moves: Moves, rng: np.random.Generator) -> None:
     """The open is at or near the previous close, as in an index or a market that never shuts."""
-    moves[:, OPEN] *= rng.choice([0, rng.uniform(0, 0.5)])
-    moves[:, HIGH] = np.maximum(moves[:, HIGH], moves[:, OPEN])
-    moves[:, LOW] = np.minimum(moves[:, LOW], moves[:, OPEN])
+    moves[:, TO_OPEN] *= rng.choice([0, rng.uniform(0, 0.5)])
+    moves[:, TO_HIGH] = np.maximum(moves[:, TO_HIGH], moves[:, TO_OPEN])
+    moves[:, TO_LOW] = np.minimum(moves[:, TO_LOW], moves[:, TO_OPEN])
 
 
 def price_limits(moves: Moves, rng: np.random.Generator) -> None:
@@ -76,7 +76,7 @@ def unadjusted_splits(moves: Moves, rng: np.random.Generator) -> None:
 
 def upside_down(moves: Moves, rng: np.random.Generator) -> None:
     """Rises bring volatility, as they can in commodities and currencies."""
-    moves[:, PRICES] = -moves[:, [RETURN, OPEN, LOW, HIGH]]
+    moves[:, PRICES] = -moves[:, [RETURN, TO_OPEN, TO_LOW, TO_HIGH]]
 
 
 def thin_trading(moves: Moves, rng: np.random.Generator) -> None:

@@ -15,7 +15,7 @@ from barwatch.models.risk.reports import NO_REPORTS, Schedule
 from benchmarks.online_models import FIRST_SCORED, Forecasts, skill
 
 
-class Days(NamedTuple):
+class Outcomes(NamedTuple):
     """One symbol's days, each with what was forecast for it."""
 
     row: Floats
@@ -29,17 +29,17 @@ class Days(NamedTuple):
     har_chance: Floats
     naive_quantiles: Floats
 
-    def where(self, chosen: np.ndarray) -> "Days":
-        return Days(*(column[chosen] for column in self))
+    def where(self, chosen: np.ndarray) -> "Outcomes":
+        return Outcomes(*(column[chosen] for column in self))
 
-    def scored(self, first_day: float = -np.inf, last_day: float = np.inf) -> "Days":
+    def scored(self, first_day: float = -np.inf, last_day: float = np.inf) -> "Outcomes":
         in_span = (self.day >= first_day) & (self.day <= last_day)
         return self.where((self.row >= FIRST_SCORED) & in_span)
 
 
-def walk(prior: Prior | None, moves: Moves, schedule: Schedule = NO_REPORTS) -> Days:
+def walk(prior: Prior | None, moves: Moves, schedule: Schedule = NO_REPORTS) -> Outcomes:
     risk, returns = RiskModel(prior).run(moves, schedule), moves[:, RETURN]
-    return Days(
+    return Outcomes(
         np.arange(len(moves)),
         moves[:, DAY],
         returns,
@@ -52,19 +52,19 @@ def walk(prior: Prior | None, moves: Moves, schedule: Schedule = NO_REPORTS) -> 
     )
 
 
-def pooled(symbols: list[Days]) -> Days:
-    return Days(*map(np.concatenate, zip(*symbols, strict=True)))
+def pooled(symbols: list[Outcomes]) -> Outcomes:
+    return Outcomes(*map(np.concatenate, zip(*symbols, strict=True)))
 
 
-def outside_95(days: Days) -> np.ndarray:
+def outside_95(days: Outcomes) -> np.ndarray:
     return (days.actual < days.quantiles[:, 1]) | (days.actual > days.quantiles[:, -2])
 
 
-def skills(symbols: list[Days]) -> dict[str, float]:
+def skills(symbols: list[Outcomes]) -> dict[str, float]:
     """Means over the symbols with a year of days."""
     each = [days for days in symbols if len(days.day) >= 250]
 
-    def loss(days: Days, quantiles: Floats) -> float:
+    def loss(days: Outcomes, quantiles: Floats) -> float:
         return (
             pinball(days.actual, quantiles).sum() / pinball(days.actual, days.naive_quantiles).sum()
         )
@@ -79,7 +79,7 @@ def skills(symbols: list[Days]) -> dict[str, float]:
     }
 
 
-def coverage(days: Days) -> dict[str, float]:
+def coverage(days: Outcomes) -> dict[str, float]:
     return {
         "days": len(days.day),
         "below 1%": np.mean(days.actual < days.quantiles[:, 0]),
@@ -87,5 +87,5 @@ def coverage(days: Days) -> dict[str, float]:
     }
 
 
-def calibration(days: Days) -> dict[str, float]:
+def calibration(days: Outcomes) -> dict[str, float]:
     return coverage(days) | {"promised": days.chance.mean(), "happened": days.large.mean()}

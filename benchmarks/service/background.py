@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from barwatch.service.state.records import PRICE_BOOK, PRICE_MODELS
+from barwatch.service.state.records import PRICE_MODELS, PRICE_PROGRESS
 from barwatch_connectors.feed import Batch
 from barwatch_connectors.store import Change, Store
 from benchmarks.service.probes import measured_run
@@ -26,7 +26,7 @@ def give_everyone_price_models(
     donors = universe.write_histories(scratch / "donors", TRAINED, days)
     measured_run(scratch / "donor-state", donors, retrain=True)
     with closing(Store(scratch / "donor-state")) as source, closing(Store(state)) as store:
-        for name in (PRICE_BOOK, PRICE_MODELS):
+        for name in (PRICE_PROGRESS, PRICE_MODELS):
             trained = list(source.named(name).values())
             records = {(universe.symbol(n), name): trained[n % TRAINED] for n in range(symbols)}
             store.commit(Change(records=records))

@@ -6,7 +6,7 @@ import msgspec
 import numpy as np
 import pytest
 
-from barwatch.engine.symbol.prices import price_history
+from barwatch.engine.prices.step import price_history
 from barwatch.engine.symbol.watch import Watch
 from barwatch.models.options import ModelOptions
 from barwatch_connectors.bar import (

@@ -3,7 +3,7 @@ import pytest
 from PyEMD import EMD
 from scipy.interpolate import CubicSpline
 
-from barwatch.forecasters.emd import _natural_spline, emd, ensemble_emd, imf_count
+from barwatch.forecasters.epc.emd import _natural_spline, emd, ensemble_emd, imf_count
 
 TIME = np.arange(600.0)
 FAST, SLOW = np.sin(2 * np.pi * TIME / 11.3), 1.5 * np.sin(2 * np.pi * TIME / 71)

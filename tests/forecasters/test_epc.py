@@ -3,11 +3,11 @@ import pytest
 from sklearn.preprocessing import StandardScaler
 from sklearn.svm import SVR
 
-from barwatch.forecasters.correction import component_samples, trust
-from barwatch.forecasters.epc import fit_epc, fit_preliminary
-from barwatch.forecasters.indicators import indicators
+from barwatch.forecasters.epc.correction import component_samples, trust
+from barwatch.forecasters.epc.indicators import indicators
+from barwatch.forecasters.epc.model import fit_epc, fit_preliminary
+from barwatch.forecasters.epc.svr import Samples, c_and_gamma, fit_svr, tune
 from barwatch.forecasters.scaling import CLOSE, volatility
-from barwatch.forecasters.svr import Samples, c_and_gamma, fit_svr, tune
 from tests.forecasters.support import QUICK, job, prices_from, random_walk
 
 

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from barwatch.forecasters.indicators import indicators
+from barwatch.forecasters.epc.indicators import indicators
 from barwatch.forecasters.options import WARM_UP
 from barwatch.forecasters.scaling import CLOSE, MinMax, Relative
 from tests.forecasters.support import random_walk

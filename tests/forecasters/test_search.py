@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from barwatch.forecasters.search import Nest, egg_counts, levy_steps, minimise, radii
+from barwatch.forecasters.epc.search import Nest, egg_counts, levy_steps, minimise, radii
 
 
 def sphere(x):

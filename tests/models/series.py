@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.signal import lfilter
 
-from barwatch.models.moves import COLUMNS, DAY, HIGH, LOW, OPEN, RETURN, VOLUME
+from barwatch.models.moves import COLUMNS, DAY, RETURN, TO_HIGH, TO_LOW, TO_OPEN, VOLUME
 from barwatch.models.options import ModelOptions
 from barwatch.models.suite import ModelSuite
 
@@ -28,10 +28,10 @@ def full_bars(returns, seed=0):
     moves = closes_only(returns)
     size = np.abs(returns)
     nearby = np.convolve(size, np.ones(5) / 5)[: len(size)]
-    moves[:, OPEN] = 0.3 * returns + 0.4 * nearby * rng.normal(size=len(size))
-    ends = moves[:, [OPEN, RETURN]]
-    moves[:, HIGH] = ends.max(axis=1) + 0.4 * nearby * rng.exponential(size=len(size))
-    moves[:, LOW] = ends.min(axis=1) - 0.4 * nearby * rng.exponential(size=len(size))
+    moves[:, TO_OPEN] = 0.3 * returns + 0.4 * nearby * rng.normal(size=len(size))
+    ends = moves[:, [TO_OPEN, RETURN]]
+    moves[:, TO_HIGH] = ends.max(axis=1) + 0.4 * nearby * rng.exponential(size=len(size))
+    moves[:, TO_LOW] = ends.min(axis=1) - 0.4 * nearby * rng.exponential(size=len(size))
     moves[:, VOLUME] = 1e6 * rng.lognormal(0, 0.25, len(size)) * (1 + 20 * size)
     return moves
 

@@ -8,7 +8,7 @@ from barwatch.engine.symbol.scorecard import Scorecard
 from barwatch.models import elm
 from barwatch.models.large_move import LargeMoveClassifier
 from barwatch.models.logistic import OnlineLogistic
-from barwatch.models.moves import DAY, HIGH, LOW, OPEN, RETURN, VOLUME
+from barwatch.models.moves import DAY, RETURN, TO_HIGH, TO_LOW, TO_OPEN, VOLUME
 from barwatch.models.options import ModelOptions
 from barwatch.models.wavelet import WaveletDetector
 from benchmarks.online_models import FIRST_SCORED, scored, skill
@@ -91,7 +91,7 @@ def test_quarterly_news_is_expected_on_its_day():
     moves = full_bars(noise(3000))
     reports = moves[:, DAY] % 91 == moves[2, DAY] % 91
     jumps = 0.06 * np.random.default_rng(1).choice([-1, 1], (reports.sum(), 1))
-    moves[np.ix_(reports, [RETURN, OPEN, HIGH, LOW])] += jumps
+    moves[np.ix_(reports, [RETURN, TO_OPEN, TO_HIGH, TO_LOW])] += jumps
     moves[reports, VOLUME] *= 3
     probability, due = large_move_forecasts(moves).probability, reports[FIRST_SCORED:]
     assert probability[due].mean() > 0.5

@@ -6,9 +6,9 @@ from hypothesis import Phase, given, settings
 from hypothesis import strategies as st
 from pydantic import ValidationError
 
-from barwatch.models.moves import COLUMNS, DAY, HIGH, LOW, OPEN, RETURN, VOLUME
+from barwatch.models.moves import COLUMNS, DAY, RETURN, TO_HIGH, TO_LOW, TO_OPEN, VOLUME
 from barwatch.models.options import ModelOptions
-from barwatch.models.suite import STATE_VERSION, ModelSuite, Outputs
+from barwatch.models.suite import ModelSuite, Outputs
 from barwatch.models.wavelet import OUTLIER
 from benchmarks.prior.degraded_feeds import degrade_at_random
 from tests.models.series import autoregressive, closes_only, clustered, full_bars, noise, read
@@ -105,22 +105,12 @@ def test_score_return_is_the_next_rows_statistic():
     assert suite.run(moves[300:]).score_statistic[0] == statistic
 
 
-@pytest.mark.parametrize(
-    ("spoil", "reason"),
-    [
-        (lambda state: b"", "cut short"),
-        (lambda state: state[:-1], "damaged"),
-        (lambda state: state[:99] + bytes([state[99] ^ 1]) + state[100:], "damaged"),
-        (lambda state: bytes([STATE_VERSION + 1]) + state[1:], "version"),
-        (lambda state: ModelSuite(ModelOptions(score_alpha=0.01)).dump(), "other settings"),
-    ],
-)
-def test_state_that_does_not_fit_is_refused_and_changes_nothing(spoil, reason):
+def test_state_of_another_size_is_refused_and_changes_nothing():
     suite = ModelSuite(DEFAULTS)
     suite.run(full_bars(noise(100)))
     state = suite.dump()
-    with pytest.raises(ValueError, match=reason):
-        suite.load(spoil(state))
+    with pytest.raises(ValueError, match="bytes of state"):
+        suite.load(state[:-1])
     assert suite.dump() == state
 
 
@@ -155,11 +145,11 @@ def test_alerts_settle_after_volatility_changes_for_good(factor):
 @pytest.mark.parametrize("fault", ["split", "bad print", "volume units", "volume starts"])
 def test_a_fault_does_not_blind_the_models(fault):
     moves = full_bars(noise(1100))
-    moves[1030, [RETURN, OPEN, HIGH, LOW]] += 0.06
+    moves[1030, [RETURN, TO_OPEN, TO_HIGH, TO_LOW]] += 0.06
     moves[1030, VOLUME] *= 3
     clean = read(moves)
     if fault == "split":
-        moves[1000, [RETURN, OPEN, HIGH, LOW]] -= np.log(2)
+        moves[1000, [RETURN, TO_OPEN, TO_HIGH, TO_LOW]] -= np.log(2)
     elif fault == "bad print":
         moves[1000:1002, RETURN] += [1.3, -1.3]
     elif fault == "volume units":

@@ -9,9 +9,7 @@ from hypothesis import Phase, given, settings
 from hypothesis import strategies as st
 
 from barwatch.engine.symbol.watch import Watch
-from barwatch.models.moves import HIGH as HIGH_MOVE
-from barwatch.models.moves import LOW as LOW_MOVE
-from barwatch.models.moves import RETURN
+from barwatch.models.moves import RETURN, TO_HIGH, TO_LOW
 from barwatch.models.options import ModelOptions
 from barwatch.models.risk.distribution import STATED
 from barwatch_connectors.bar import CLOSE, COLUMNS, DAY, HIGH, LOW, OPEN, VOLUME, iso_date
@@ -158,10 +156,10 @@ def test_a_close_that_alone_is_wrong_is_doubted_on_a_busy_day_too():
 def test_a_price_limit_is_learned_from_the_days_that_stop_at_it(limit):
     """The same locked day means far more where earlier days stopped at the same change."""
     free = full_bars(limit / 3 * np.random.default_rng(0).standard_t(4, 600))
-    free[-1, RETURN : LOW_MOVE + 1] = np.log1p(limit)
+    free[-1, RETURN : TO_LOW + 1] = np.log1p(limit)
     held = free.copy()
-    held[:, RETURN : LOW_MOVE + 1] = free[:, RETURN : LOW_MOVE + 1].clip(*np.log1p([-limit, limit]))
-    assert (held[:, HIGH_MOVE] == np.log1p(limit)).sum() > 10
+    held[:, RETURN : TO_LOW + 1] = free[:, RETURN : TO_LOW + 1].clip(*np.log1p([-limit, limit]))
+    assert (held[:, TO_HIGH] == np.log1p(limit)).sum() > 10
 
     tomorrow = read(held).quantiles[-1]
 
@@ -191,7 +189,7 @@ def test_real_bars_beat_har_and_keep_their_promises(name):
 def test_real_days_after_a_locked_limit_are_foreseen():
     after_locked = []
     for moves in read_moves([str(real_data("wide/china"))]).values():
-        locked = (moves[:, HIGH_MOVE] == moves[:, LOW_MOVE]) & (np.abs(moves[:, RETURN]) > 0.09)
+        locked = (moves[:, TO_HIGH] == moves[:, TO_LOW]) & (np.abs(moves[:, RETURN]) > 0.09)
         after_locked.append(walk(None, moves).where(np.r_[False, locked[:-1]]).scored())
 
     figures = calibration(pooled(after_locked))

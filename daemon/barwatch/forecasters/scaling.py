@@ -16,7 +16,7 @@ from barwatch.forecasters.storage import Array
 
 OPEN, HIGH, LOW, CLOSE = range(4)
 
-Days: TypeAlias = NDArray[np.intp]
+Rows: TypeAlias = NDArray[np.intp]
 """Row numbers into the prices."""
 
 _LARGEST_MOVE = 4.0
@@ -51,11 +51,11 @@ class Relative(msgspec.Struct, tag=True):
         close = prices[:, CLOSE]
         return _in_sigmas(prices / trailing(close, 2)[:, :1], volatility(close)[:, None])
 
-    def targets(self, prices: Array, origins: Days, outcomes: Days) -> Array:
+    def targets(self, prices: Array, origins: Rows, outcomes: Rows) -> Array:
         close = prices[:, CLOSE]
         return _in_sigmas(close[outcomes] / close[origins], volatility(close)[origins])
 
-    def closes(self, prices: Array, origins: Days, outputs: Array) -> Array:
+    def closes(self, prices: Array, origins: Rows, outputs: Array) -> Array:
         close = prices[:, CLOSE]
         return np.asarray(close[origins] * np.exp(outputs * volatility(close)[origins]))
 
@@ -78,10 +78,10 @@ class MinMax(msgspec.Struct, tag=True):
     def inputs(self, prices: Array) -> Array:
         return np.asarray((prices - self.low) / self.span)
 
-    def targets(self, prices: Array, origins: Days, outcomes: Days) -> Array:
+    def targets(self, prices: Array, origins: Rows, outcomes: Rows) -> Array:
         return np.asarray(self.inputs(prices)[outcomes, CLOSE])
 
-    def closes(self, prices: Array, origins: Days, outputs: Array) -> Array:
+    def closes(self, prices: Array, origins: Rows, outputs: Array) -> Array:
         return np.asarray(self.low[CLOSE] + outputs * self.span[CLOSE])
 
 

@@ -13,7 +13,7 @@ import msgspec
 import numpy as np
 from numpy.typing import ArrayLike
 
-from barwatch.forecasters.epc import Epc, fit_epc
+from barwatch.forecasters.epc.model import Epc, fit_epc
 from barwatch.forecasters.ledger import LEDGERS, Account, Latest, Ledger, Score
 from barwatch.forecasters.options import ModelName, PriceOptions
 from barwatch.forecasters.scaling import CLOSE
@@ -25,7 +25,7 @@ from barwatch.forecasters.training import Job, TooFewSamplesError
 Cause: TypeAlias = Literal["first", "routine", "drift"]
 
 
-class PriceForecast(msgspec.Struct, frozen=True):
+class NextClose(msgspec.Struct, frozen=True):
     model: ModelName
     close: float
     trained_through: int
@@ -45,7 +45,7 @@ class Update(msgspec.Struct, frozen=True):
     ledger: bytes
     models: bytes | None
     """None when no model was replaced."""
-    forecasts: list[PriceForecast]
+    forecasts: list[NextClose]
     fits: list[Fit]
 
 
@@ -68,7 +68,7 @@ def advance(
     symbol: str,
     days: ArrayLike,
     prices: Array,
-    ledger: bytes | None,
+    stored_ledger: bytes | None,
     models: bytes | None,
     options: PriceOptions,
     checkpoint: Callable[[], None],
@@ -77,23 +77,24 @@ def advance(
     """Forecast the close after the newest bar.
 
     `days` (since 1970, ascending) and `prices` (open, high, low, close; positive, finite and in
-    today's units) are the newest `options.price_window` bars or fewer. `ledger` and `models` are
-    what earlier calls returned. `checkpoint` is called every few milliseconds, and may raise a
-    BaseException that is no Exception to cancel. `timer` times the fits.
+    today's units) are the newest `options.price_window` bars or fewer. `stored_ledger` and
+    `models` are what earlier calls returned. `checkpoint` is called every few milliseconds, and may
+    raise a BaseException that is no Exception to cancel. `timer` times the fits.
     """
-    book = LEDGERS.load(ledger) or Ledger()
-    book.accounts = {name: book.accounts.get(name) or Account() for name in options.price_models}
+    ledger = LEDGERS.load(stored_ledger) or Ledger()
+    known = ledger.accounts
+    ledger.accounts = {name: known.get(name) or Account() for name in options.price_models}
     if not len(prices):
-        return Update(LEDGERS.dump(book), None, [], [])
+        return Update(LEDGERS.dump(ledger), None, [], [])
     step = _Step(symbol, days, prices, options, checkpoint)
-    settle(book, step.days, step.prices[:, CLOSE])
+    settle(ledger, step.days, step.prices[:, CLOSE])
     stored = _MODELS.load(models) or {}
-    serving = {name: stored[name] for name in book.accounts if step.can_use(stored.get(name))}
-    since_routine = (book.bars + step.symbol_hash) % options.retrain_every
+    serving = {name: stored[name] for name in ledger.accounts if step.can_use(stored.get(name))}
+    since_routine = (ledger.bars + step.symbol_hash) % options.retrain_every
 
     forecasts, fits = [], []
     for name in options.price_models:
-        account = book.accounts[name]
+        account = ledger.accounts[name]
         close = None
         if cause := step.cause(serving.get(name), account, since_routine):
             started = timer()
@@ -110,7 +111,9 @@ def advance(
         if name in serving and (forecast := step.publish(name, serving[name], account, close)):
             forecasts.append(forecast)
     replaced = any(fit.error is None for fit in fits)
-    return Update(LEDGERS.dump(book), _MODELS.dump(serving) if replaced else None, forecasts, fits)
+    return Update(
+        LEDGERS.dump(ledger), _MODELS.dump(serving) if replaced else None, forecasts, fits
+    )
 
 
 class _Step:
@@ -160,7 +163,7 @@ class _Step:
 
     def publish(
         self, name: ModelName, trained: _Trained, account: Account, close: float | None
-    ) -> PriceForecast | None:
+    ) -> NextClose | None:
         """Enter today's forecast in the account, making it first unless training just did."""
         try:
             close = close or self._forecast(trained)
@@ -170,7 +173,7 @@ class _Step:
         ratio = close / float(self.prices[-1, CLOSE])
         account.latest = Latest(self.today, close, ratio, trained.through)
         q = self._options.stnn_q if name == "stnn" else 0
-        return PriceForecast(name, close, trained.through, q or None, account.tally.score())
+        return NextClose(name, close, trained.through, q or None, account.tally.score())
 
     def _forecast(self, trained: _Trained) -> float:
         # A model sees prices in units of the last close it trained on, so a split changes nothing.

@@ -9,7 +9,7 @@ import numpy as np
 
 from barwatch.forecasters import network
 from barwatch.forecasters.options import WARM_UP
-from barwatch.forecasters.scaling import CLOSE, Days, MinMax, Scale, fit_scale, log_returns
+from barwatch.forecasters.scaling import CLOSE, MinMax, Rows, Scale, fit_scale, log_returns
 from barwatch.forecasters.storage import Array
 from barwatch.forecasters.training import Job, TooFewSamplesError
 
@@ -26,7 +26,7 @@ class Stnn(msgspec.Struct, tag=True):
     scale: Scale
     parameters: Array
 
-    def closes_after(self, prices: Array, origins: Days) -> Array:
+    def closes_after(self, prices: Array, origins: Rows) -> Array:
         """Forecast the close that follows each of the given days."""
         outputs = network.outputs(self.parameters, self.scale.inputs(prices)[origins])
         return self.scale.closes(prices, origins, outputs)
@@ -67,13 +67,13 @@ def fit_stnn(prices: Array, job: Job, *, level: bool = False) -> Stnn:
     return Stnn(scale, parameters)
 
 
-def volatile_days(close: Array, q: float) -> Days:
+def volatile_days(close: Array, q: float) -> Rows:
     """Select the days of volatility degree q: each with |log return| ≥ q, and the day before."""
     moves = _large_moves(close, q)
     return np.union1d(moves - 1, moves)
 
 
-def _large_moves(close: Array, q: float) -> Days:
+def _large_moves(close: Array, q: float) -> Rows:
     return np.flatnonzero(np.abs(log_returns(close)[1:]) >= q) + 1
 
 

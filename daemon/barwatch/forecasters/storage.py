@@ -1,11 +1,12 @@
-"""Structs as `version, checksum, msgpack`, with arrays as raw bytes."""
+"""Structs as sealed MessagePack, with arrays as raw bytes."""
 
-import zlib
 from typing import Any, Generic, TypeAlias, TypeVar
 
 import msgspec
 import numpy as np
 from numpy.typing import NDArray
+
+from barwatch.seal import seal, unseal
 
 Array: TypeAlias = NDArray[np.floating[Any]]
 
@@ -28,17 +29,13 @@ class Codec(Generic[_Stored]):
         self._decoder = msgspec.msgpack.Decoder(layout, dec_hook=_unpack_array)
 
     def dump(self, value: _Stored) -> bytes:
-        body = msgspec.msgpack.encode(value, enc_hook=_pack_array)
-        return self._header(body) + body
+        return seal(msgspec.msgpack.encode(value, enc_hook=_pack_array), self._version)
 
     def load(self, data: bytes | None) -> _Stored | None:
         """Return None for data that is absent, damaged or of another version."""
-        if data is None or data[:6] != self._header(body := data[6:]):
+        if data is None or (body := unseal(data, self._version)) is None:
             return None
         try:
             return self._decoder.decode(body)
         except msgspec.DecodeError:
             return None
-
-    def _header(self, body: bytes) -> bytes:
-        return self._version + zlib.crc32(body).to_bytes(4)

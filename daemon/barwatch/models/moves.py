@@ -13,11 +13,11 @@ Floats: TypeAlias = NDArray[np.float64]
 Moves: TypeAlias = Floats
 """A C-contiguous array with one row for each trading day after the first.
 
-DAY is days since 1970-01-01. RETURN is ln(close / previous close), always finite. OPEN, HIGH and
-LOW are ln(price / previous close), or NaN. VOLUME is the raw volume, NaN when missing or zero.
+DAY is days since 1970-01-01. RETURN is ln(close / previous close), always finite. TO_OPEN, TO_HIGH
+and TO_LOW are ln(price / previous close), or NaN. VOLUME is the raw volume, or NaN for none.
 """
 
-DAY, RETURN, OPEN, HIGH, LOW, VOLUME = range(6)
+DAY, RETURN, TO_OPEN, TO_HIGH, TO_LOW, VOLUME = range(6)
 COLUMNS = 6
 
 NAMES = ("day", "return", "open", "high", "low", "volume")

@@ -30,7 +30,13 @@ _STATE = np.dtype(
 )
 
 
-class Verdict(NamedTuple):
+_DECISION = np.dtype(
+    [("row", "i8"), ("day", "f8"), ("kind", "i8")]
+    + [(name, "f8") for name in ("statistic", "threshold", "shift", "clarity")]
+)
+
+
+class Decision(NamedTuple):
     """The full test's finding on a day that it, or the same-day test, flags."""
 
     row: int
@@ -54,7 +60,7 @@ class ScoreReadings(NamedTuple):
     expected_over_two_days: Floats
     band_low: Floats
     band_high: Floats
-    verdicts: list[Verdict]
+    verdicts: list[Decision]
 
 
 class ScoreTest(OnlineModel, base.AnomalyDetector):
@@ -124,15 +130,11 @@ class ScoreTest(OnlineModel, base.AnomalyDetector):
         """
         fits = self._model.run(moves[:, RETURN].copy())
         fits = fits._replace(variance=self._variances(fits, band))
-        figures = np.empty((4, len(moves)))
-        found = np.empty((len(moves) + MAX_AR_ORDER, len(Verdict._fields)))
-        count = _run(self._state, self._limits, moves, *fits, figures, found)
+        statistic, over_two_days, low, high, found = _run(self._state, self._limits, moves, *fits)
         verdicts = [
-            Verdict(int(row), day, KINDS[int(kind)], statistic, threshold, shift, clarity)
-            for row, day, kind, statistic, threshold, shift, clarity in found[:count].tolist()
+            Decision(row, day, KINDS[kind], *figures) for row, day, kind, *figures in found.tolist()
         ]
-        expected = fits.forecast[1:]
-        return ScoreReadings(figures[0], expected, figures[1], figures[2], figures[3], verdicts)
+        return ScoreReadings(statistic, fits.forecast[1:], over_two_days, low, high, verdicts)
 
 
 @kernel
@@ -178,7 +180,7 @@ def _judge(
     fit: Floats,
     order: int,
     residuals: Floats,
-    verdict: Floats,
+    found: State,
 ) -> bool:
     """Fill in the verdict on the oldest undecided day, and say whether either test flags it."""
     s = state[0]
@@ -202,9 +204,11 @@ def _judge(
         # fit from feeding on its own repairs.
         bound = abs(s.values[age]) + 10 * sqrt(variance)
         s.values[age] = min(max(s.values[age] - shift, -bound), bound)
-    verdict[1], verdict[2], verdict[3], verdict[4] = s.days[age], kind, statistic, limit
+    verdict = found[0]
+    verdict.day, verdict.kind, verdict.shift = s.days[age], kind, shift
+    verdict.statistic, verdict.threshold = statistic, limit
     # The likelihood ratio is exp(lead / 2), so this is the gap between the two probabilities.
-    verdict[5], verdict[6] = shift, tanh(abs(lead) / 4)
+    verdict.clarity = tanh(abs(lead) / 4)
     return bool(kind != _CLEARED or s.same_day[age] > limits[0])
 
 
@@ -218,19 +222,20 @@ def _run(
     variance: Floats,
     orders: Floats,
     coefficients: Floats,
-    figures: Floats,
-    verdicts: Floats,
-) -> int:
-    s = state[0]
+) -> tuple[Floats, Floats, Floats, Floats, State]:
+    s, rows = state[0], len(moves)
+    statistic, over_two_days = np.empty(rows), np.empty(rows)
+    low, high = np.empty(rows), np.empty(rows)
+    verdicts = np.empty(rows + MAX_AR_ORDER, _DECISION)
     residuals = np.empty(MAX_AR_ORDER + 1)
     count = 0
     for row in range(len(moves)):
         residual = moves[row, RETURN] - forecast[row]
         expected, today = forecast[row + 1], variance[int(residual > 0), row]
-        figures[0, row] = residual * residual / today
-        figures[1, row] = expected + second_forecast[row + 1]
-        figures[2, row] = expected - sqrt(limits[0] * variance[0, row + 1])
-        figures[3, row] = expected + sqrt(limits[0] * variance[1, row + 1])
+        statistic[row] = residual * residual / today
+        over_two_days[row] = expected + second_forecast[row + 1]
+        low[row] = expected - sqrt(limits[0] * variance[0, row + 1])
+        high[row] = expected + sqrt(limits[0] * variance[1, row + 1])
 
         for age in range(_KEPT - 1, 0, -1):
             s.values[age] = s.values[age - 1]
@@ -238,14 +243,14 @@ def _run(
             s.days[age], s.variances[age] = s.days[age - 1], s.variances[age - 1]
             s.same_day[age] = s.same_day[age - 1]
         s.values[0], s.days[0] = moves[row, RETURN], moves[row, DAY]
-        s.variances[0], s.same_day[0] = today, figures[0, row]
+        s.variances[0], s.same_day[0] = today, statistic[row]
         if not isnan(residual):
             s.undecided += 1
 
         order = int(orders[row])
         while s.undecided > max(order, 1):
-            if _judge(state, limits, coefficients[row], order, residuals, verdicts[count]):
-                verdicts[count, 0] = row
+            if _judge(state, limits, coefficients[row], order, residuals, verdicts[count:]):
+                verdicts[count].row = row
                 count += 1
             s.undecided -= 1
-    return count
+    return statistic, over_two_days, low, high, verdicts[:count]

@@ -1,7 +1,5 @@
 """One symbol's online models, run and saved together."""
 
-import struct
-import zlib
 from typing import NamedTuple
 
 import numpy as np
@@ -13,15 +11,13 @@ from barwatch.models.options import ModelOptions
 from barwatch.models.risk.distribution import figures_of
 from barwatch.models.risk.model import RiskModel
 from barwatch.models.risk.reports import NO_REPORTS, ReportDays, Schedule
-from barwatch.models.score import ScoreTest, Verdict
+from barwatch.models.score import Decision, ScoreTest
 from barwatch.models.wavelet import WaveletDetector
 
-__all__ = ["STATE_VERSION", "ModelSuite", "Outputs", "Verdict"]
+__all__ = ["STATE_VERSION", "Decision", "ModelSuite", "Outputs"]
 
 STATE_VERSION = 4
 """Raise this whenever a model's results or the layout of its state change."""
-
-_HEADER = struct.Struct("<II")  # the version; a checksum of the settings and the state
 
 
 class Outputs(NamedTuple):
@@ -49,7 +45,7 @@ class Outputs(NamedTuple):
     """At the distribution's levels. Its first row was forecast for the first row's own day."""
     reports: ReportDays
     # About earlier days.
-    verdicts: list[Verdict]
+    verdicts: list[Decision]
 
 
 class ModelSuite(Stateful):
@@ -59,17 +55,11 @@ class ModelSuite(Stateful):
 
     def __init__(self, options: ModelOptions) -> None:
         wavelet = options.wavelet, options.wavelet_volume_weight, options.wavelet_outlier_share
-        score = (
-            options.ar_max_order,
-            options.ar_criterion,
-            options.ar_forgetting,
-            options.score_alpha,
-        )
+        autoregression = options.ar_max_order, options.ar_criterion, options.ar_forgetting
         self._wavelet = WaveletDetector(*wavelet)
         self._elm = OutlierELM(options.elm_nodes)
-        self._score = ScoreTest(*score)
+        self._score = ScoreTest(*autoregression, options.score_alpha)
         self._risk, self._alpha = RiskModel(), options.score_alpha
-        self._settings_checksum = zlib.crc32(repr((wavelet, score, options.elm_nodes)).encode())
         self.score_threshold = self._score.threshold
 
     def run(self, moves: Moves, schedule: Schedule = NO_REPORTS) -> Outputs:
@@ -103,19 +93,3 @@ class ModelSuite(Stateful):
     def score_return(self, log_return: float) -> float:
         """Return the same-day Score statistic that the next row would get; NaN during warm-up."""
         return self._score.score_return(log_return, figures_of(self._risk.latest, self._alpha)[2:])
-
-    def dump(self) -> bytes:
-        state = super().dump()
-        return _HEADER.pack(STATE_VERSION, zlib.crc32(state, self._settings_checksum)) + state
-
-    def load(self, data: bytes) -> None:
-        """Take over a dumped state, or raise ValueError and stay as before."""
-        if len(data) < _HEADER.size:
-            raise ValueError("the model state is cut short")
-        version, checksum = _HEADER.unpack_from(data)
-        if version != STATE_VERSION:
-            raise ValueError(f"the model state has version {version}, not {STATE_VERSION}")
-        state = data[_HEADER.size :]
-        if checksum != zlib.crc32(state, self._settings_checksum):
-            raise ValueError("the model state is damaged, or was made with other settings")
-        super().load(state)

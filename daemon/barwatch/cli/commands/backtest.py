@@ -51,8 +51,8 @@ def backtest(
     histories = read_input(paths, settings, warn, filter(None, [settings.earnings]))
 
     from barwatch.engine.market.policy import Policy
+    from barwatch.evaluation.backtest.output.text import backtest_lines
     from barwatch.evaluation.backtest.run import Plan, run_backtest
-    from barwatch.evaluation.backtest.text import backtest_lines
 
     policy = Policy(settings, settings.watch_list, settings.warn_large_move)
     plan = Plan(
@@ -75,7 +75,7 @@ def backtest(
     else:
         print(*map(printable, backtest_lines(results)), sep="\n")
     if report:
-        from barwatch.evaluation.backtest.report import render_report
+        from barwatch.evaluation.backtest.output.report import render_report
 
         with _progress() as bar:
             task = bar.add_task("Drawing", total=len(walks))

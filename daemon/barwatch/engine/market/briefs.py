@@ -11,7 +11,7 @@ from barwatch.engine.market import words
 from barwatch.engine.market.course import is_suspect, reports_due
 from barwatch.engine.market.grades import NOTHING, MarketGrade, SymbolGrades
 from barwatch.engine.market.sizes import Flags, Sizes
-from barwatch.engine.market.table import Days, Window
+from barwatch.engine.market.table import Integers, Window
 from barwatch.models.moves import Floats
 from barwatch_connectors.bar import iso_date
 
@@ -25,7 +25,7 @@ _BUSY = 2  # times the usual move
 def write_briefs(
     name: str,
     window: Window,
-    rows: Days,
+    rows: Integers,
     market: list[MarketGrade],
     sizes: Sizes,
     grades: SymbolGrades,
@@ -138,7 +138,7 @@ def _leaders(figures: Floats, eligible: Flags) -> list[list[int]]:
     return [places[:count] for places, count in zip(best.tolist(), counts, strict=True)]
 
 
-def _outcomes(window: Window, rows: Days, heard: Flags, threshold: float) -> list[Outcome]:
+def _outcomes(window: Window, rows: Integers, heard: Flags, threshold: float) -> list[Outcome]:
     """Score the warning that each symbol had on its previous trading day."""
     previous = window[reading.PREVIOUS_DAY][rows]
     then = np.minimum(window.days.searchsorted(previous), len(window.days) - 1)
@@ -153,7 +153,7 @@ def _outcomes(window: Window, rows: Days, heard: Flags, threshold: float) -> lis
     return [Outcome(*figures) for figures in zip(*columns, strict=True)]
 
 
-def _reports(window: Window, rows: Days, due: Flags) -> list[list[DueReport]]:
+def _reports(window: Window, rows: Integers, due: Flags) -> list[list[DueReport]]:
     """Return each day's reports, the one that may lose most first."""
     reports: list[list[DueReport]] = [[] for _ in rows]
     indexes, places = np.nonzero(due)
@@ -169,7 +169,7 @@ def _reports(window: Window, rows: Days, due: Flags) -> list[list[DueReport]]:
     return reports
 
 
-def _missing(window: Window, rows: Days, heard: Flags) -> list[list[str]]:
+def _missing(window: Window, rows: Integers, heard: Flags) -> list[list[str]]:
     first = window.days.searchsorted(window.days[rows[0]] - MISSING_DAYS)
     last_seen = np.fmax.accumulate(window[reading.DAY][first:], axis=0)[rows - first]
     absence = window.days[rows, None] - last_seen

@@ -8,7 +8,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from barwatch.engine import readings as reading
-from barwatch.engine.market.table import Days, Table
+from barwatch.engine.market.table import Integers, Table
 from barwatch.engine.readings import Readings
 from barwatch.models.moves import Floats
 from barwatch.models.risk.reports import NOT_DUE
@@ -30,8 +30,8 @@ class Backdrop(NamedTuple):
 class Course(NamedTuple):
     """One entry for each day on which a symbol traded."""
 
-    days: Days
-    traded: Days
+    days: Integers
+    traded: Integers
     """How many symbols did."""
     moves: Floats
     """The benchmark's log return, or else the median. NaN with neither."""

@@ -9,7 +9,7 @@ from barwatch.engine import readings as reading
 from barwatch.engine.market.course import Course, has_mark, is_suspect, reports_due
 from barwatch.engine.market.policy import Thresholds
 from barwatch.engine.market.sizes import Flags, Sizes, size_market
-from barwatch.engine.market.table import Days, Window
+from barwatch.engine.market.table import Integers, Window
 from barwatch.models.moves import Floats
 from barwatch.models.risk.reports import NOT_DUE, UNLIKELY
 
@@ -67,7 +67,7 @@ class SymbolGrades(NamedTuple):
         return np.maximum(np.maximum(self.move, self.heavy), self.risk) > NOTHING
 
 
-def grade_market(course: Course, rows: Days, warn_large_move: float) -> list[MarketGrade]:
+def grade_market(course: Course, rows: Integers, warn_large_move: float) -> list[MarketGrade]:
     year, recent = size_market(course, rows)
     days, moves, chances = course.days[rows], course.moves[rows], course.chances[rows]
     at_risk = course.chances >= warn_large_move
@@ -111,7 +111,7 @@ def _market_level(percent: float, size: float, rank: int) -> int:
 
 def grade_symbols(
     window: Window,
-    rows: Days,
+    rows: Integers,
     sizes: Sizes,
     market: list[MarketGrade],
     spreads: Floats,
@@ -175,7 +175,7 @@ def _move_levels(sizes: Sizes, spreads: Floats, marks: reading.Readings, bar: Th
     )
 
 
-def _is_new(days: Days, holds: Flags, rows: Days) -> Flags:
+def _is_new(days: Integers, holds: Flags, rows: Integers) -> Flags:
     """Say where something holds on the rows' days, and did not in the days before."""
     starts = days.searchsorted(days[rows] - CALM_DAYS)
     times = np.cumsum(holds[starts[0] : rows[-1] + 1], axis=0)

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from barwatch.engine import readings as reading
 from barwatch.engine.market.course import Course
-from barwatch.engine.market.table import Days, Window
+from barwatch.engine.market.table import Integers, Window
 from barwatch.engine.readings import Readings
 from barwatch.models.base import kernel
 from barwatch.models.moves import Floats
@@ -41,7 +41,7 @@ class Sizes(NamedTuple):
     """The same from the mean square of the last four weeks."""
 
 
-def size_symbols(window: Window, course: Course, rows: Days) -> Sizes:
+def size_symbols(window: Window, course: Course, rows: Integers) -> Sizes:
     session = course.full() & ~np.isnan(course.moves)
     sessions = np.concatenate(([0], np.cumsum(session)))
     levels = np.concatenate(([0], np.cumsum(np.where(session, course.moves, 0))))
@@ -54,7 +54,7 @@ def size_symbols(window: Window, course: Course, rows: Days) -> Sizes:
     return Sizes(market, span, beta, own, year * root, recent * root)
 
 
-def size_market(course: Course, rows: Days) -> tuple[Floats, Floats]:
+def size_market(course: Course, rows: Integers) -> tuple[Floats, Floats]:
     """Return the market's usual move before some days: over a year, and over recent weeks."""
     start = course.place_of(course.days[rows[0]] - YEAR_DAYS)
     part = slice(start, rows[-1] + 1)
@@ -68,16 +68,16 @@ def size_market(course: Course, rows: Days) -> tuple[Floats, Floats]:
 
 @kernel
 def _over_spans(
-    days: Days,
+    days: Integers,
     moves: Floats,
-    sessions: Days,
+    sessions: Integers,
     levels: Floats,
-    places: Days,
+    places: Integers,
     returns: Readings,
     previous: Readings,
     own_spans: Readings,
     marks: Readings,
-    rows: Days,
+    rows: Integers,
 ) -> tuple[Readings, Readings, Flags, Floats, Floats]:
     """Pair each return with the market's over the same sessions.
 
@@ -125,7 +125,7 @@ def _betas(x: Readings, y: Readings, counted: Flags, beta: Floats, days: Floats)
 
 @kernel
 def _fit(
-    days: Days, rows: Days, x: Readings, y: Readings, counted: Flags, has_market: Flags
+    days: Integers, rows: Integers, x: Readings, y: Readings, counted: Flags, has_market: Flags
 ) -> tuple[Floats, Floats, Floats]:
     """Regress y on x over the days before each row. Return beta, and the residuals' two scales."""
     symbols = x.shape[1]

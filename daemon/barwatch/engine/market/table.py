@@ -9,11 +9,11 @@ from numpy.typing import NDArray
 from barwatch.engine import readings
 from barwatch.engine.readings import COLUMNS, DAY, Readings
 
-Days = NDArray[np.int64]
+Integers = NDArray[np.int64]
 
 
 class Table(NamedTuple):
-    days: Days
+    days: Integers
     symbols: list[str]
     figures: Readings
     """By column of a reading, then day, then symbol. NaN where there is no bar."""
@@ -42,7 +42,7 @@ class Window:
 
     def __init__(self, tables: Sequence[Table], symbols: list[str]) -> None:
         self.symbols = symbols
-        self.days: Days = np.concatenate([table.days for table in tables])
+        self.days: Integers = np.concatenate([table.days for table in tables])
         self._parts = [(table, _places(table, symbols)) for table in tables if len(table.days)]
         self._columns: dict[int, Readings] = {}
 
@@ -59,7 +59,7 @@ class Window:
         return self._columns[column]
 
 
-def _places(table: Table, symbols: list[str]) -> Days | None:
+def _places(table: Table, symbols: list[str]) -> Integers | None:
     if table.symbols == symbols:
         return None
     known = {symbol: place for place, symbol in enumerate(table.symbols)}

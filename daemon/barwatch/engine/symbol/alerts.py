@@ -14,7 +14,7 @@ from barwatch.engine.events import (
     event_id,
 )
 from barwatch.engine.readings import SUSPECT_PRICE, SUSPECTED_SPLIT
-from barwatch.engine.symbol.tape import STALE_SHARE, Days, facts
+from barwatch.engine.symbol.preparation import STALE_SHARE, PreparedDays, facts
 from barwatch.models import suite
 from barwatch_connectors.bar import iso_date
 from barwatch_connectors.sink import Severity
@@ -53,7 +53,7 @@ class Move(NamedTuple):
     """The close has hardly been changing, so the expected move says little."""
 
     @classmethod
-    def of(cls, symbol: str, days: Days, row: int) -> "Move":
+    def of(cls, symbol: str, days: PreparedDays, row: int) -> "Move":
         found, notes = days.facts[row].tolist(), days.notes.item(row)
         close, change = found[facts.CLOSE], found[facts.RETURN]
         return cls(
@@ -137,7 +137,7 @@ def warning(
     return WarningEvent(id=event_id(f"warning.{model}", date, symbol), subject=symbol, data=data)
 
 
-def verdict(symbol: str, decided_on: str, found: suite.Verdict) -> VerdictEvent:
+def verdict(symbol: str, decided_on: str, found: suite.Decision) -> VerdictEvent:
     date = iso_date(found.day)
     finding = _FINDINGS[found.kind]
     if found.kind != "cleared" and found.clarity < _CLEAR_ENOUGH:

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from barwatch.engine import readings as reading
 from barwatch.engine.readings import Readings
-from barwatch.engine.symbol.tape import STALE_SHARE, Days, facts
+from barwatch.engine.symbol.preparation import STALE_SHARE, PreparedDays, facts
 from barwatch.models import moves as move
 from barwatch.models.base import kernel
 from barwatch.models.moves import Floats, Moves
@@ -38,7 +38,7 @@ class Recorder:
         self._rows: Readings = np.empty((0, reading.COLUMNS), np.float32)
         self._places: NDArray[np.int64] = np.empty(0, np.int64)
 
-    def begin(self, bars: BarArray, days: Days) -> None:
+    def begin(self, bars: BarArray, days: PreparedDays) -> None:
         self._rows, self._places = _describe(self.state, bars, days.moves, days.facts, days.notes)
 
     def forget_past(self) -> None:
@@ -142,9 +142,9 @@ def _place_in_history(state: Floats, day: float, change: float, row: Readings) -
 def _signature(today: Floats, volume_ratio: float) -> float:
     parts = (
         today[move.RETURN],
-        0.31 * today[move.OPEN],
-        0.23 * today[move.HIGH],
-        0.17 * today[move.LOW],
+        0.31 * today[move.TO_OPEN],
+        0.23 * today[move.TO_HIGH],
+        0.17 * today[move.TO_LOW],
         0.02 * math.log(volume_ratio),
     )
     total = 0.0

@@ -43,6 +43,11 @@ _TALLIES = np.array(
 
 
 class Scorecard:
+    """One symbol's record: each online forecast, and the naive one, against what happened.
+
+    A forecast is scored once, on the next bar, and exactly as it was made.
+    """
+
     def __init__(self, options: ModelOptions) -> None:
         self._options = options
         self.state = np.zeros(_RISK + risk_score.STATE_SIZE)

@@ -1,8 +1,4 @@
-"""One symbol's online state. Bars go in, oldest first, and events and readings come out.
-
-The state is a function of the bars, the options and the schedule of earnings alone, however the
-bars are split over calls.
-"""
+"""One symbol's online state."""
 
 from collections import defaultdict
 from collections.abc import Callable
@@ -14,17 +10,17 @@ from barwatch.engine.events import Event, Forecast, ForecastEvent, OutlierEvent
 from barwatch.engine.readings import NOT_POSITIVE
 from barwatch.engine.symbol import alerts, forecasts
 from barwatch.engine.symbol.alerts import Move
-from barwatch.engine.symbol.recorder import Recorder
-from barwatch.engine.symbol.scorecard import Scorecard
-from barwatch.engine.symbol.summary import Summary
-from barwatch.engine.symbol.tape import (
+from barwatch.engine.symbol.preparation import (
     LONGEST_ABSENCE,
-    Days,
-    Tape,
+    PreparedDays,
+    Preparer,
     facts,
     issues,
     separate_histories,
 )
+from barwatch.engine.symbol.recorder import Recorder
+from barwatch.engine.symbol.scorecard import Scorecard
+from barwatch.engine.symbol.summary import Summary
 from barwatch.models.moves import DAY, RETURN, Moves
 from barwatch.models.options import ModelOptions
 from barwatch.models.risk.reports import NO_REPORTS
@@ -35,6 +31,12 @@ from barwatch_connectors.bar import BarArray, iso_date
 
 
 class Watch:
+    """Runs one symbol's online models. Bars go in, oldest first, and events and readings come out.
+
+    Its state and events are a function of the bars, the options and the schedule of earnings alone,
+    however the bars are split over calls. Later bars never change an earlier event.
+    """
+
     def __init__(self, symbol: str, options: ModelOptions) -> None:
         self.symbol = symbol
         self.options = options
@@ -44,7 +46,7 @@ class Watch:
         """The events of the newest trading day."""
         self.schedule = NO_REPORTS
         """May be replaced by one that says the same of the days so far."""
-        self.tape = Tape()
+        self.preparer = Preparer()
         self.models = ModelSuite(options)
         self.scorecard = Scorecard(options)
         self.recorder = Recorder()
@@ -79,12 +81,12 @@ class Watch:
 
     def _start_afresh(self) -> None:
         """Keep only the scores, which are barwatch's record and not the company's."""
-        self.tape, self.models, self.latest = Tape(), ModelSuite(self.options), []
+        self.preparer, self.models, self.latest = Preparer(), ModelSuite(self.options), []
         self.scorecard.drop_pending()
         self.recorder.forget_past()
 
     def _take(self, bars: BarArray, quietly: bool) -> list[Event]:
-        days = self.tape.read(bars)
+        days = self.preparer.read(bars)
         self.recorder.begin(bars, days)
         events: list[Event] = []
         start = 0
@@ -102,7 +104,7 @@ class Watch:
         self.recorder.finish()
         return events
 
-    def _learn(self, days: Days, start: int, stop: int, quietly: bool) -> list[Event]:
+    def _learn(self, days: PreparedDays, start: int, stop: int, quietly: bool) -> list[Event]:
         if start == stop:
             return []
         moves = days.moves[start:stop]
@@ -113,7 +115,7 @@ class Watch:
         self.recorder.add(start, outputs, self.models.score_threshold)
         return self._report(days, start, outputs, len(moves) - 1 if quietly else 0)
 
-    def _report(self, days: Days, start: int, outputs: Outputs, skip: int) -> list[Event]:
+    def _report(self, days: PreparedDays, start: int, outputs: Outputs, skip: int) -> list[Event]:
         """Return the events of the rows from `start` that `outputs` covers, less the first few."""
         symbol, score_threshold = self.symbol, self.models.score_threshold
         verdicts = defaultdict(list)
@@ -164,7 +166,7 @@ class Watch:
             events.append(alerts.warning(symbol, date, "elm", chance, threshold, risk))
         return events
 
-    def _pass_over(self, days: Days, row: int, move: Move) -> list[Event]:
+    def _pass_over(self, days: PreparedDays, row: int, move: Move) -> list[Event]:
         """Report a day without letting any model learn from it."""
         notes, threshold = days.notes.item(row), self.models.score_threshold
         score = self.models.score_return(days.moves.item(row, RETURN))

@@ -19,8 +19,8 @@ from barwatch.engine.events import (
     RiskWarning,
     Verdict,
 )
+from barwatch.engine.symbol.preparation import newest_history
 from barwatch.engine.symbol.schedule import brought_up_to_date
-from barwatch.engine.symbol.tape import newest_history
 from barwatch.engine.symbol.watch import Watch
 from barwatch.forecasters.options import PriceOptions
 from barwatch.models.moves import DAY, RETURN, VOLUME, Floats
@@ -73,16 +73,16 @@ class Record:
 
     def walk_prices(self, span: int, options: PriceOptions, on_day: Callable[[], None]) -> None:
         """Forecast the last `span` closes as a daemon would that was started just before them."""
-        from barwatch.engine.symbol.prices import step_prices
+        from barwatch.engine.prices.step import step_prices
 
         self.expected |= {model: self._blank() for model in options.price_models}
-        book, models, events = None, None, []
+        progress, models, events = None, None, []
         for day in self.days[-span - 1 : -1]:
             known = self.bars[: np.searchsorted(self.bars[:, bar.DAY], day, side="right")]
             if step := step_prices(
-                self.symbol, known, 0, book, models, options, lambda: None, process_time
+                self.symbol, known, 0, progress, models, options, lambda: None, process_time
             ):
-                book, models = step.book, step.models or models
+                progress, models = step.progress, step.models or models
                 events += step.events
                 self.failed_fits.update(fit.model for fit in step.fits if fit.error)
             on_day()

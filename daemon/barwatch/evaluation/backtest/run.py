@@ -12,10 +12,10 @@ from barwatch.engine.market.policy import Policy
 from barwatch.evaluation.backtest.baselines import has_garch
 from barwatch.evaluation.backtest.measures import FEWEST_TEST_DAYS, FEWEST_TEST_EVENTS
 from barwatch.evaluation.backtest.messages import Messages, messages_of
+from barwatch.evaluation.backtest.output.conclusions import Finding, conclusions
 from barwatch.evaluation.backtest.record import Record
 from barwatch.evaluation.backtest.results import Results, Walk, leading_trials, results_of
 from barwatch.evaluation.backtest.trials import trials_of
-from barwatch.evaluation.backtest.verdict import Finding, verdict
 from barwatch.evaluation.tables import counted
 from barwatch.forecasters.options import PriceOptions
 from barwatch.models.options import ModelOptions
@@ -71,7 +71,7 @@ def run_backtest(
     overall = results_of(walks, plan.models)
     policy = plan.policy or Policy(MarketOptions(), (), plan.models.warn_large_move)
     backtest = Backtest(
-        verdict(overall, list(walks[0].trials.prices)),
+        conclusions(overall, list(walks[0].trials.prices)),
         [*_plan_notes(plan, span), *_data_notes(walks, overall)],
         plan.models.warn_large_move,
         plan.models.warn_wavelet_outlier,

@@ -5,7 +5,7 @@ from math import copysign, expm1, isnan, log
 import numpy as np
 
 from barwatch.models.base import State, Stateful, kernel
-from barwatch.models.moves import HIGH, LOW, RETURN, Floats, Moves
+from barwatch.models.moves import RETURN, TO_HIGH, TO_LOW, Floats, Moves
 
 NAMES = (
     "pinned",
@@ -60,7 +60,7 @@ def _evidence_of_limit(reaches: Floats, size: float) -> float:
 def _run(state: State, moves: Moves, units: Floats, figures: Floats) -> None:
     s = state[0]
     for row in range(len(moves)):
-        change, high, low = moves[row, RETURN], moves[row, HIGH], moves[row, LOW]
+        change, high, low = moves[row, RETURN], moves[row, TO_HIGH], moves[row, TO_LOW]
         size = reach = abs(expm1(change))  # exchanges state limits in percent
         if high >= low:
             reach = max(size, expm1(high), -expm1(low))

@@ -18,7 +18,7 @@ REVISIONS = "revisions"
 READINGS = "readings"
 EARNINGS = "earnings"
 SOURCE = "source"
-PRICE_BOOK = "prices/book"
+PRICE_PROGRESS = "prices/book"
 PRICE_MODELS = "prices/models"
 
 INPUT_MODE = "mode"  # a position, not a record

@@ -4,11 +4,11 @@ import difflib
 
 import msgspec
 
-from barwatch.engine.symbol.price_book import PriceBook
+from barwatch.engine.prices.progress import PriceProgress
 from barwatch.engine.symbol.summary import Summary
 from barwatch.forecasters.ledger import Score
 from barwatch.service.state.live import Parts, StoredSummary, parts_of
-from barwatch.service.state.records import PRICE_BOOK, SUMMARY
+from barwatch.service.state.records import PRICE_PROGRESS, SUMMARY
 from barwatch_connectors.bar import iso_date
 from barwatch_connectors.errors import BarwatchError
 from barwatch_connectors.store import Store
@@ -35,17 +35,18 @@ class Status(Summary, frozen=True, kw_only=True):
 
 
 def read_status(store: Store, symbols: list[str] | None) -> list[Status]:
-    summaries, books = store.named(SUMMARY), store.named(PRICE_BOOK)
+    summaries, progresses = store.named(SUMMARY), store.named(PRICE_PROGRESS)
     if unknown := [symbol for symbol in symbols or () if symbol not in summaries]:
         raise no_such_symbols(store, unknown)
     return [
-        _status(symbol, summaries[symbol], books.get(symbol)) for symbol in symbols or summaries
+        _status(symbol, summaries[symbol], progresses.get(symbol))
+        for symbol in symbols or summaries
     ]
 
 
 def status_of(store: Store, symbol: str) -> Status | None:
     summary = store.get(symbol, SUMMARY)
-    return _status(symbol, summary, store.get(symbol, PRICE_BOOK)) if summary else None
+    return _status(symbol, summary, store.get(symbol, PRICE_PROGRESS)) if summary else None
 
 
 def similar_symbols(text: str, symbols: list[str], limit: int) -> list[str]:
@@ -65,17 +66,17 @@ def no_such_symbols(store: Store, unknown: list[str]) -> BarwatchError:
     return BarwatchError(f"{store.folder} holds no bars of {', '.join(unknown)}{hint}")
 
 
-def _status(symbol: str, encoded: bytes, encoded_book: bytes | None) -> Status:
+def _status(symbol: str, encoded: bytes, encoded_progress: bytes | None) -> Status:
     try:
         summary = msgspec.msgpack.decode(encoded, type=StoredSummary)
     except msgspec.DecodeError:
         raise BarwatchError(
             f"the summary of {symbol} is damaged or from another version; `barwatch run` renews it"
         ) from None
-    book = PriceBook.decode(encoded_book)
+    progress = PriceProgress.decode(encoded_progress)
     price_models = {
         model: PriceStatus(iso_date(s.day), s.close, iso_date(s.trained_through), s.score)
-        for model, s in (book.standings() if book else {}).items()
+        for model, s in (progress.standings() if progress else {}).items()
     }
     parts = parts_of(summary)
     days = {model: part.live_days + part.replayed_days for model, part in parts.items()}

@@ -60,6 +60,8 @@ _LOADS_A_TURN = 200
 
 
 class Symbols:
+    """Every symbol's watch. After each commit, a watch equals a replay of its stored bars."""
+
     def __init__(
         self,
         store: Store,

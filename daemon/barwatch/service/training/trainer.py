@@ -15,13 +15,13 @@ from functools import partial
 
 import msgspec
 
-from barwatch.engine.symbol.price_book import PriceBook
-from barwatch.engine.symbol.prices import PriceStep, step_prices
+from barwatch.engine.prices.progress import PriceProgress
+from barwatch.engine.prices.step import PriceStep, step_prices
 from barwatch.forecasters.ledger import Standing
 from barwatch.forecasters.options import PriceOptions
 from barwatch.service.metrics.board import Board
 from barwatch.service.metrics.counters import Metrics
-from barwatch.service.state.records import PRICE_BOOK, PRICE_MODELS, Archive
+from barwatch.service.state.records import PRICE_MODELS, PRICE_PROGRESS, Archive
 from barwatch.service.turn import Turn
 from barwatch_connectors.store import Store
 
@@ -44,6 +44,11 @@ class _Job:
 
 
 class Trainer:
+    """Retrains the price models of changed symbols, on a thread that steps aside when bars come.
+
+    It writes nothing itself, and drops a result whose symbol was revised or handed over meanwhile.
+    """
+
     def __init__(self, store: Store, options: PriceOptions, board: Board, metrics: Metrics) -> None:
         self._store, self._options, self._board, self._metrics = store, options, board, metrics
         self._changed = threading.Condition()
@@ -84,7 +89,9 @@ class Trainer:
         for job in self._collected:
             if job.step and not job.dropped:
                 turn.events += job.step.events
-                turn.change.records[job.symbol, PRICE_BOOK] = msgspec.msgpack.encode(job.step.book)
+                turn.change.records[job.symbol, PRICE_PROGRESS] = msgspec.msgpack.encode(
+                    job.step.progress
+                )
                 if job.step.models is not None:
                     turn.change.records[job.symbol, PRICE_MODELS] = job.step.models
 
@@ -140,13 +147,13 @@ class Trainer:
 
     def _work(self, job: _Job) -> None:
         archive = Archive(job.symbol, self._store)
-        book = PriceBook.decode(archive.get(PRICE_BOOK))
-        job.standings = book.standings() if book else {}
+        progress = PriceProgress.decode(archive.get(PRICE_PROGRESS))
+        job.standings = progress.standings() if progress else {}
         job.step = step_prices(
             job.symbol,
             archive.read_with_actions(),
             archive.revisions,
-            book,
+            progress,
             archive.get(PRICE_MODELS),
             self._options,
             partial(self._checkpoint, job),
@@ -154,7 +161,7 @@ class Trainer:
         )
         if job.step is None:
             return
-        job.standings = job.step.book.standings()
+        job.standings = job.step.progress.standings()
         for fit in job.step.fits:
             self._metrics.training_seconds.labels(fit.model).observe(fit.seconds)
             if fit.error:

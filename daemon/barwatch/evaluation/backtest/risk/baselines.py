@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from barwatch.models.moves import HIGH, LOW, OPEN, RETURN, Floats, Moves
+from barwatch.models.moves import RETURN, TO_HIGH, TO_LOW, TO_OPEN, Floats, Moves
 
 LEVELS = np.array([0.01, 0.025, 0.05, 0.95, 0.975, 0.99])
 YEAR = 250
@@ -39,7 +39,7 @@ def har(moves: Moves, thresholds: Floats) -> tuple[Floats, Floats]:
 
 def _daily_variances(moves: Moves) -> Floats:
     """The overnight gap and Parkinson's estimate from the range, or else the squared return."""
-    from_range = moves[:, OPEN] ** 2 + (moves[:, HIGH] - moves[:, LOW]) ** 2 / np.log(16)
+    from_range = moves[:, TO_OPEN] ** 2 + (moves[:, TO_HIGH] - moves[:, TO_LOW]) ** 2 / np.log(16)
     usable = np.isfinite(from_range) & (from_range > 0)
     return np.where(usable, from_range, moves[:, RETURN] ** 2) + _LEAST_VARIANCE
 

@@ -10,12 +10,12 @@ from typing import Literal
 import msgspec
 import numpy as np
 
-from barwatch.forecasters.correction import Corrector, fit_corrector
-from barwatch.forecasters.indicators import indicators
+from barwatch.forecasters.epc.correction import Corrector, fit_corrector
+from barwatch.forecasters.epc.indicators import indicators
+from barwatch.forecasters.epc.svr import Samples, Svr, fit_svr, tune
 from barwatch.forecasters.options import WARM_UP
 from barwatch.forecasters.scaling import CLOSE, MinMax, Scale, fit_scale
 from barwatch.forecasters.storage import Array
-from barwatch.forecasters.svr import Samples, Svr, fit_svr, tune
 from barwatch.forecasters.training import Job, TooFewSamplesError
 
 _FEWEST_SAMPLES = 200

@@ -17,7 +17,7 @@ from numpy.typing import NDArray
 from PIL import Image
 
 from barwatch.evaluation.backtest.measures import reliability
-from barwatch.evaluation.backtest.names import BASELINES, QUESTIONS
+from barwatch.evaluation.backtest.output.names import BASELINES, QUESTIONS
 from barwatch.evaluation.backtest.record import Flags, Record, next_day
 from barwatch.evaluation.backtest.results import Walk
 from barwatch.evaluation.backtest.trials import OURS, Trial

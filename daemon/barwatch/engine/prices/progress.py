@@ -5,7 +5,7 @@ import msgspec
 from barwatch.forecasters.ledger import Standing, read_ledger
 
 
-class PriceBook(msgspec.Struct, frozen=True):
+class PriceProgress(msgspec.Struct, frozen=True):
     day: float
     """Of the newest bar at the last step."""
     revision: int
@@ -17,7 +17,7 @@ class PriceBook(msgspec.Struct, frozen=True):
     ledger: bytes
 
     @classmethod
-    def decode(cls, data: bytes | None) -> "PriceBook | None":
+    def decode(cls, data: bytes | None) -> "PriceProgress | None":
         try:
             return msgspec.msgpack.decode(data, type=cls) if data else None
         except msgspec.DecodeError:

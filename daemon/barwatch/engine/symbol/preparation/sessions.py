@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from barwatch.engine import readings as mark
-from barwatch.engine.symbol.tape import facts
+from barwatch.engine.symbol.preparation import facts
 from barwatch.models import moves as move
 from barwatch.models.base import kernel
 from barwatch.models.moves import Floats, Moves
@@ -130,7 +130,7 @@ def _describe(state: Floats, today: Floats, row: Floats, found: Floats) -> int:
     else:
         change = math.log(close) - base if close > 0 else max(close / reference - 1, -50.0)
     row[move.DAY], row[move.RETURN] = day, change
-    for price, column in (bar.OPEN, move.OPEN), (bar.HIGH, move.HIGH), (bar.LOW, move.LOW):
+    for price, column in (bar.OPEN, move.TO_OPEN), (bar.HIGH, move.TO_HIGH), (bar.LOW, move.TO_LOW):
         row[column] = math.log(today[price]) - base if today[price] > 0 else math.nan
     row[move.VOLUME] = today[bar.VOLUME] if today[bar.VOLUME] >= _NO_VOLUME else math.nan
     same_shares = notes & (mark.DIVIDEND | mark.ROLL | facts.UNMEASURED) and not notes & mark.SPLIT

@@ -7,12 +7,12 @@ from typing import NamedTuple
 
 import jinja2
 
-from barwatch.evaluation.backtest import charts, text
 from barwatch.evaluation.backtest.messages import latest_criticals, messages_table
-from barwatch.evaluation.backtest.names import leading_span_name
+from barwatch.evaluation.backtest.output import charts, text
+from barwatch.evaluation.backtest.output.conclusions import Finding, conclusions
+from barwatch.evaluation.backtest.output.names import leading_span_name
 from barwatch.evaluation.backtest.results import Results, Walk, leading_span, leading_trials
 from barwatch.evaluation.backtest.run import Backtest
-from barwatch.evaluation.backtest.verdict import Finding, verdict
 from barwatch.evaluation.tables import Table
 
 MOST_DRAWN = 50
@@ -46,7 +46,7 @@ def render_report(
     price_models = list(walks[0].trials.prices)
 
     def section(results: Results, pictures: list[Picture]) -> Section:
-        findings, tables = verdict(results, price_models), text.result_tables(results)
+        findings, tables = conclusions(results, price_models), text.result_tables(results)
         return Section(text.extent(results), leading_span_name(results), findings, pictures, tables)
 
     symbols = {}

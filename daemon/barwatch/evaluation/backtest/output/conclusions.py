@@ -6,7 +6,7 @@ from msgspec import Struct
 from scipy import stats
 
 from barwatch.evaluation.backtest.measures import Comparison, PriceMeasures, ProbabilityMeasures
-from barwatch.evaluation.backtest.names import BASELINES, QUESTIONS, listed
+from barwatch.evaluation.backtest.output.names import BASELINES, QUESTIONS, listed
 from barwatch.evaluation.backtest.results import Band, Results, leading_span
 from barwatch.evaluation.backtest.risk.measures import RiskMeasures
 from barwatch.evaluation.backtest.trials import HISTORICAL, NAIVE, OURS
@@ -40,7 +40,7 @@ class Finding(Struct, frozen=True):
     detail: str
 
 
-def verdict(results: Results, price_models: list[str]) -> list[Finding]:
+def conclusions(results: Results, price_models: list[str]) -> list[Finding]:
     span = leading_span(results)
     findings = [
         _probability(question, span[question]) if question in span else _unscored(question, name)

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from barwatch.engine.symbol.tape import doubts, facts, sessions
+from barwatch.engine.symbol.preparation import doubts, facts, sessions
 from barwatch.models import moves as move
 from barwatch.models.moves import Floats, Moves
 from barwatch_connectors.bar import DAY, BarArray
@@ -21,7 +21,7 @@ LONGEST_ABSENCE = 365
 """In days. A ticker that comes back later than this may well be another company's."""
 
 
-class Days(NamedTuple):
+class PreparedDays(NamedTuple):
     """One row for each trading day after the first."""
 
     moves: Moves
@@ -43,15 +43,22 @@ class Days(NamedTuple):
         return self.moves.item(row, move.DAY)
 
 
-class Tape:
+class Preparer:
+    """Turns one history's bars into daily moves, and notes the days that should not be believed.
+
+    A day's row depends on that bar and earlier ones alone, and the bars are never changed.
+    """
+
     def __init__(self) -> None:
         self.state = np.concatenate((sessions.FIRST_STATE, doubts.FIRST_STATE))
         self._sessions, self._doubts = np.split(self.state, [len(sessions.FIRST_STATE)])
 
-    def read(self, bars: BarArray) -> Days:
+    def read(self, bars: BarArray) -> PreparedDays:
         """Take bars that are later than any so far, and of the same history."""
         moves, found, notes = sessions.measure(self._sessions, bars)
-        return Days(moves, found, notes, doubts.weigh(self._doubts, moves, found, notes).tolist())
+        return PreparedDays(
+            moves, found, notes, doubts.weigh(self._doubts, moves, found, notes).tolist()
+        )
 
 
 def separate_histories(bars: BarArray) -> list[BarArray]:
@@ -61,5 +68,5 @@ def separate_histories(bars: BarArray) -> list[BarArray]:
     return np.split(bars, np.flatnonzero(np.diff(bars[:, DAY]) > LONGEST_ABSENCE) + 1)
 
 
-def newest_history(bars: BarArray) -> Days:
-    return Tape().read(separate_histories(bars)[-1] if len(bars) else bars)
+def newest_history(bars: BarArray) -> PreparedDays:
+    return Preparer().read(separate_histories(bars)[-1] if len(bars) else bars)

@@ -8,9 +8,9 @@ of the errors known by then, and a regression's inputs are always the end of one
 import msgspec
 import numpy as np
 
-from barwatch.forecasters.emd import ensemble_emd, imf_count
+from barwatch.forecasters.epc.emd import ensemble_emd, imf_count
+from barwatch.forecasters.epc.svr import Samples, Svr, fit_svr, tune
 from barwatch.forecasters.storage import Array
-from barwatch.forecasters.svr import Samples, Svr, fit_svr, tune
 from barwatch.forecasters.training import Job
 
 LAGS = 4

@@ -1,4 +1,4 @@
-"""What the tape finds out about a trading day, besides its move."""
+"""What the preparer finds out about a trading day, besides its move."""
 
 from barwatch.engine import readings
 

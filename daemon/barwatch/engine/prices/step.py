@@ -6,11 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 from barwatch.engine.events import Event, PriceForecast, PriceForecastEvent, as_revision, event_id
-from barwatch.engine.symbol.price_book import PriceBook
-from barwatch.engine.symbol.tape import newest_history
+from barwatch.engine.prices.progress import PriceProgress
+from barwatch.engine.symbol.preparation import newest_history
 from barwatch.forecasters import schedule
 from barwatch.forecasters.options import PriceOptions
-from barwatch.models.moves import DAY, HIGH, LOW, OPEN, RETURN, Floats
+from barwatch.models.moves import DAY, RETURN, TO_HIGH, TO_LOW, TO_OPEN, Floats
 from barwatch_connectors.bar import BarArray, iso_date
 
 _WIDEST_RANGE = 2.0  # in log price; a high or low further from the close is a bad print
@@ -18,7 +18,7 @@ _WIDEST_RANGE = 2.0  # in log price; a high or low further from the close is a b
 
 class PriceStep(NamedTuple):
     events: list[Event]
-    book: PriceBook
+    progress: PriceProgress
     models: bytes | None
     """None when no model was retrained."""
     fits: list[schedule.Fit]
@@ -27,7 +27,7 @@ class PriceStep(NamedTuple):
 def price_history(bars: BarArray, length: int) -> tuple[Floats, Floats]:
     """Return the newest trading days, and their open, high, low and close in today's shares."""
     moves, closes = (figures[-length:] for figures in newest_history(bars).believed())
-    from_close = moves[:, [OPEN, HIGH, LOW, RETURN]] - moves[:, [RETURN]]
+    from_close = moves[:, [TO_OPEN, TO_HIGH, TO_LOW, RETURN]] - moves[:, [RETURN]]
     from_close[~(np.abs(from_close) < _WIDEST_RANGE)] = 0
     return moves[:, DAY], closes[:, None] * np.exp(from_close)
 
@@ -36,7 +36,7 @@ def step_prices(
     symbol: str,
     bars: BarArray,
     revision: int,
-    book: PriceBook | None,
+    progress: PriceProgress | None,
     models: bytes | None,
     options: PriceOptions,
     checkpoint: Callable[[], None],
@@ -47,22 +47,24 @@ def step_prices(
     if not len(days):
         return None
     day, last_close = days.item(-1), prices.item(-1, -1)
-    done = book.done if book and (book.day, book.revision) == (day, revision) else ()
+    done = (
+        progress.done if progress and (progress.day, progress.revision) == (day, revision) else ()
+    )
     due = tuple(model for model in options.price_models if model not in done)
     if not due:
         return None
-    ledger = book.ledger if book else None
+    ledger = progress.ledger if progress else None
     update = schedule.advance(symbol, days, prices, ledger, models, options, checkpoint, timer)
     forecasts = (made for made in update.forecasts if made.model in due)
     events = [_event(symbol, iso_date(day), last_close, made) for made in forecasts]
-    if book and revision and book.newest_day >= day:
+    if progress and revision and progress.newest_day >= day:
         events = [as_revision(event, revision) for event in events]
-    newest_day = max(day, book.newest_day) if book else day
-    book = PriceBook(day, revision, done + due, newest_day, update.ledger)
-    return PriceStep(events, book, update.models, update.fits)
+    newest_day = max(day, progress.newest_day) if progress else day
+    progress = PriceProgress(day, revision, done + due, newest_day, update.ledger)
+    return PriceStep(events, progress, update.models, update.fits)
 
 
-def _event(symbol: str, date: str, last_close: float, made: schedule.PriceForecast) -> Event:
+def _event(symbol: str, date: str, last_close: float, made: schedule.NextClose) -> Event:
     trained_through = iso_date(made.trained_through)
     data = PriceForecast(
         symbol,

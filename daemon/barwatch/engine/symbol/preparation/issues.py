@@ -1,8 +1,8 @@
-"""Put what the tape has noted into words, for whoever looks after the feed."""
+"""Put what the preparer has noted into words, for whoever looks after the feed."""
 
 from barwatch.engine import readings as mark
 from barwatch.engine.events import DataIssue, DataIssueEvent, event_id, issue_event
-from barwatch.engine.symbol.tape import facts
+from barwatch.engine.symbol.preparation import facts
 from barwatch_connectors.bar import iso_date
 
 # For each note, the issue's reason and message.

@@ -6,9 +6,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from barwatch.engine import readings as mark
-from barwatch.engine.symbol.tape import facts
+from barwatch.engine.symbol.preparation import facts
 from barwatch.models.base import kernel
-from barwatch.models.moves import HIGH, LOW, OPEN, RETURN, VOLUME, Floats, Moves
+from barwatch.models.moves import RETURN, TO_HIGH, TO_LOW, TO_OPEN, VOLUME, Floats, Moves
 
 _BELIEVABLE_JUMP = math.log(4)
 _HEAVY_TRADING, _FRANTIC_TRADING = 3, 20  # times the usual
@@ -41,7 +41,7 @@ FIRST_STATE = np.array([0.02, 0.007, np.nan, np.nan, 0, 1, 0, 1, np.nan, np.nan,
 
 @kernel
 def _shift(today: Floats, amount: float) -> None:
-    for column in (RETURN, OPEN, HIGH, LOW):
+    for column in (RETURN, TO_OPEN, TO_HIGH, TO_LOW):
         today[column] += amount
 
 
@@ -63,7 +63,7 @@ def _is_borne_out(today: Floats, surge: float) -> bool:
     change = today[RETURN]
     heavy = surge * math.exp(change) > _HEAVY_TRADING if change < 0 else surge > _FRANTIC_TRADING
     # A close that is merely wrong makes a wide range too, but no gap at the open.
-    wild = today[HIGH] - today[LOW] > _WIDE_RANGE and today[OPEN] / change > 0.5
+    wild = today[TO_HIGH] - today[TO_LOW] > _WIDE_RANGE and today[TO_OPEN] / change > 0.5
     return bool(
         (heavy and abs(change) < _LARGEST_ON_VOLUME)
         or (wild and surge > _HEAVY_TRADING and abs(change) < _LARGEST_ON_RANGE)
@@ -87,7 +87,7 @@ def _log_excess(ratio: float) -> float:
 def _follow_limit(state: Floats, today: Floats) -> None:
     """A daily limit shows as rises that end at their high, all of one size, with none larger."""
     rise = today[RETURN]
-    is_capped = rise > _SMALLEST_LIMIT and rise == today[HIGH]
+    is_capped = rise > _SMALLEST_LIMIT and rise == today[TO_HIGH]
     if abs(rise - state[_LIMIT]) < _SAME_LIMIT:
         state[_LIMIT_DAYS] += is_capped
     elif rise > state[_LIMIT] or (is_capped and state[_LIMIT_DAYS] < 2):
@@ -97,7 +97,7 @@ def _follow_limit(state: Floats, today: Floats) -> None:
 @kernel
 def _opens_past_its_limit(state: Floats, today: Floats) -> bool:
     beyond = max(1.25 * state[_LIMIT], _PAST_ANY_TENTH)
-    return bool(state[_LIMIT_DAYS] >= _LIMIT_PROOF and today[OPEN] < -beyond)
+    return bool(state[_LIMIT_DAYS] >= _LIMIT_PROOF and today[TO_OPEN] < -beyond)
 
 
 @kernel
@@ -106,9 +106,9 @@ def _split_suspicion(state: Floats, today: Floats, surge: float, span: float) ->
 
     docs/history.md gives the weights, and how they were chosen.
     """
-    has_open, change = not math.isnan(today[OPEN]), today[RETURN]
-    jump, usual = today[OPEN] if has_open else change, state[_USUAL_MOVE] * math.sqrt(span)
-    size, day_range = abs(jump), today[HIGH] - today[LOW]
+    has_open, change = not math.isnan(today[TO_OPEN]), today[RETURN]
+    jump, usual = today[TO_OPEN] if has_open else change, state[_USUAL_MOVE] * math.sqrt(span)
+    size, day_range = abs(jump), today[TO_HIGH] - today[TO_LOW]
     if -_SMALLEST_JUMP < jump < _SMALLEST_RISE or change / jump < 0.5 or abs(change) < 4 * usual:
         return 0
     if day_range > 0 and _opens_past_its_limit(state, today):
@@ -147,7 +147,7 @@ def _suspicion(state: Floats, today: Floats, surge: float, span: float) -> int:
 @kernel
 def _has_other_scale(state: Floats, today: Floats, surge: float) -> bool:
     """Say whether the high or low lies far beyond both closes, with no trading to match."""
-    above, below = today[HIGH] - max(today[RETURN], 0), min(today[RETURN], 0) - today[LOW]
+    above, below = today[TO_HIGH] - max(today[RETURN], 0), min(today[RETURN], 0) - today[TO_LOW]
     far = max(_OTHER_SCALE, _OTHER_SCALE_MOVES * state[_USUAL_MOVE], 2 * abs(today[RETURN]))
     return bool((above > far or below > far) and not surge > _OTHER_SCALE_VOLUME)
 
@@ -159,10 +159,10 @@ def _swap_notes(state: Floats, today: Floats) -> int:
     body, notes = abs(last_open), 0
     # A price that moves by whole ticks often ends where it began.
     if body > max(0.03, 6 * state[_USUAL_MOVE]) and state[_STILLNESS] < 0.1:
-        ends = abs(state[_LAST_RETURN]) + abs(today[OPEN] - last_open)
+        ends = abs(state[_LAST_RETURN]) + abs(today[TO_OPEN] - last_open)
         notes = facts.SWAPPED_BAR * (ends < body / 4 and state[_SWAP_VOTES] < _SWAP_DAYS / 2)
-    if state[_SWAP_VOTES] < _SWAP_DAYS and body > 0 and abs(today[OPEN] - today[RETURN]) > 0:
-        swapped = 2 * abs(today[RETURN] - last_open) < abs(today[OPEN])
+    if state[_SWAP_VOTES] < _SWAP_DAYS and body > 0 and abs(today[TO_OPEN] - today[RETURN]) > 0:
+        swapped = 2 * abs(today[RETURN] - last_open) < abs(today[TO_OPEN])
         state[_SWAP_VOTES] = max(state[_SWAP_VOTES] + (1 if swapped else -1), 0)
         notes |= facts.SWAPPED_COLUMNS * (state[_SWAP_VOTES] == _SWAP_DAYS)
     return notes
@@ -178,8 +178,8 @@ def _follow(state: Floats, place: int, value: float) -> None:
 @kernel
 def _learn(state: Floats, today: Floats) -> None:
     _follow(state, _USUAL_MOVE, np.minimum(abs(today[RETURN]), _LARGEST_USUAL))
-    _follow(state, _USUAL_GAP, np.minimum(abs(today[OPEN]), _LARGEST_USUAL))
-    _follow(state, _USUAL_RANGE, today[HIGH] - today[LOW])
+    _follow(state, _USUAL_GAP, np.minimum(abs(today[TO_OPEN]), _LARGEST_USUAL))
+    _follow(state, _USUAL_RANGE, today[TO_HIGH] - today[TO_LOW])
     _follow(state, _USUAL_VOLUME, today[VOLUME])
     _follow(state, _STILLNESS, 1.0 * (today[RETURN] == 0))
 
@@ -202,10 +202,10 @@ def _weigh_day(state: Floats, today: Floats, found: Floats, notes: int) -> int:
         state[_LAST_OPEN] = math.nan
         return notes
     if _has_other_scale(state, today, surge):
-        today[OPEN] = today[HIGH] = today[LOW] = math.nan
+        today[TO_OPEN] = today[TO_HIGH] = today[TO_LOW] = math.nan
         notes |= facts.BAD_RANGE
     notes |= _swap_notes(state, today)
-    state[_LAST_RETURN], state[_LAST_OPEN] = change, today[OPEN]
+    state[_LAST_RETURN], state[_LAST_OPEN] = change, today[TO_OPEN]
     _follow_limit(state, today)
     if span > 1:
         _shift(today, change / math.sqrt(span) - change)

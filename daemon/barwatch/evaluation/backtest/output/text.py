@@ -4,15 +4,15 @@ from collections.abc import Iterator
 
 from barwatch.evaluation.backtest.measures import ProbabilityMeasures
 from barwatch.evaluation.backtest.messages import latest_criticals, messages_table
-from barwatch.evaluation.backtest.names import (
+from barwatch.evaluation.backtest.output.names import (
     AFTER_750_DAYS,
     BASELINES,
     QUESTIONS,
     SINCE_WARM_UP,
     leading_span_name,
 )
+from barwatch.evaluation.backtest.output.risk_text import risk_table
 from barwatch.evaluation.backtest.results import Results, Span, is_long, leading_span
-from barwatch.evaluation.backtest.risk.text import risk_table
 from barwatch.evaluation.backtest.run import Backtest
 from barwatch.evaluation.backtest.trials import OURS
 from barwatch.evaluation.tables import UNDEFINED, Table, counted, shown, shown_p, text_of, wrapped

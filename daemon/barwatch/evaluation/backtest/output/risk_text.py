@@ -1,6 +1,6 @@
 """Word the record of the quantiles."""
 
-from barwatch.evaluation.backtest.names import BASELINES
+from barwatch.evaluation.backtest.output.names import BASELINES
 from barwatch.evaluation.backtest.results import Results
 from barwatch.evaluation.backtest.risk.measures import CoverageTest
 from barwatch.evaluation.tables import Table, shown, shown_p

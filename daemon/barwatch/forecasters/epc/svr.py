@@ -8,7 +8,7 @@ from scipy.spatial.distance import cdist
 from sklearn import config_context
 from sklearn.svm import SVR
 
-from barwatch.forecasters.search import minimise
+from barwatch.forecasters.epc.search import minimise
 from barwatch.forecasters.storage import Array
 from barwatch.forecasters.training import Job
 

@@ -1,0 +1,1 @@
+"""The price models' part of the engine."""

@@ -1,0 +1,1 @@
+"""A backtest's results for people: as text, and as a report with charts."""

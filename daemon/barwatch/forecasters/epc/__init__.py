@@ -1,0 +1,1 @@
+"""Error prediction and correction: `model`, and the parts that it is made of."""

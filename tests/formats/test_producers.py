@@ -158,3 +158,44 @@ def test_a_fault_in_an_array_is_named_by_its_place():
     _, (issue,) = read_message(value, None, "bars[0]@7", ReadOptions())
 
     assert issue.where == "bars[0]@7#2"
+
+
+def outcome(value, key=b"KO"):
+    bars, issues = read_message(value and json.dumps(value).encode(), key, "here", ReadOptions())
+    return [(bar.symbol, str(bar.date)) for bar in bars], [issue.reason for issue in issues]
+
+
+DAY = {"date": "2020-03-16", "close": 46}
+
+
+@pytest.mark.parametrize(
+    "sign",
+    [
+        {"Interval": "1m"},
+        {"INTERVAL": "PT1M"},
+        {"interval": "360"},
+        {"i": "3d"},
+        {"period": "1m"},
+        {"meta": {"dataGranularity": "1m"}},
+        {"arg": {"channel": "candle1H"}},
+        {"startTime": 1584352800000, "endTime": 1584352860000},
+        {"interval_begin": "2020-03-16T10:00:00Z", "timestamp": "2020-03-16T10:01:00Z"},
+    ],
+)
+def test_another_interval_is_refused_in_any_spelling_and_its_delete_keeps_the_day(sign):
+    assert outcome(DAY | sign) == ([], ["not_daily"])
+    assert outcome(debezium("d", DAY | sign, None)) == ([], [])
+    assert outcome(None, json.dumps({"symbol": "KO"} | DAY | sign).encode()) == ([], [])
+
+
+@pytest.mark.parametrize("sign", [{"period": "5d"}, {"Interval": "1D"}, {"interval": "PT24H"}])
+def test_a_days_own_interval_is_taken(sign):
+    assert outcome(DAY | sign) == ([("KO", "2020-03-16")], [])
+
+
+@pytest.mark.parametrize(
+    "key",
+    [b'{"schema":{"type":"string"},"payload":"KO"}', b'["KO","2020-03-16"]', b"KO:2020-03-16"],
+)
+def test_a_keys_wrapping_and_date_are_no_part_of_the_symbol(key):
+    assert outcome(DAY, key) == ([("KO", "2020-03-16")], [])

@@ -2,10 +2,12 @@
 
 import json
 import signal
+import time
 from collections import Counter
 
 import numpy as np
 import pytest
+from confluent_kafka import Producer
 from kafka import OffsetAndMetadata, TopicPartition
 
 from barwatch.service.state.records import Archive
@@ -51,6 +53,23 @@ def test_one_worker_needs_no_detour_and_says_what_files_would(site):
     assert (of_type(site.events(), "data_issue"), site.read("state.rekeyed")) == ([], [])
     assert max(Counter(claim.value() for claim in site.read("state.symbols")).values()) < 10
     assert "is compacted" in log
+
+
+def test_versions_of_a_day_on_two_partitions_are_taken_in_the_order_sent(site):
+    site.create("bars", partitions=2)
+    producer = Producer({"bootstrap.servers": site.address})
+    sent = (0, 16, 46), (1, 17, 40), (0, 17, 47), (0, 18, 41), (1, 18, 48)
+    for place, (partition, day, close) in enumerate(sent):
+        value = json.dumps({"symbol": "KO", "date": f"2020-03-{day}", "close": close})
+        stamp = int(time.time() * 1000) + 10 * place
+        producer.produce(site.topic("bars"), value, partition=partition, timestamp=stamp)
+    producer.flush()
+
+    once(site, "only")
+
+    store = Store(site.folder / "only", read_only=True)
+    site.cleanup.callback(store.close)
+    assert Archive("KO", store).read()[:, CLOSE].tolist() == [46, 47, 48]
 
 
 def test_a_delete_and_its_tombstone_withdraw_the_bar_with_one_issue(site):

@@ -31,6 +31,7 @@ class Holdings:
         self.gained: list[str] = []
         self._stats = stats
         self._stamps: dict[int, tuple[int, str] | None] = {}
+        self._unannounced: set[int] = set()
         self._grant: Grant | None = None
         self._parcel_ends: Offsets = {}
 
@@ -47,8 +48,8 @@ class Holdings:
 
     @property
     def unknown_to_the_group(self) -> Offsets:
-        """The offsets that only the state topic has, as after a restore or a long stop."""
-        unknown = (own for p, own in self.offsets.items() if self._stamps[p] is None)
+        """The offsets that the group lacks, as after a restore, a long stop or a new topic."""
+        unknown = (own for p, own in self.offsets.items() if p in self._unannounced)
         return {place: at for own in unknown for place, at in own.items() if at}
 
     @property
@@ -82,6 +83,7 @@ class Holdings:
         transaction = Transaction(session, self._grant)
         stamp = transaction.commit(change, offsets, parcels)
         self.offsets |= offsets
+        self._unannounced -= offsets.keys()
         self._stamps |= {p: (own[session.inputs.lead(p)], stamp) for p, own in offsets.items()}
         for sent in (future.value for future in transaction.last_parcels.values()):
             self._parcel_ends[sent.topic_partition] = sent.offset + 1
@@ -107,7 +109,7 @@ class Holdings:
         restorer = Restorer(session, self._stats)
         yield from restorer.settle_doubt()
         bookmarks = yield from restorer.restore(wanted, set(self.offsets))
-        offsets = {}
+        offsets, unannounced = {}, {partition for partition in wanted if not stamps[partition]}
         for partition in wanted:
             lead, *others = session.inputs.places([partition])
             # This worker may have been frozen and replaced, and so have read its heir's state.
@@ -116,8 +118,10 @@ class Holdings:
             start = yield from _start(session, lead, stamps[partition], bookmarks[partition])
             offsets[partition] = {lead: start}
             for place in others:
-                start = yield from _other_start(session, place, bookmarks[partition])
+                stamp = yield from _committed(session, place)
+                start = yield from _other_start(session, place, stamp, bookmarks[partition])
                 offsets[partition][place] = start
+                unannounced |= {partition} if start and not stamp else set()
         rekeyed = [place for place in grant.places if place.topic == session.inputs.rekeyed]
         if rekeyed:
             ends = yield from patiently(session.raw_reader.end_offsets, rekeyed, STEP_MS)
@@ -128,6 +132,7 @@ class Holdings:
         gained = {symbol: homes[symbol] for symbol in held if homes[symbol] in wanted}
         self.offsets |= offsets
         self._stamps |= stamps
+        self._unannounced = self._unannounced - wanted | unannounced
         self.symbols |= gained
         self.gained += gained
         seconds = time.monotonic() - started
@@ -172,9 +177,10 @@ def _start(
     return (yield from _beginning(session, place))
 
 
-def _other_start(session: Session, place: Place, bookmark: Bookmark | None) -> Steps[int]:
+def _other_start(
+    session: Session, place: Place, stamp: tuple[int, str] | None, bookmark: Bookmark | None
+) -> Steps[int]:
     """An offset that the operator has set goes before the bookmark's."""
-    stamp = yield from _committed(session, place)
     if stamp and not stamp[1].startswith(STAMP):
         return stamp[0]
     if bookmark and (name := session.inputs.lasting_name(place)) in bookmark.others:

@@ -67,6 +67,7 @@ class Intake:
         self._options, self._unframe = options, unframe
         self._batch = Batch()
         self._bars: defaultdict[_Arrival, list[Bar]] = defaultdict(list)
+        self._times: defaultdict[_Arrival, list[int]] = defaultdict(list)
         self._first_records: dict[_Arrival, Any] = {}
         self._received: list[Parcel] = []
         self._senders_claims: dict[str, int] = {}
@@ -149,6 +150,7 @@ class Intake:
         for bar in bars:
             arrival = _Arrival(bar.symbol, record.topic, record.partition)
             self._bars[arrival].append(bar)
+            self._times[arrival].append(record.timestamp)
             self._first_records.setdefault(arrival, record)
 
     def _positions(self) -> Offsets:
@@ -159,22 +161,31 @@ class Intake:
         wanted = {arrival.symbol: self._first_home(arrival) for arrival in reversed(self._bars)}
         wanted |= self._senders_claims
         homes.claim(wanted, self._session.plain_producer)
-        taken = self._received
-        for arrival, bars in self._bars.items():
+        kept, passed = (defaultdict[str, list[_Arrival]](list) for _ in range(2))
+        for arrival in self._bars:
             symbol, home = arrival.symbol, homes.partitions[arrival.symbol]
-            origin = f"{arrival.topic}[{arrival.partition}]"
-            parcel = Parcel(symbol, origin, group_by_symbol(bars)[symbol])
             if self._inputs.holder(arrival) == home:
-                taken.append(parcel)
+                kept[symbol].append(arrival)
             elif not self._inputs.rekeyed:
-                self._refuse_strays(parcel, place_of(self._first_records[arrival]), home)
+                where = place_of(self._first_records[arrival])
+                self._refuse_strays(self._parcel([arrival]), where, home)
             else:
-                (taken if home in self._within_reach else self.parcels).append(parcel)
+                (kept if home in self._within_reach else passed)[symbol].append(arrival)
+        self.parcels = [*map(self._parcel, passed.values())]
         pieces = defaultdict(list)
-        for parcel in taken:
+        for parcel in (*self._received, *map(self._parcel, kept.values())):
             pieces[parcel.symbol].append(parcel.bars)
             self._batch.origins[parcel.symbol] = parcel.origin
         self._batch.bars = {symbol: np.concatenate(own) for symbol, own in pieces.items()}
+
+    def _parcel(self, arrivals: list[_Arrival]) -> Parcel:
+        """Merge a symbol's partitions by the records' times, and keep the order within each."""
+        symbol, topic, partition = arrivals[-1]
+        bars = group_by_symbol(bar for one in arrivals for bar in self._bars[one])[symbol]
+        if len(arrivals) > 1:
+            times = np.concatenate([np.maximum.accumulate(self._times[one]) for one in arrivals])
+            bars = bars[times.argsort(kind="stable")]
+        return Parcel(symbol, f"{topic}[{partition}]", bars)
 
     def _first_home(self, arrival: _Arrival) -> int:
         """Where a symbol's key puts it; or else where Java's clients would, to spread the work."""

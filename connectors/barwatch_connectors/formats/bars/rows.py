@@ -40,7 +40,8 @@ _PRICES = ("open", "high", "low")
 
 
 def is_unfinished(row: Row) -> bool:
-    return str(row[_PLACES["finished"]]).lower() == "false"
+    mark = row[_PLACES["finished"]]
+    return str(mark).lower() == "false" or mark == "0"
 
 
 class RowReader:

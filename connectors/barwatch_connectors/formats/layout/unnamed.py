@@ -28,7 +28,7 @@ _NO_PRICE = {
 _NO_TICKER = {"aum", "ccy", "change", "chg", "currency", "isin", "n", "oi", "vw", "vwap"}
 """What stands beside one security's `C` or `NAV`."""
 _FEWEST_ROWS, _LARGEST_USUAL_MOVE = 5, 0.05
-_NARROW = 8
+_NARROW, _WIDEST_DAY = 8, 1.5
 _ACTIONS = "dividend", "split"
 
 
@@ -47,7 +47,19 @@ def is_row_of_tickers(names: Sequence[str], row: Sequence[str]) -> bool:
         and name_key(name) not in _NO_TICKER
         and not _is_text([cell])
     ]
-    return not has_range and any(map(_is_ticker, others))
+    if has_range:
+        return False
+    volume = [cell for index in [places.get("volume")] if index for cell in row[index:][:1]]
+    are_capitals = all(names[i].isupper() for name, i in places.items() if name in FIGURES)
+    return any(map(_is_ticker, others)) or (are_capitals and _are_unrelated(prices, volume))
+
+
+def _are_unrelated(prices: list[str], volume: list[str]) -> bool:
+    """One security's prices lie close together, and beside a lone close its volume is whole."""
+    figures = [loose_number(cell) for cell in prices if is_number(cell)]
+    if len(figures) == 1:
+        return any(is_number(cell) and loose_number(cell) % 1 > 0 for cell in volume)
+    return bool(figures) and max(figures) > _WIDEST_DAY * min(figures) > 0
 
 
 def columns_of_values(

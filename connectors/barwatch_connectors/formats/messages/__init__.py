@@ -74,7 +74,8 @@ class _Message:
     def read(self, value: bytes | None) -> None:
         if value is None and self._key_labels.keys() != {"key"}:
             # A tombstone. If its key has no date, the delete that it follows had one.
-            deleted = [self._key_labels] * ("date" in self._key_labels)
+            is_a_day = "date" in self._key_labels and not other_interval(self._key_fields)
+            deleted = [self._key_labels] * is_a_day
             self._take(self._deletions(deleted), withdrawing=True)
             return
         if not value or (len(value) <= MAX_MESSAGE_BYTES and not value.strip()):
@@ -101,14 +102,15 @@ class _Message:
         return self._unframe(schema, body)
 
     @cached_property
+    def _key_fields(self) -> dict[str, Any] | str:
+        key = self._key or b""
+        return key_fields(self._decoded(key) if _is_framed(key) else decode(key, "utf-8"))
+
+    @cached_property
     def _key_labels(self) -> dict[str, Any]:
         """A structured key's symbol and date; any other key, or none, under `key`."""
-        key = self._key or b""
-        found = self._decoded(key) if _is_framed(key) else decode(key, "utf-8")
-        if (fields := key_fields(found)) is not None:
-            return labels_in(fields, self._options)
-        # A JSON serialiser puts quotes round a key.
-        return {"key": str(found).strip('"')}
+        fields = self._key_fields
+        return {"key": fields} if isinstance(fields, str) else labels_in(fields, self._options)
 
     @property
     def _unnamed(self) -> Any:

@@ -5,6 +5,7 @@ from contextlib import suppress
 from typing import Any
 
 from barwatch_connectors.formats.cells.dates import DateRules, stamps_under
+from barwatch_connectors.formats.cells.names import name_key
 from barwatch_connectors.formats.reasons import quoted
 
 # A field, its values that mark a bar of a minute or a second, and a field that goes with them.
@@ -12,15 +13,32 @@ _MARKS = (
     ("T", ("b", "u"), "S"),  # Alpaca
     ("ev", ("A", "AM", "CA", "CAS", "XA", "XAS"), "c"),  # Polygon
 )
-_INTERVAL_FIELDS = "i", "interval", "timeframe", "granularity", "resolution", "bar_size"
-_OTHER_INTERVAL = re.compile(
-    r"(?i)(?!24 ?h|1440 ?m|86400 ?s)\d{1,5} ?([smhw]|wk|mo|(sec|min|hour|week|month)[a-z]*)"
+_UNDER_A_DAY = r"(?!24 ?h|1440 ?m|86400 ?s)\d{1,5} ?([smh]|(sec|min|hour)[a-z]*)"
+_NAMED = (
+    rf"(pt)?{_UNDER_A_DAY}|\d{{1,5}} ?(w|wk|mo|(week|month)[a-z]*)|[2-9] ?d"
     r"|[smhw]\d{1,2}|[wm]|([a-z]+_)?(second|minute|hour|week|month)(s|ly)?"
 )
-_MINUTES_OR_SECONDS = {"5", "15", "30", "60", "240", "300", "900", "1800", "3600"}
+_COUNTED = "3|5|15|30|60|120|240|300|360|720|900|1800|3600"  # minutes or seconds
+_INTERVAL_FIELDS = (
+    "interval",
+    "timeframe",
+    "granularity",
+    "datagranularity",
+    "resolution",
+    "barsize",
+)
+_OTHER_INTERVALS = {
+    field: re.compile(pattern, re.IGNORECASE)
+    for field, pattern in {
+        **dict.fromkeys(_INTERVAL_FIELDS, f"{_NAMED}|{_COUNTED}"),
+        "i": _NAMED,
+        "period": _UNDER_A_DAY,  # a longer one may be the span of many daily bars
+        "channel": f"candle({_NAMED})",
+    }.items()
+}
 _SPANS = (
-    *(("t", "T"), ("s", "e"), ("start", "end"), ("start_time", "end_time")),
-    *(("open_time", "close_time"), ("window_start", "window_end"), ("openTime", "closeTime")),
+    *(("t", "T"), ("s", "e"), ("start", "end"), ("starttime", "endtime")),
+    *(("opentime", "closetime"), ("windowstart", "windowend"), ("intervalbegin", "timestamp")),
 )
 _LONGEST_MINUTES = 120  # a half day's session is longer
 _DEPTH = 3
@@ -32,7 +50,9 @@ def other_interval(value: Any, depth: int = _DEPTH) -> tuple[str, dict[str, Any]
         return other_interval(value[0], depth - 1)
     if not isinstance(value, dict):
         return None
-    if sign := _by_mark(value) or _by_interval(value) or _by_span(value):
+    # Vendors give a letter and its capital to different things.
+    fields = {name if len(name) == 1 else name_key(name): cell for name, cell in value.items()}
+    if sign := _by_mark(fields) or _by_interval(fields) or _by_span(fields):
         return sign, value
     children = (child for child in value.values() if depth and isinstance(child, dict | list))
     return next(filter(None, (other_interval(child, depth - 1) for child in children)), None)
@@ -46,9 +66,8 @@ def _by_mark(record: dict[str, Any]) -> str | None:
 
 
 def _by_interval(record: dict[str, Any]) -> str | None:
-    for field in _INTERVAL_FIELDS:
-        text = str(record.get(field, ""))
-        if _OTHER_INTERVAL.fullmatch(text) or (field != "i" and text in _MINUTES_OR_SECONDS):
+    for field, pattern in _OTHER_INTERVALS.items():
+        if field in record and pattern.fullmatch(text := str(record[field])):
             return f"the interval is {quoted(text)}"
     return None
 
@@ -63,5 +82,5 @@ def _by_span(record: dict[str, Any]) -> str | None:
                 86_400 * (end.day - start.day) + end.second - start.second + 1, 60
             )
             if 0 < minutes <= _LONGEST_MINUTES and rest <= 1 and start.second % 60 == 0:
-                return f"{' and '.join(fields)} lie {minutes} min apart, as in an intraday bar"
+                return f"its start and end lie {minutes} min apart, as in an intraday bar"
     return None

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 from barwatch_connectors.bar import iso_date
 from barwatch_connectors.formats.layout.columns import find_places
+from barwatch_connectors.formats.messages.candles import other_interval
 from barwatch_connectors.formats.options import ReadOptions
 from barwatch_connectors.formats.reasons import InputError
 from barwatch_connectors.formats.table.records import parse_json
@@ -14,8 +15,9 @@ from barwatch_connectors.formats.table.records import parse_json
 _DECIMAL = "org.apache.kafka.connect.data.Decimal"
 _DATES = "org.apache.kafka.connect.data.Date", "io.debezium.time.Date"
 _STRUCT = re.compile(r"Struct\{(.*)\}")  # as Connect's StringConverter writes a key
+_SYMBOL_AND_DATE = re.compile(r'\[?"?(.+?)"?[:|,#] ?"?(\d{4}-\d\d-\d\d)"?\]?')
 _MAXWELL_ROWS = {"insert", "update", "delete", "bootstrap-insert"}
-_LARGEST_SCALE = 400
+_LARGEST_SCALE, _LONGEST_KEY = 400, 1000
 
 
 class Changes(NamedTuple):
@@ -51,7 +53,9 @@ def changes_in(value: Any, options: ReadOptions) -> Changes:
 def _change(before: Any, after: Any, options: ReadOptions) -> Changes:
     """An update that changes a row's symbol or date deletes its old bar."""
     rows = before if isinstance(before, list) else [before]
-    gone = [labels_in(row, options) for row in rows if isinstance(row, dict)]
+    gone = [
+        labels_in(row, options) for row in rows if isinstance(row, dict) and not other_interval(row)
+    ]
     if isinstance(after, dict):
         now = labels_in(after, options)
         gone = [now | labels for labels in gone if now | labels != now]
@@ -66,17 +70,19 @@ def labels_in(record: dict[str, Any], options: ReadOptions) -> dict[str, Any]:
     return {name: cell for name, cell in found.items() if cell and isinstance(cell, str | int)}
 
 
-def key_fields(key: object) -> dict[str, Any] | None:
-    """Return None for a key that is not structured."""
+def key_fields(key: object) -> dict[str, Any] | str:
+    """Return a structured key's fields, or the text of another."""
     if isinstance(key, str) and (struct := _STRUCT.fullmatch(key)):
         return dict(_struct_field(field) for field in struct[1].split(","))
     if isinstance(key, str) and key.startswith("{"):
         with suppress(InputError):
             key = parse_json(key)
     key = _typed(key)
-    if not isinstance(key, dict):
-        return None
-    return {name.removeprefix("pk."): cell for name, cell in key.items()}
+    if isinstance(key, dict):
+        return {name.removeprefix("pk."): cell for name, cell in key.items()}
+    if pair := _SYMBOL_AND_DATE.fullmatch(text := str(key)[:_LONGEST_KEY]):
+        return {"symbol": pair[1], "date": pair[2]}
+    return text.strip('"')  # A JSON serialiser puts quotes round a key.
 
 
 def _struct_field(field: str) -> tuple[str, object]:

@@ -196,11 +196,37 @@ def test_what_was_sent_stays_as_sent_and_a_later_symbol_gains_its_past(tmp_path)
         wait_until(lambda: server.api("incidents?symbol=S12")["incidents"], "the replay")
         found = server.api("incidents")["incidents"]
         printed = barwatch("history", "S12", "--state", service.state, "--json").stdout
+        date = json.loads(printed)[0]["date"]
+        that_day = barwatch("today", "--date", date, "--state", service.state, "--json").stdout
+        assert json.loads(that_day) == server.api(f"days/{date}")
 
     later = [one for one in found if not one["sent"]]
     assert plain(one for one in found if one["sent"]) == plain(sent)
     assert plain(later) == incidents(told(made.bars()), symbol="S12")
     assert json.loads(printed) == later[::-1]
+
+
+def test_older_history_of_a_known_symbol_shows_without_a_restart(tmp_path):
+    bars = make_bars(400)
+    with Service(tmp_path) as service, Server("--state", service.state) as server:
+        fill(service, {"ACME": bars[200:]})
+        wait_until(lambda: server.api("symbols/ACME")["bars"], "the first half")
+        fill(service, {"ACME": bars[:200]})
+
+        early = f"/api/v1/days/{iso_date(bars[100, 0])}"
+        wait_until(lambda: server.ask(early).status == 200, "the older days")
+
+
+def test_the_map_holds_around_a_report_with_no_time_of_day(tmp_path):
+    bars, calendar = make_bars(300), tmp_path / "reports.csv"
+    calendar.write_text(f"symbol,date\nACME,{iso_date(bars[280, 0])}\n")
+    with Service(tmp_path, earnings=calendar) as service:
+        fill(service, {"ACME": bars})
+
+    with Server("--state", service.state) as server:
+        days = [server.api(f"days/{iso_date(day)}/moves") for day in bars[277:283, 0]]
+
+    assert sum(day["moves"][0]["reports"] is not None for day in days) == 1
 
 
 def test_a_correction_shows_at_once(tmp_path):

@@ -10,7 +10,7 @@ import barwatch
 from barwatch_connectors.bar import DAY, DIVIDEND, OPEN, VOLUME
 from tests.formats.frames import NAMES
 from tests.support import daemon
-from tests.support.bars import write_csv
+from tests.support.bars import make_bars, write_csv
 from tests.support.markets import eventful, incidents, told
 from tests.support.service import of_type
 from tests.web.conftest import HISTORIES, SETTINGS
@@ -130,3 +130,27 @@ def test_importing_barwatch_loads_nothing_heavy():
     program = "import barwatch, sys; print(*{'numpy', 'narwhals', 'pydantic'} & {*sys.modules})"
 
     assert subprocess.check_output([sys.executable, "-c", program]).strip() == b""
+
+
+@pytest.mark.parametrize("names", [["C", "V"], ["C", "O"], ["C", "L", "H"]])
+def test_tickers_that_look_like_a_bars_columns_stay_tickers(names):
+    closes = downloaded()["Close"].dropna(axis=1).iloc[:, : len(names)].set_axis(names, axis=1)
+    closes = closes / closes.iloc[0] * [40.25, 170.5, 90.75][: len(names)]
+
+    assert set(barwatch.scan(closes).forecasts["symbol"]) == set(names)
+
+
+def test_odd_names_indexes_and_columns_change_nothing():
+    one = stacked({"A'B": make_bars(120)})
+    expected = rows(barwatch.scan(one).forecasts)
+    flat = one.reset_index()
+    frames = (
+        one.unstack("Ticker"),
+        flat.set_index("Date").set_index("Ticker", append=True, drop=False),
+        pl.from_pandas(flat).with_columns(delay=pl.duration(days=1), raw=pl.lit(b"x")),
+    )
+
+    assert {row["symbol"] for row in expected} == {"A'B"}
+    assert [rows(barwatch.scan(frame).forecasts) for frame in frames] == [expected] * 3
+    with pytest.raises(ValueError, match="absent"):
+        barwatch.scan(one, earnings="absent.csv")

@@ -1,10 +1,9 @@
 """A table of figures that are already worded, for a terminal or a page."""
 
-import textwrap
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 
-from rich.cells import cell_len
+from rich.cells import cell_len, chop_cells
 
 UNDEFINED = "-"
 _TEXT_WIDTH, _GAP = 80, "  "
@@ -53,10 +52,14 @@ def text_of(tables: Iterable[Table]) -> Iterator[str]:
 
 
 def wrapped(text: str, indent: str = "") -> list[str]:
-    hanging = " " * len(indent)
-    return textwrap.wrap(
-        text, _TEXT_WIDTH, initial_indent=indent, subsequent_indent=hanging, break_on_hyphens=False
-    )
+    """Count in the terminal's cells, of which a Chinese character takes two."""
+    room, lines = _TEXT_WIDTH - len(indent), list[str]()
+    for word in (piece for whole in text.split() for piece in chop_cells(whole, room)):
+        if lines and cell_len(lines[-1]) + cell_len(word) < room:
+            lines[-1] += f" {word}"
+        else:
+            lines.append(word)
+    return [(" " * len(indent) if at else indent) + line for at, line in enumerate(lines)]
 
 
 def shown(figure: float | None, form: str, unit: str = "") -> str:

@@ -19,6 +19,7 @@ from barwatch.evaluation.files import read_earnings
 from barwatch.service.markets.recipe import Recipe
 from barwatch.service.settings import Settings
 from barwatch_connectors.bar import BarArray
+from barwatch_connectors.errors import BarwatchError
 from barwatch_connectors.files.histories import read_histories
 
 _QUANTILES = {f"quantile_{f.encode_name}": f.name for f in msgspec.structs.fields(Quantiles)}
@@ -82,22 +83,26 @@ def _flat(frame: Any) -> nw.DataFrame[Any]:
     if nw.dependencies.is_pandas_like_dataframe(frame):
         is_numbered = frame.index.names == [None] and frame.index.dtype.kind in "iu"
         frame = frame.set_axis([_one_name(name) for name in frame.columns], axis=1)
-        is_repeated = any(name in frame.columns for name in frame.index.names)
-        frame = frame.reset_index(drop=is_numbered or is_repeated)
+        repeated = [name for name in frame.index.names if name in frame.columns]
+        frame = frame.drop(columns=repeated).reset_index(drop=is_numbered)
     table = nw.from_native(frame)
     return table.collect() if isinstance(table, nw.LazyFrame) else table
 
 
 def _one_name(name: object) -> str:
     parts = [str(part) for part in name if part != ""] if isinstance(name, tuple) else [str(name)]
-    return parts[0] if len(parts) == 1 else str(tuple(parts))
+    return parts[0] if len(parts) == 1 else "('{}')".format("', '".join(parts))
 
 
 def _bars_in(table: nw.DataFrame[Any], options: Settings) -> tuple[dict[str, BarArray], list[Any]]:
     """Go through a file, so that a frame is understood exactly as `barwatch read` would."""
-    nested = [name for name, kind in table.schema.items() if kind.is_nested()]
+    unwritable = [
+        name
+        for name, kind in table.schema.items()
+        if kind.is_nested() or kind in (nw.Duration, nw.Binary)
+    ]
     with TemporaryDirectory(prefix="barwatch-") as scratch:
-        table.drop(nested).write_csv(path := Path(scratch, "frame.csv"))
+        table.drop(unwritable).write_csv(path := Path(scratch, "frame.csv"))
         histories, issues = read_histories([str(path)], options)
     if not histories:
         raise ValueError(
@@ -107,8 +112,12 @@ def _bars_in(table: nw.DataFrame[Any], options: Settings) -> tuple[dict[str, Bar
 
 
 def _events(histories: dict[str, BarArray], options: Settings) -> Iterator[Event]:
-    calendar = read_earnings(options.earnings, options, warnings.warn) if options.earnings else {}
-    readings = {}
+    calendar, readings = {}, {}
+    if options.earnings:
+        try:
+            calendar = read_earnings(options.earnings, options, warnings.warn)
+        except BarwatchError as error:
+            raise ValueError(str(error)) from None
     for symbol, bars in histories.items():
         watch = Watch(symbol, options)
         if reports := calendar.get(symbol):

@@ -51,7 +51,7 @@ class MarketMoves:
                 _rounded(chance),
                 _rounded(100 * large),
                 None if isnan(worst) else -words.percent(worst),
-                words.REPORT_TIMES[when][0] if when else None,
+                words.REPORT_TIMES[when][0] if when in words.REPORT_TIMES else None,
             )
             for symbol, own, times, when, change, marks, chance, large, worst in zip(
                 window.symbols, sizes.own[0].tolist(), usual, due, *columns, strict=True

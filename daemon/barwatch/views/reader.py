@@ -2,6 +2,7 @@
 
 import datetime
 import threading
+import time
 from bisect import bisect_left, bisect_right
 from collections.abc import Iterator
 from contextlib import ExitStack, closing, contextmanager
@@ -26,6 +27,9 @@ from barwatch_connectors.store import Store
 
 _STALE_DAYS = 5  # longer than a long weekend
 _KEPT_SYMBOLS, _KEPT_DAYS = 16, 8
+_REPLAY_SHARE = 0.2
+
+UPGRADE_ADVICE = "This state has no incidents yet. Start this release's `barwatch run` on it."
 
 
 class Reader:
@@ -44,7 +48,8 @@ class Reader:
         self._stored_recipe: bytes | None = None
         self._recipe, self._policy = fallback, fallback.policy()
         self._market: tuple[object, MarketMoves] | None = None
-        self._replayed_for: object = None
+        self._replayed_for: tuple[object, object] = None, None
+        self._rested_at = 0.0
         self._replay = lru_cache(_KEPT_SYMBOLS)(self._replay_now)
         self._moves = lru_cache(_KEPT_DAYS)(self._moves_now)
 
@@ -63,15 +68,25 @@ class Reader:
             self._ledger.refresh()
             yield self._ledger
 
-    def fill_in_history(self) -> Iterator[None]:
-        """Work out the untold days, pausing between steps, unless nothing has changed them."""
+    def fill_in_history(self, date: str | None = None) -> Iterator[None]:
+        """Work out the untold days, or just one, pausing between steps, if anything changed."""
         with self._fresh() as ledger:
-            basis = self._symbols, self._stored_recipe, ledger.markets
+            basis = date, self._symbols, self._stored_recipe, ledger.markets
             known = {market: ledger.known_symbols(market) for market in ledger.markets}
-        # Only a daemon that stores its settings has stored readings.
-        if basis != self._replayed_for and self._stored_recipe:
-            yield from replay_untold(self.store, self._replayed, self._policy, known)
-            self._replayed_for = basis
+        # Some feeds revise a bar every second, so revisions get only a share of the time.
+        is_rested = (started := time.monotonic()) >= self._rested_at
+        revisions = self.store.named(REVISIONS) if is_rested else self._replayed_for[1]
+        if (basis, revisions) != self._replayed_for and not self.awaits_upgrade:
+            only = day_of(datetime.date.fromisoformat(date)) if date else None
+            yield from replay_untold(self.store, self._replayed, self._policy, known, only)
+            self._replayed_for = basis, revisions
+            self._rested_at = started + (time.monotonic() - started) / _REPLAY_SHARE
+
+    @property
+    def awaits_upgrade(self) -> bool:
+        """Only a daemon that stores its settings has stored the readings that incidents need."""
+        with self._fresh():
+            return not self._stored_recipe
 
     def overview(self) -> Overview:
         with self._fresh() as ledger:
@@ -84,6 +99,7 @@ class Reader:
             return Overview("empty", advice, None, 0, stamp)
         if not latest:
             advice = "No day has settled yet. Keep `barwatch run` going until it has caught up."
+            advice = UPGRADE_ADVICE if self.awaits_upgrade else advice
             return Overview("loading", advice, None, count, stamp)
         today = datetime.datetime.now(datetime.UTC).date()
         if (today - datetime.date.fromisoformat(latest)).days > _STALE_DAYS:

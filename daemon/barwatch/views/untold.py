@@ -24,7 +24,11 @@ _DAYS_A_COMMIT = 250
 
 
 def replay_untold(
-    store: Store, replayed: Store, policy: Policy, known: dict[str, dict[str, int]]
+    store: Store,
+    replayed: Store,
+    policy: Policy,
+    known: dict[str, dict[str, int]],
+    only_day: int | None,
 ) -> Iterator[None]:
     """Fill `replayed` with records like the journal's, pausing between steps.
 
@@ -41,10 +45,13 @@ def replay_untold(
         inherited = map(int, store.readings(INHERITED, symbols).values())
         last = max([FIRST_DAY, *inherited]) if not journal.head else journal.head.open_days[-1]
         days: list[int] = []
-        for period in sorted(periods[market]):
+        wanted = periods[market] if only_day is None else {reading.period_of(only_day)}
+        for period in sorted(wanted & periods[market]):
             traded = _traded(store.readings(period, symbols))
             days += (
-                d for d in sorted(traded) if d <= last and traded[d] > counts.get(iso_date(d), 0)
+                day
+                for day, count in sorted(traded.items())
+                if day <= last and only_day in (None, day) and count > counts.get(iso_date(day), 0)
             )
             yield
         if not days:

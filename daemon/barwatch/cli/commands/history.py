@@ -7,7 +7,7 @@ import msgspec
 import typer
 
 from barwatch.cli.common import ConfigOption, JsonOption, StateOption, load_settings, printable
-from barwatch_connectors.errors import UsageError
+from barwatch_connectors.errors import BarwatchError, UsageError
 
 
 def history(
@@ -22,7 +22,7 @@ def history(
     from barwatch.service.markets.recipe import Recipe
     from barwatch.service.state.status import no_such_symbols
     from barwatch.views.ledger import AFTER_ALL
-    from barwatch.views.reader import Reader
+    from barwatch.views.reader import UPGRADE_ADVICE, Reader
     from barwatch.views.spreadsheet import incidents_csv
 
     if as_json and as_csv:
@@ -31,6 +31,8 @@ def history(
     with closing(Reader(settings.state, Recipe.of(settings))) as reader:
         if symbol not in reader.search(symbol, 100):
             raise no_such_symbols(reader.store, [symbol])
+        if reader.awaits_upgrade:
+            raise BarwatchError(UPGRADE_ADVICE)
         list(reader.fill_in_history())
         incidents = reader.incidents("", AFTER_ALL, None, symbol=symbol)[::-1]
     if as_json:

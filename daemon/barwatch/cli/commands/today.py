@@ -33,10 +33,9 @@ def today(
 
     settings, wanted = load_settings(config, state=state), date.date().isoformat() if date else None
     with closing(Reader(settings.state, Recipe.of(settings))) as reader:
-        if not (day := reader.day(wanted, market)):
-            list(reader.fill_in_history())
-            day = reader.day(wanted, market)
-        if day is None:
+        told = reader.day(wanted, market)
+        list(reader.fill_in_history(told.date if told else None))
+        if (day := reader.day(wanted, market)) is None:
             raise BarwatchError(reader.why_no_day(wanted, market))
     if as_json:
         print(msgspec.json.format(msgspec.json.encode(day)).decode())

@@ -90,11 +90,13 @@ def _status(symbol: str, encoded: bytes, encoded_progress: bytes | None) -> Stat
 
 
 def _cold(summary: Summary) -> list[str]:
-    forecast = summary.forecast
+    forecast, scores = summary.forecast, summary.scores
+    # A close at or below zero has no forecast, but it is an outlier.
+    was_warm = bool(summary.outliers and scores.large_move.scored)
     warm = {
         # The expected close is also withheld on the day of a suspect price.
-        "ar": forecast and (forecast.expected_close is not None or summary.scores.close.scored),
-        "elm": forecast and forecast.p_wavelet_outlier is not None,
-        "large_move": forecast and forecast.p_large_move is not None,
+        "ar": scores.close.scored or (forecast and forecast.expected_close is not None),
+        "elm": forecast.p_wavelet_outlier is not None if forecast else was_warm,
+        "large_move": forecast.p_large_move is not None if forecast else was_warm,
     }
     return [model for model, is_warm in warm.items() if not is_warm]

@@ -156,7 +156,7 @@ function panels() {
   return [
     ...(hasVolume ? [["y2", "Volume", { tickformat: "~s" }]] : []),
     ["y3", `${titled("Score test", "wavelet")}: an outlier above 1`, {}],
-    ["y4", `Next chance of a ${titled("large move", "wavelet outlier")}`, { tickformat: ".0%" }],
+    ["y4", `Chance of a ${titled("large move", "wavelet outlier")}`, { tickformat: ".0%", maxallowed: 1 }],
   ];
 }
 

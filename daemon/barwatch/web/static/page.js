@@ -5,7 +5,7 @@ const search = document.getElementById("search");
 
 async function fetched(url) {
   const response = await fetch(url);
-  if (!response.ok) throw new Error(`${response.status} from ${url}`);
+  if (!response.ok) throw new Error(`${response.status} from ${url}`, { cause: response.status });
   return response;
 }
 
@@ -38,14 +38,14 @@ async function followCloses() {
 }
 
 async function poll(isFirst) {
-  let isOffline = false;
+  let trouble;
   try {
     if (!isFirst && !document.hidden) await followCloses();
     await fillInMap();
-  } catch {
-    isOffline = true;
+  } catch (error) {
+    trouble = error.cause === 500 ? "failing" : "offline";
   }
-  document.getElementById("offline").hidden = !isOffline;
+  for (const name of ["offline", "failing"]) document.getElementById(name).hidden = name !== trouble;
   setTimeout(poll, POLL_MS);
 }
 

@@ -7,3 +7,12 @@ class BarwatchError(Exception):
 
 class UsageError(BarwatchError):
     """An argument or setting is wrong. Exit status 2."""
+
+
+class DamageError(BarwatchError):
+    """Stored state is not as it was written."""
+
+    def __init__(self, message: str, fault: str) -> None:
+        super().__init__(message)
+        self.fault = fault
+        """What is wrong, without the place or the advice."""

@@ -4,7 +4,6 @@ A record is opaque bytes under a symbol and a name. That is also the shape of a 
 so the same change can be committed here or to Kafka.
 """
 
-import fcntl
 import json
 import sqlite3
 import threading
@@ -14,13 +13,14 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from barwatch_connectors.errors import BarwatchError
+from barwatch_connectors import database
+from barwatch_connectors.errors import BarwatchError, DamageError
 from barwatch_connectors.sink import Message
 
 FORMAT_VERSION = 2
 """Of the tables and of every record that cannot be rebuilt. The state topic carries it too."""
 
-DATABASE = "barwatch.db"
+DATABASE = database.DATABASE
 
 MARKETS = "\x1fmarkets"
 """Stands in for the symbol in the market stage's records. No symbol holds a control character."""
@@ -46,6 +46,10 @@ CREATE TABLE readings (
 )
 
 
+def _migration(version: int) -> str:
+    return f"BEGIN; {''.join(_MIGRATIONS[version:])} PRAGMA user_version = {FORMAT_VERSION}; COMMIT"
+
+
 @dataclass
 class Change:
     """Everything that must advance together."""
@@ -66,46 +70,56 @@ class Change:
 class Store:
     """One process writes, under a lock on the folder; any number may read. Thread-safe."""
 
-    def __init__(self, folder: Path, *, read_only: bool = False) -> None:
-        self.folder = folder
+    def __init__(self, folder: Path, *, read_only: bool = False, is_cache: bool = False) -> None:
+        """A writer first reads every page, since a write to a damaged one can harm others.
+
+        A cache has nothing to lose, and is spared the wait.
+        """
+        self.folder, self._is_cache = folder, is_cache
         self._mutex = threading.RLock()
         self._changed_readings: set[tuple[int, str]] = set()
         with ExitStack() as cleanup, self._guarded():
             if not read_only:
-                self._lock_folder(cleanup)
-            elif not (folder / DATABASE).exists():
-                raise BarwatchError(f"{folder} holds no state; name the daemon's with --state")
-            self._db = sqlite3.connect(folder / DATABASE, timeout=30, check_same_thread=False)
-            cleanup.callback(self._db.close)
-            self._prepare(read_only)
+                cleanup.enter_context(database.locked(folder))
+            if not database.has_database(folder):
+                if read_only:
+                    raise BarwatchError(f"{folder} holds no state; name the daemon's with --state")
+                database.create(folder, _migration(0))
+            self._db, self._stamp = database.open_to_read(folder)
+            cleanup.callback(lambda: self._db.close())
+            version = self._version()
+            database.require_whole(self._db, folder)
+            if not read_only:
+                self._open_to_write(version)
             self._cleanup = cleanup.pop_all()
 
-    def _lock_folder(self, cleanup: ExitStack) -> None:
-        self.folder.mkdir(parents=True, exist_ok=True)
-        lock = cleanup.enter_context((self.folder / "lock").open("a"))
-        try:
-            fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except BlockingIOError:
-            raise BarwatchError(
-                f"the state folder {self.folder} is in use by another barwatch process; "
-                "stop that one, or give this one its own --state"
-            ) from None
-
-    def _prepare(self, read_only: bool) -> None:
+    def _version(self) -> int:
         (version,) = self._db.execute("PRAGMA user_version").fetchone()
         if version > FORMAT_VERSION:
             raise BarwatchError(
                 f"the state folder {self.folder} has format {version}, from a newer barwatch; "
                 f"this one reads up to format {FORMAT_VERSION}, and has left it untouched"
             )
-        if read_only:
-            self._db.execute("PRAGMA query_only = ON")
-            return
+        return int(version)
+
+    def _open_to_write(self, version: int) -> None:
+        if not self._is_cache:
+            database.require_sound_pages(self._db, with_indexes=False)
+        self._db.close()
+        self._db = sqlite3.connect(self.folder / DATABASE, timeout=30, check_same_thread=False)
+        self._stamp = None
         self._db.execute("PRAGMA journal_mode = WAL")
         self._db.execute("PRAGMA synchronous = FULL")
         self._db.execute("PRAGMA journal_size_limit = 67108864")
-        if steps := "".join(_MIGRATIONS[version:]):
-            self._db.executescript(f"BEGIN; {steps} PRAGMA user_version = {FORMAT_VERSION}; COMMIT")
+        if version < FORMAT_VERSION:
+            self._db.executescript(_migration(version))
+
+    def _reopen_if_outdated(self) -> bool:
+        if is_outdated := database.stamp_of(self.folder) != self._stamp:
+            outdated = self._db
+            self._db, self._stamp = database.open_to_read(self.folder)
+            outdated.close()
+        return is_outdated
 
     @contextmanager
     def _guarded(self) -> Iterator[None]:
@@ -115,7 +129,18 @@ class Store:
         except (sqlite3.Error, OSError) as error:
             raise self._failure(error) from error
 
+    def damage(self, fault: str) -> DamageError:
+        advice = (
+            "It only caches the state topic: move the folder aside, and start again"
+            if self._is_cache
+            else "Restore a backup with `barwatch state restore --replace`, or make one of what "
+            "is readable with `barwatch state salvage`"
+        )
+        return DamageError(f"{self.folder / DATABASE} is damaged: {fault}. {advice}", fault)
+
     def _failure(self, error: Exception) -> BarwatchError:
+        if database.is_damage(error):
+            return self.damage(str(error))
         text = f"cannot use the state folder {self.folder}: {error}"
         if getattr(error, "sqlite_errorname", "").startswith(("SQLITE_FULL", "SQLITE_IOERR")):
             text += ". Is the disk full? Nothing is lost: make room and start again"
@@ -124,6 +149,8 @@ class Store:
     def _query(self, sql: str, *parameters: object) -> list[Any]:
         try:  # as `_guarded` does, which would double the cost of a small query
             with self._mutex:
+                if self._stamp:
+                    self._reopen_if_outdated()
                 return self._db.execute(sql, parameters).fetchall()
         except (sqlite3.Error, OSError) as error:
             raise self._failure(error) from error
@@ -221,6 +248,10 @@ class Store:
     def queue_length(self, queue: str) -> int:
         return int(self._query("SELECT count(*) FROM outbox WHERE queue = ?", queue)[0][0])
 
+    def queues(self) -> dict[str, int]:
+        """Return the length of every queue that holds anything."""
+        return dict(self._query("SELECT queue, count(*) FROM outbox GROUP BY 1"))
+
     def acknowledge(
         self, queue: str, through: int, positions: dict[str, bytes | None] | None = None
     ) -> None:
@@ -233,6 +264,13 @@ class Store:
         """Write a consistent copy of the database, even while another process commits."""
         with self._guarded(), closing(sqlite3.connect(path)) as copy:
             self._db.backup(copy)
+            if self._stamp and self._reopen_if_outdated():
+                self._db.backup(copy)
+
+    def check_pages(self) -> None:
+        """Read the whole database. Raises DamageError."""
+        with self._guarded():
+            database.require_sound_pages(self._db, with_indexes=True)
 
     def close(self) -> None:
         with self._mutex:

@@ -152,3 +152,27 @@ def test_reread_loads_symbols_again_from_their_own_files_and_from_shared_ones(se
     assert service.loop.board.summaries == summaries
     np.testing.assert_array_equal(service.stored_bars("BETA"), BARS)
     assert service.metric("barwatch_bars_total", result="duplicate") == len(BARS)
+
+
+def test_reread_brings_back_no_other_symbol_that_was_forgotten(service):
+    for symbol in ("ACME", "GONE"):
+        write_csv(service.input / f"{symbol}.csv", BARS)
+    rows = [f"{s},{row}" for s in ("BETA", "BACK") for row in csv_rows(BARS[:300]).splitlines(True)]
+    market = service.input / "market.csv"
+    market.write_text(f"symbol,{HEADER}" + "".join(rows))
+    read_again(service)
+    service.close()
+    folder = StateFolder(service.state)
+
+    folder.forget(["GONE", "BACK"], reread=False)
+    with market.open("a") as file:
+        file.write(f"BACK,{csv_rows(BARS[300:301])}")
+    folder.forget(["ACME", "BETA"], reread=True)
+    read_again(service)
+    counts = {symbol: summary.bars for symbol, summary in service.loop.board.summaries.items()}
+    assert counts == {"ACME": 320, "BETA": 300, "BACK": 1}
+
+    service.close()
+    folder.forget(["GONE"], reread=True)
+    read_again(service)
+    assert (service.summary("GONE").bars, service.summary("BACK").bars) == (320, 1)

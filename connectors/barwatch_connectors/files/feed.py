@@ -12,7 +12,7 @@ from pathlib import Path
 
 import numpy as np
 
-from barwatch_connectors.bar import BarArray
+from barwatch_connectors.bar import DAY, BarArray
 from barwatch_connectors.feed import Batch, FromFile
 from barwatch_connectors.files.discovery import Finder
 from barwatch_connectors.files.glance import Glance
@@ -21,6 +21,7 @@ from barwatch_connectors.files.positions import (
     READER,
     Position,
     encode_position,
+    load_forgotten,
     load_positions,
     position_key,
 )
@@ -65,7 +66,7 @@ class FileFeed:
         finder = Finder(patterns, ignore)
         if once:
             finder.require_all()
-        self._store, self._once = store, once
+        self._store, self._once, self._forgotten = store, once, load_forgotten(store)
         self._round: _Steps | None = self._start(finder, load_positions(store), options)
         self._earliest_round = self._next_round = 0.0
         self._patterns, self._glance = patterns, Glance([], [])
@@ -154,6 +155,8 @@ class FileFeed:
         visit, later = self._tracker.begin(task), self._unread - task.unread
         for history in visit.run():
             self._unread = later + max(0, task.signature.size - visit.offset)
+            if history and task.is_rewound:
+                history = self._without_forgotten(history)
             # Pausing before each symbol, not after, keeps a file's position with its last bars.
             yield history is not None and self._must_come_apart(history, visit)
             if history:
@@ -167,6 +170,12 @@ class FileFeed:
                 log.info("passing over %s: %s", issue.where, issue.message)
         if position := self._tracker.finish(task, visit):
             self._note(task.source.path, position)
+
+    def _without_forgotten(self, history: History) -> History | None:
+        if (last_day := self._forgotten.get(history.symbol)) is None:
+            return history
+        later = history.bars[history.bars[:, DAY] > last_day]
+        return history._replace(bars=later) if len(later) else None
 
     def _must_come_apart(self, history: History, visit: Visit) -> bool:
         """A file's bars are checked against the stored ones, and so apart from another file's.

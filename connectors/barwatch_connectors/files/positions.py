@@ -6,6 +6,7 @@ from typing import NamedTuple
 from urllib.parse import quote, unquote_to_bytes
 
 import msgspec
+from msgspec.structs import replace
 
 from barwatch_connectors.errors import BarwatchError
 from barwatch_connectors.formats.options import ReadOptions
@@ -13,6 +14,8 @@ from barwatch_connectors.formats.reading import Cursor
 from barwatch_connectors.store import Store
 
 PREFIX = "file:"
+FORGOTTEN = "forgotten:"
+"""With a symbol, the key of the last day that it had when it was forgotten."""
 VERSION = 1
 READER = 2
 """Raise it when files that were read before would now give other bars or symbols."""
@@ -41,6 +44,8 @@ class Position(msgspec.Struct, frozen=True, array_like=True):
     adopted: bool
     """Followed only because a followed file was rotated to it."""
     reader: int = 1
+    rewound: bool = False
+    """To be read again though it has not changed, which must bring no forgotten bar back."""
 
 
 _decode = msgspec.msgpack.Decoder(Position).decode
@@ -75,3 +80,25 @@ def load_positions(store: Store) -> dict[str, Position]:
         except (ValueError, msgspec.MsgspecError):
             continue
     return positions
+
+
+def rewound(store: Store, kept: set[str]) -> dict[str, bytes | None]:
+    """Return every file's position at its top, unless the file is named for a kept symbol."""
+    return {
+        position_key(path): encode_position(
+            replace(
+                position,
+                cursor=Cursor(dialect=position.cursor.dialect),
+                symbol=position.symbol if position.adopted else "",
+                settled=False,
+                rewound=True,
+            )
+        )
+        for path, position in load_positions(store).items()
+        if position.symbol not in kept
+    }
+
+
+def load_forgotten(store: Store) -> dict[str, int]:
+    days = store.positions(FORGOTTEN).items()
+    return {key.removeprefix(FORGOTTEN): int(day) for key, day in days}

@@ -58,6 +58,10 @@ class Task:
     def unread(self) -> int:
         return max(0, self.signature.size - self.offset)
 
+    @property
+    def is_rewound(self) -> bool:
+        return bool(self.resume and self.resume.rewound)
+
 
 class Tracker:
     def __init__(
@@ -225,6 +229,8 @@ class Tracker:
         position = Position(
             visit.cursor, symbol, task.signature, self._settings, settled, task.adopted, READER
         )
+        if task.is_rewound and not visit.cursor.place.offset:
+            position = replace(position, rewound=True)
         self._positions[path] = position
         if task.adopted:
             self._adopted.add(path)

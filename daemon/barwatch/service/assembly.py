@@ -39,7 +39,7 @@ def assemble(settings: Settings, cleanup: ExitStack, *, once: bool) -> Loop:
         raise UsageError("name the files, folders or globs to follow, or a broker with --kafka")
     calendar = open_calendar(settings)
     earnings = EarningsFile(settings.earnings, settings) if settings.earnings else None
-    store = Store(settings.state)
+    store = Store(settings.state, is_cache=not settings.paths)
     cleanup.callback(store.close)
     _claim_mode(store, "files" if settings.paths else "Kafka")
 

@@ -54,6 +54,7 @@ def run(
     signal.signal(signal.SIGINT, stop_soon)
     settings = load_settings(
         config,
+        needs_files=True,
         paths=paths or None,
         state=state,
         events=events,

@@ -1,6 +1,7 @@
-"""`barwatch state backup`, `restore` and `forget`."""
+"""`barwatch state backup`, `restore`, `check`, `salvage` and `forget`."""
 
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import TYPE_CHECKING, Annotated
 
 import typer
@@ -12,7 +13,9 @@ if TYPE_CHECKING:
     from barwatch.service.state.folder import StateFolder
     from barwatch.service.state.topic import StateTopic
 
-state = typer.Typer(help="Back up or restore the state, or forget a symbol.", no_args_is_help=True)
+state = typer.Typer(
+    help="Back up, restore, check or salvage the state, or forget a symbol.", no_args_is_help=True
+)
 
 
 def _locate(
@@ -41,7 +44,7 @@ def backup(
     kafka: KafkaOption = None,
     config: ConfigOption = None,
 ) -> None:
-    """Write a consistent copy of the state, whether or not the daemon is running."""
+    """Write a verified copy of the state, whether or not the daemon is running."""
     place = _locate(config, state, kafka)
     print(f"Backed up {place.name} to {file}; symbols: {place.back_up(file):,}")
 
@@ -49,13 +52,65 @@ def backup(
 @state.command()
 def restore(
     file: Annotated[Path, typer.Argument(help="A backup.")],
+    replace: Annotated[
+        bool, typer.Option("--replace", help="First move the folder's own database aside.")
+    ] = False,
     state: StateOption = None,
     kafka: KafkaOption = None,
     config: ConfigOption = None,
 ) -> None:
     """Fill an empty state folder or topic. Input since the backup is then read again."""
+    from barwatch.service.state.folder import StateFolder
+
     place = _locate(config, state, kafka)
-    print(f"Restored {file} to {place.name}; symbols: {place.restore(file):,}")
+    if isinstance(place, StateFolder):
+        count = place.restore(file, replace=replace)
+        if place.set_aside:
+            print(f"Moved the old database to {place.set_aside}; delete it once all is well")
+    elif replace:
+        raise UsageError("--replace is for a state folder; with Kafka, name a new state topic")
+    else:
+        count = place.restore(file)
+    print(f"Restored {file} to {place.name}; symbols: {count:,}")
+
+
+@state.command()
+def check(
+    file: Annotated[
+        Path | None, typer.Argument(help="A backup to check instead of the state.")
+    ] = None,
+    state: StateOption = None,
+    kafka: KafkaOption = None,
+    config: ConfigOption = None,
+) -> None:
+    """Read all of the state, or of a backup, and look for damage. Nothing is changed."""
+    from barwatch.service.state.backups import unpacked
+
+    if file:
+        with TemporaryDirectory() as scratch, unpacked(file, Path(scratch)) as saved:
+            print(f"Found no damage in {file}; symbols: {len(saved.symbols()):,}")
+    else:
+        place = _locate(config, state, kafka)
+        print(f"Found no damage in {place.name}; symbols: {place.check():,}")
+
+
+@state.command()
+def salvage(
+    file: Annotated[Path, typer.Argument(help="The backup to write, such as saved.db.gz.")],
+    state: StateOption = None,
+    config: ConfigOption = None,
+) -> None:
+    """Make a backup of what is still readable in a damaged state folder. Stop the daemon first."""
+    from barwatch.service.state.folder import StateFolder
+    from barwatch.service.state.soundness import some_of
+
+    saved = StateFolder(load_settings(config, state=state).state).salvage(file)
+    print(f"Saved {saved.bars:,} bars to {file}; symbols: {len(saved.symbols):,}")
+    if saved.hurt:
+        print(f"Some bars or dates are lost of {printable(some_of(sorted(saved.hurt)))}")
+    if saved.unreadable:
+        print("A part of the database could not be read, so more may be lost")
+    print("Restore it with --replace. The next start reads the files again, which fills any holes.")
 
 
 @state.command()

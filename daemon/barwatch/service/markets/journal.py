@@ -24,6 +24,9 @@ class Head(msgspec.Struct, frozen=True):
     """The later days that have settled, in order."""
 
 
+_KINDS = {"head": Head, "told": Told, "basis": Basis}
+
+
 class Journal:
     def __init__(self, market: str, store: Store) -> None:
         self.market, self._store = market, store
@@ -35,6 +38,25 @@ class Journal:
     def all_in(cls, store: Store) -> list["Journal"]:
         heads = store.between(MARKETS, "head/", "head0")
         return [cls(name.removeprefix("head/"), store) for name in heads]
+
+    @staticmethod
+    def is_sound(name: str, record: bytes | None) -> bool:
+        try:
+            msgspec.msgpack.decode(record or b"", type=_KINDS.get(name.partition("/")[0], object))
+        except (ValueError, msgspec.DecodeError):
+            return False
+        return True
+
+    @classmethod
+    def loose_ends(cls, store: Store) -> Change:
+        """Return the deletion of every record that refers to a day whose own record is lost."""
+        names = set(store.names(MARKETS))
+        loose = [name for name in names if name.replace("basis/", "told/", 1) not in names]
+        for journal in cls.all_in(store):
+            days = journal.head.open_days if journal.head else []
+            if any(journal._name("told", day) not in names for day in days):
+                loose.append(f"head/{journal.market}")
+        return Change({(MARKETS, name): None for name in loose})
 
     def told(self, day: int) -> Told:
         told = self._get(self._name("told", day), Told)
@@ -90,6 +112,4 @@ class Journal:
             raise self._damage(name) from None
 
     def _damage(self, name: str) -> BarwatchError:
-        return BarwatchError(
-            f"the record {name} in {self._store.folder} is damaged; restore a backup"
-        )
+        return self._store.damage(f"the markets' record {name}")

@@ -5,7 +5,7 @@ import os
 import tomllib
 from pathlib import Path
 
-from pydantic import ValidationError
+from pydantic import ValidationError, ValidationInfo, ValidatorFunctionWrapHandler, field_validator
 from pydantic_core import ErrorDetails
 from pydantic_settings import (
     BaseSettings,
@@ -61,9 +61,23 @@ class Settings(
         # `load_settings` merges the sources itself, to say where a bad value came from.
         return (init_settings,)
 
+    @field_validator("*", mode="wrap")
+    @classmethod
+    def _file_need_not_exist(
+        cls, value: object, validate: ValidatorFunctionWrapHandler, field: ValidationInfo
+    ) -> object:
+        """Most commands use no secret, and are run by someone who may not read one."""
+        is_file = str(field.field_name).endswith("_file") and isinstance(value, str | Path)
+        return Path(str(value)) if is_file else validate(value)
 
-def load_settings(config: Path | None = None, **flags: object) -> Settings:
-    """Flags that are None were not given. Raises UsageError, naming each bad setting."""
+
+def load_settings(
+    config: Path | None = None, *, needs_files: bool = False, **flags: object
+) -> Settings:
+    """Flags that are None were not given. Raises UsageError, naming each bad setting.
+
+    With `needs_files`, one that names a missing secret or certificate is bad too.
+    """
     given = {name: value for name, value in flags.items() if value is not None}
     in_file, in_environment = _read_file(config), _read_environment()
     places = (
@@ -72,9 +86,13 @@ def load_settings(config: Path | None = None, **flags: object) -> Settings:
         | {name: f"--{name.replace('_', '-')}" for name in given}
     )
     try:
-        return Settings(**(in_file | in_environment | given))  # type: ignore[arg-type]
+        settings = Settings(**(in_file | in_environment | given))  # type: ignore[arg-type]
     except ValidationError as error:
         raise UsageError("; ".join(_explain(fault, places) for fault in error.errors())) from None
+    for name, path in settings if needs_files else ():
+        if name.endswith("_file") and path and not os.path.isfile(path):  # noqa: PTH113
+            raise UsageError(f"invalid setting {places[name]}: cannot find the file {path}")
+    return settings
 
 
 def _read_file(config: Path | None) -> dict[str, object]:

@@ -10,7 +10,8 @@ from contextlib import closing, contextmanager
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from barwatch_connectors.errors import BarwatchError
+from barwatch.service.state.soundness import verify
+from barwatch_connectors.errors import BarwatchError, DamageError
 from barwatch_connectors.store import DATABASE, FORMAT_VERSION, Store
 
 _SQLITE_MAGIC = b"SQLite format 3\0"
@@ -30,17 +31,27 @@ def _scratch(parent: Path) -> Iterator[Path]:
 
 @contextmanager
 def packing(backup: Path) -> Iterator[Path]:
-    """Yield a folder to leave a database in. The backup then appears whole, or not at all."""
+    """Yield a folder to leave a database in. The backup then appears verified, or not at all.
+
+    Raises DamageError if that database is damaged.
+    """
     if os.path.lexists(backup):
         raise BarwatchError(f"{backup} exists, and a backup never overwrites; choose another name")
     with _scratch(backup.parent) as folder:
         yield folder
+        with closing(Store(folder, read_only=True)) as store:
+            verify(store)
         packed = folder / "packed"
         with (folder / DATABASE).open("rb") as database, packed.open("wb") as file:
             with gzip.GzipFile(DATABASE, "wb", compresslevel=1, fileobj=file) as compressor:
                 shutil.copyfileobj(database, compressor)
             file.flush()
             os.fsync(file.fileno())
+        try:
+            with gzip.open(packed) as written:
+                written.seek(0, os.SEEK_END)  # reads it all, and so compares the checksum
+        except (gzip.BadGzipFile, EOFError, zlib.error) as error:
+            raise BarwatchError(f"{backup} did not read back as it was written: {error}") from None
         packed.rename(backup)
 
 
@@ -53,8 +64,17 @@ def unpacked(backup: Path, parent: Path) -> Iterator[Store]:
         try:
             _decompress(backup, folder / DATABASE)
             _check(backup, folder / DATABASE)
-        except (gzip.BadGzipFile, EOFError, zlib.error, sqlite3.DatabaseError) as error:
-            raise BarwatchError(f"{backup} is damaged, or is no backup: {error}") from None
+            with closing(Store(folder, read_only=True)) as store:
+                verify(store)
+        except (
+            gzip.BadGzipFile,
+            EOFError,
+            zlib.error,
+            sqlite3.DatabaseError,
+            DamageError,
+        ) as error:
+            fault = error.fault if isinstance(error, DamageError) else error
+            raise BarwatchError(f"{backup} is damaged, or is no backup: {fault}") from None
         with closing(Store(folder, read_only=True)) as store:
             yield store
 
@@ -82,6 +102,3 @@ def _check(backup: Path, database: Path) -> None:
         tables = {name for (name,) in db.execute("SELECT name FROM sqlite_master")}
         if version < 1 or not tables >= _TABLES:
             raise sqlite3.DatabaseError("its database is another program's")
-        (finding,) = db.execute("PRAGMA integrity_check(1)").fetchone()
-        if finding != "ok":
-            raise sqlite3.DatabaseError(finding)

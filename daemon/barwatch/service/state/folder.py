@@ -1,51 +1,92 @@
 """Maintenance of a state folder whose bars come from files."""
 
-from contextlib import closing
+import time
+from contextlib import closing, suppress
 from pathlib import Path
-
-from msgspec.structs import replace
+from tempfile import mkdtemp
 
 from barwatch.service.state.backups import packing, unpacked
 from barwatch.service.state.records import REVISIONS, Archive, input_mode
-from barwatch_connectors.errors import BarwatchError, UsageError
-from barwatch_connectors.files.positions import encode_position, load_positions, position_key
-from barwatch_connectors.formats.reading import Cursor
+from barwatch.service.state.salvage import Saved, salvage
+from barwatch.service.state.soundness import verify
+from barwatch_connectors import database
+from barwatch_connectors.bar import DAY
+from barwatch_connectors.errors import BarwatchError, DamageError, UsageError
+from barwatch_connectors.files.positions import FORGOTTEN, rewound
 from barwatch_connectors.store import ACTIONS, DATABASE, Change, Store
 
 
 def input_of(folder: Path) -> str | None:
-    """Return `files` or `Kafka`, or None if no daemon has run on the folder."""
-    if not (folder / DATABASE).exists():
-        return None
-    with closing(Store(folder, read_only=True)) as store:
-        return input_mode(store)
+    """Return `files` or `Kafka`, or None if no daemon has run on the folder or it cannot tell."""
+    if database.has_database(folder):
+        with suppress(DamageError), closing(Store(folder, read_only=True)) as store:
+            return input_mode(store)
+    return None
 
 
 class StateFolder:
     def __init__(self, folder: Path) -> None:
         self._folder = folder
         self.name = str(folder)
+        self.set_aside: Path | None = None
+        """Where `restore` has put the database that it replaced."""
+
+    def check(self) -> int:
+        """Return the number of symbols, as `back_up` and `restore` do."""
+        with closing(Store(self._folder, read_only=True)) as store:
+            return verify(store)
 
     def back_up(self, backup: Path) -> int:
-        """Return the number of symbols, as `restore` does."""
-        with closing(Store(self._folder, read_only=True)) as store, packing(backup) as scratch:
-            store.copy_to(scratch / DATABASE)
+        with closing(Store(self._folder, read_only=True)) as store:
+            try:
+                with packing(backup) as scratch:
+                    store.copy_to(scratch / DATABASE)
+            except DamageError as error:
+                raise store.damage(f"{error.fault}. No backup was made") from None
             return len(store.symbols())
 
-    def restore(self, backup: Path) -> int:
+    def salvage(self, backup: Path) -> Saved:
+        if not database.has_database(self._folder):
+            raise BarwatchError(f"{self._folder} holds no state; name the daemon's with --state")
+        with suppress(DamageError):
+            Store(self._folder, read_only=True).close()  # refuses a newer format
+        with packing(backup) as scratch:
+            return salvage(self._folder, scratch)
+
+    def restore(self, backup: Path, *, replace: bool = False) -> int:
+        """Works inside the folder: a service's user can seldom write to the one above it."""
         if not backup.is_file():
             raise BarwatchError(f"there is no file {backup}")
-        with closing(Store(self._folder)) as store:
-            if store.symbols():
+        with database.locked(self._folder):
+            is_used = self._is_used()
+            if is_used and not replace:
                 raise BarwatchError(
-                    f"{self._folder} holds bars, and a restore never overwrites; "
-                    "move the folder aside, or name another with --state"
+                    f"{self._folder} holds state, and a restore never overwrites; "
+                    "add --replace to move that aside, or name another folder with --state"
                 )
             with unpacked(backup, self._folder) as saved:
-                if input_of(saved.folder) == "Kafka":
+                if input_mode(saved) == "Kafka":
                     raise UsageError(f"{backup} is of a state topic; restore it with --kafka")
-                saved.copy_to(self._folder / DATABASE)  # one transaction, under the folder's lock
-                return len(saved.symbols())
+                count = len(saved.symbols())
+                saved.close()
+                if is_used:
+                    self._move_aside()
+                database.install(saved.folder / DATABASE, self._folder)
+        return count
+
+    def _is_used(self) -> bool:
+        if not database.has_database(self._folder):
+            return False
+        # One that is damaged, or of a newer format, is kept too.
+        with suppress(BarwatchError), closing(Store(self._folder, read_only=True)) as store:
+            return bool(store.symbols())
+        return True
+
+    def _move_aside(self) -> None:
+        self.set_aside = Path(mkdtemp(prefix=time.strftime("replaced-%F-"), dir=self._folder))
+        for name in (DATABASE, database.LOG):
+            with suppress(FileNotFoundError):
+                (self._folder / name).rename(self.set_aside / name)
 
     def forget(self, symbols: list[str], *, reread: bool) -> None:
         Store(self._folder, read_only=True).close()  # refuses a folder with no state
@@ -61,22 +102,16 @@ class StateFolder:
             change.readings = {
                 key: None for s in symbols for key in Archive(s, store).reading_keys()
             }
+            change.positions = {
+                FORGOTTEN + s: None if reread else b"%d" % _last_day(s, store) for s in symbols
+            }
             if reread:
-                change.positions = _rewound(store, kept=held - set(symbols))
+                change.positions |= rewound(store, kept=held - set(symbols))
             store.commit(change)
 
 
-def _rewound(store: Store, kept: set[str]) -> dict[str, bytes | None]:
-    """Any file may hold a forgotten symbol, unless it is named for one that is kept."""
-    return {
-        position_key(path): encode_position(
-            replace(
-                position,
-                cursor=Cursor(dialect=position.cursor.dialect),
-                symbol=position.symbol if position.adopted else "",
-                settled=False,
-            )
-        )
-        for path, position in load_positions(store).items()
-        if position.symbol not in kept
-    }
+def _last_day(symbol: str, store: Store) -> float:
+    """Today stands in for the last day of bars that cannot be read."""
+    with suppress(DamageError, ValueError):
+        return float(Archive(symbol, store).read()[:, DAY].max())
+    return time.time() // 86_400

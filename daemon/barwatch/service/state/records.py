@@ -8,7 +8,6 @@ from barwatch.engine.readings import PERIOD_DAYS
 from barwatch.models.risk.reports import NO_REPORTS, Schedule
 from barwatch.service.state.chunks import decode_chunks, encode_chunk, encode_chunks
 from barwatch_connectors.bar import CLOSE, DAY, BarArray, in_date_order
-from barwatch_connectors.errors import BarwatchError
 from barwatch_connectors.overlap import with_actions
 from barwatch_connectors.store import ACTIONS, Change, Store
 
@@ -39,6 +38,11 @@ def _chunk_name(day: float) -> str:
 def input_mode(store: Store) -> str | None:
     """Return where the store's bars come from, `files` or `Kafka`, once a daemon has run on it."""
     return store.positions(INPUT_MODE).get(INPUT_MODE, b"").decode() or None
+
+
+def schedule_in(record: bytes) -> Schedule:
+    """Raises ValueError for a damaged one."""
+    return np.frombuffer(bytearray(record), _FIGURE).reshape(-1, 4) if record else NO_REPORTS
 
 
 class Archive:
@@ -93,7 +97,7 @@ class Archive:
         try:
             return decode_chunks(chunks)
         except ValueError:
-            raise self._damage("bars") from None
+            raise self._store.damage(f"the stored bars of {self.symbol}") from None
 
     @property
     def actions(self) -> BarArray:
@@ -123,20 +127,14 @@ class Archive:
     @property
     def schedule(self) -> Schedule:
         """What the calendar of earnings said on each of its days."""
-        data = self.get(EARNINGS) or b""
-        if len(data) % (NO_REPORTS.shape[1] * _FIGURE.itemsize):
-            raise self._damage("earnings dates")
-        return np.frombuffer(bytearray(data), _FIGURE).reshape(-1, 4) if data else NO_REPORTS
+        try:
+            return schedule_in(self.get(EARNINGS) or b"")
+        except ValueError:
+            raise self._store.damage(f"the stored earnings dates of {self.symbol}") from None
 
     @schedule.setter
     def schedule(self, schedule: Schedule) -> None:
         self.put(EARNINGS, schedule.astype(_FIGURE, copy=False).tobytes())
-
-    def _damage(self, what: str) -> BarwatchError:
-        return BarwatchError(
-            f"the stored {what} of {self.symbol} in {self._store.folder} are damaged; "
-            "restore a backup, or forget the symbol and load it again"
-        )
 
     def get(self, name: str) -> bytes | None:
         key = self.symbol, name

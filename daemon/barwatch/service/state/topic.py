@@ -17,7 +17,8 @@ from kafka.errors import KafkaTimeoutError
 
 from barwatch.service.state.backups import packing, unpacked
 from barwatch.service.state.records import Archive
-from barwatch_connectors.errors import BarwatchError, UsageError
+from barwatch.service.state.soundness import verify
+from barwatch_connectors.errors import BarwatchError, DamageError, UsageError
 from barwatch_connectors.kafka.clients import close_clients, confirm, open_client, within
 from barwatch_connectors.kafka.config import check_options
 from barwatch_connectors.kafka.failures import giving_up
@@ -50,9 +51,19 @@ class StateTopic:
         self._options = options
         self.name = f"the topic {options.kafka_state_topic}"
 
+    def check(self) -> int:
+        self._require_topic()
+        with (
+            self._naming_damage(),
+            TemporaryDirectory() as scratch,
+            self._session(Path(scratch)) as session,
+        ):
+            self._download(session, range(session.bars_topic.partitions))
+            return verify(session.cache.store)
+
     def back_up(self, backup: Path) -> int:
         self._require_topic()
-        with packing(backup) as scratch, self._session(scratch) as session:
+        with self._naming_damage(), packing(backup) as scratch, self._session(scratch) as session:
             bookmarks = self._download(session, range(session.bars_topic.partitions))
             store = session.cache.store
             homes = {
@@ -87,6 +98,17 @@ class StateTopic:
             records = ((homes[s], (s, n), None) for s in symbols for n in store.names(s))
             readings = [key for s in symbols for key in Archive(s, store).reading_keys()]
             self._write(session, records, readings if session.readings_topic else ())
+
+    @contextmanager
+    def _naming_damage(self) -> Iterator[None]:
+        """It shows in a scratch copy, whose path would mean nothing."""
+        try:
+            yield
+        except DamageError as error:
+            raise BarwatchError(
+                f"{self.name} is damaged: {error.fault}. "
+                "Restore a backup, or forget those symbols and publish them again"
+            ) from None
 
     @contextmanager
     def _session(self, folder: Path, **changed: object) -> Iterator[Session]:

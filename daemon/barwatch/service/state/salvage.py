@@ -1,0 +1,161 @@
+"""Copy what can still be read of a damaged state folder into a new store.
+
+Only what cannot be derived is taken, and only if it decodes. The rest is worked out from the bars
+at the next start, which also reads the files again to fill any holes.
+"""
+
+import shutil
+import sqlite3
+from collections.abc import Iterator
+from contextlib import closing, suppress
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import msgspec
+
+from barwatch.service.markets.journal import Journal
+from barwatch.service.state.chunks import decode_chunks
+from barwatch.service.state.records import EARNINGS, INPUT_MODE, REVISIONS, schedule_in
+from barwatch_connectors import event_file
+from barwatch_connectors.database import DATABASE, LOG
+from barwatch_connectors.errors import BarwatchError
+from barwatch_connectors.files.positions import VERSION, rewound
+from barwatch_connectors.sink import Message
+from barwatch_connectors.store import ACTIONS, MARKETS, Change, Store
+
+_PAGE_BYTES = 4096
+_PAGE_COUNT = slice(28, 32)  # in SQLite's file header
+_ROWS_A_PAGE = 20
+"""Generous for rows of bars. With the file's size it bounds the search for a next readable row."""
+_ROWS_A_COMMIT = 5000
+
+
+@dataclass
+class Saved:
+    bars: int = 0
+    symbols: set[str] = field(default_factory=set)
+    hurt: set[str] = field(default_factory=set)
+    """The symbols that are known to have lost bars."""
+    unreadable: bool = False
+    """Some rows were out of reach, so there may be others."""
+
+
+def salvage(folder: Path, scratch: Path) -> Saved:
+    """Leave a new database in `scratch`. SQLite never opens the damaged one, only a copy."""
+    with closing(Store(scratch)) as store:
+        first_page = (scratch / DATABASE).read_bytes()[:_PAGE_BYTES]
+        with closing(_Wreck(folder, scratch / "wreck", first_page)) as wreck:
+            saved = _save_records(wreck, store)
+            if not saved.bars:
+                raise BarwatchError(
+                    f"no bars can be read from {folder / DATABASE}; restore a backup, or move "
+                    "the file aside to start afresh"
+                )
+            _save_the_rest(wreck, store)
+            saved.unreadable = wreck.has_gaps
+        store.commit(Journal.loose_ends(store))
+        store.commit(Change(positions=rewound(store, kept=set()) | {INPUT_MODE: b"files"}))
+    return saved
+
+
+class _Wreck:
+    def __init__(self, folder: Path, copy: Path, first_page: bytes) -> None:
+        copy.mkdir()
+        (copy / DATABASE).touch()
+        for name in (DATABASE, LOG):
+            with suppress(FileNotFoundError):
+                shutil.copyfile(folder / name, copy / name)
+        with (copy / DATABASE).open("r+b") as file:
+            pages = max(1, -(-file.seek(0, 2) // _PAGE_BYTES))
+            file.truncate(pages * _PAGE_BYTES)
+            # Every barwatch.db starts its tables on the same pages, so a new one's schema fits.
+            mended = bytearray(first_page)
+            mended[_PAGE_COUNT] = pages.to_bytes(4)
+            file.seek(0)
+            file.write(mended)
+        self.has_gaps = False
+        self._patience = _ROWS_A_PAGE * pages
+        self._db = sqlite3.connect(copy / DATABASE)
+        # Lets SQLite read a file that is shorter than the log says.
+        self._db.execute("PRAGMA writable_schema = ON")
+
+    def rows(self, table: str, *kinds: type) -> Iterator[Any]:
+        """One query a row, so that a bad page costs only the rows that are on it or behind it."""
+        sql = f"SELECT rowid, * FROM {table} WHERE rowid >= ? ORDER BY rowid LIMIT 1"
+        number = misses = 0
+        while misses < self._patience:
+            try:
+                row = self._db.execute(sql, (number,)).fetchone()
+            except (sqlite3.DatabaseError, OverflowError):
+                number, misses, self.has_gaps = number + 1, misses + 1, True
+                continue
+            if row is None:
+                return
+            number, misses = max(number, row[0]) + 1, 0
+            if tuple(map(type, row[1:])) == kinds:
+                yield row[1:]
+            else:
+                self.has_gaps = True
+
+    def scan(self, sql: str) -> Iterator[Any]:
+        """Yield the rows before the first that cannot be read."""
+        with suppress(sqlite3.DatabaseError):
+            yield from self._db.execute(sql)
+
+    def close(self) -> None:
+        self._db.close()
+
+
+def _save_records(wreck: _Wreck, store: Store) -> Saved:
+    saved, change = Saved(), Change()
+    for symbol, name, value in wreck.rows("records", str, str, bytes):
+        try:
+            if _is_worth_saving(symbol, name, value, saved):
+                change.records[symbol, name] = value
+        except ValueError:
+            saved.hurt.add(name if symbol == ACTIONS else symbol)
+        if len(change.records) == _ROWS_A_COMMIT:
+            store.commit(change)
+            change = Change()
+    store.commit(change)
+    # The index may still name what the table has lost.
+    for symbol, name in wreck.scan("SELECT symbol, name FROM records ORDER BY symbol, name"):
+        if str(name).startswith("bars/") and store.get(symbol, name) is None:
+            saved.hurt.add(str(symbol))
+    return saved
+
+
+def _is_worth_saving(symbol: str, name: str, value: bytes, saved: Saved) -> bool:
+    """Count any bars. Raises ValueError for damaged ones, or damaged earnings dates."""
+    if symbol == MARKETS:
+        return Journal.is_sound(name, value)
+    if symbol == ACTIONS:
+        decode_chunks([value])
+    elif name.startswith("bars/") and name.removeprefix("bars/").isdecimal():
+        saved.bars += len(decode_chunks([value]))
+        saved.symbols.add(symbol)
+    elif name == EARNINGS:
+        schedule_in(value)
+    else:
+        return name == REVISIONS and value.isdigit()
+    return True
+
+
+def _save_the_rest(wreck: _Wreck, store: Store) -> None:
+    positions = dict(wreck.rows("positions", str, bytes))
+    if positions.get(INPUT_MODE) == b"Kafka":
+        raise BarwatchError("this folder only caches a state topic: move it aside, and start again")
+    # Each is a file's, or else a number.
+    change = Change(
+        positions={k: v for k, v in positions.items() if v[:1] == bytes([VERSION]) or v.isdigit()}
+    )
+    change.reported = [identity for (identity,) in wreck.scan("SELECT id FROM reported")]
+    for _, queue, payload in wreck.rows("outbox", int, str, bytes):
+        with suppress(ValueError, msgspec.DecodeError):
+            if queue == event_file.QUEUE:
+                msgspec.json.Decoder().decode_lines(payload)
+            else:
+                msgspec.json.decode(msgspec.msgpack.decode(payload, type=Message).body)
+            change.queued.setdefault(queue, []).append(payload)
+    store.commit(change)

@@ -6,7 +6,7 @@ ENV PATH=/opt/barwatch/bin:$PATH \
     NUMBA_CPU_NAME=generic
 
 FROM base AS build
-ARG EXTRAS=calendar,crc32c,parquet
+ARG EXTRAS=calendar,crc32c,notify,parquet
 WORKDIR /usr/src/barwatch
 COPY . .
 RUN python3 -m venv /opt/barwatch \

@@ -7,7 +7,7 @@ x-barwatch: &barwatch
     context: ..
     dockerfile: deploy/Dockerfile
     args:
-      EXTRAS: calendar,crc32c,parquet,garch # garch brings the demo's history
+      EXTRAS: calendar,crc32c,notify,parquet,garch # garch brings the demo's history
   read_only: true
   tmpfs: [/tmp]
   cap_drop: [ALL]
@@ -71,11 +71,28 @@ services:
 
   prometheus:
     image: prom/prometheus:v3.5.0
+    command:
+      - --config.file=/etc/prometheus/prometheus.yml
+      - --storage.tsdb.path=/prometheus
+      - --web.user-assets=/etc/prometheus/docs # for the alerts' runbook_url
     ports: ["127.0.0.1:9090:9090"]
     volumes:
+      - ../docs:/etc/prometheus/docs:ro
       - ./prometheus/prometheus.yml:/etc/prometheus/prometheus.yml:ro
       - ./prometheus/rules.yml:/etc/prometheus/rules.yml:ro
       - prometheus:/prometheus
+    restart: unless-stopped
+
+  alertmanager:
+    image: prom/alertmanager:v0.28.1
+    command:
+      - --config.file=/etc/alertmanager/alertmanager.yml
+      - --storage.path=/alertmanager
+      - --cluster.listen-address=
+    ports: ["127.0.0.1:9093:9093"]
+    volumes:
+      - ./prometheus/alertmanager.yml:/etc/alertmanager/alertmanager.yml:ro
+      - alertmanager:/alertmanager
     restart: unless-stopped
 
   grafana:
@@ -96,6 +113,7 @@ services:
     restart: unless-stopped
 
 volumes:
+  alertmanager:
   barwatch:
   kafka:
   prometheus:

@@ -3,6 +3,7 @@
 import logging
 import threading
 import time
+from math import inf
 
 import msgspec
 
@@ -26,7 +27,9 @@ class Courier:
         self._sink, self._store = sink, store
         self._down_since = 0.0
         self._fatal: Exception | None = None
+        self._is_idle = False
         self._woken, self._closing = threading.Event(), threading.Event()
+        self._pause_over = threading.Event()
         self._thread = threading.Thread(target=self._run, name=f"courier-{sink.name}", daemon=True)
         self._thread.start()
 
@@ -36,6 +39,15 @@ class Courier:
 
     def wake(self) -> None:
         """Call after a commit that may have queued messages."""
+        self._woken.set()
+
+    def redirect(self, sink: Sink | None) -> None:
+        """Go on with another sink, and at once. With None, keep the queue and send nothing.
+
+        The old one is not closed, so it must hold no connection.
+        """
+        self._sink, self._is_idle = sink or self._sink, sink is None
+        self._pause_over.set()
         self._woken.set()
 
     def check(self) -> None:
@@ -55,9 +67,13 @@ class Courier:
     def outage_seconds(self) -> float:
         return time.monotonic() - self._down_since if self.outage else 0.0
 
-    def close(self, timeout: float) -> None:
+    def stop(self) -> None:
         self._closing.set()
+        self._pause_over.set()
         self._woken.set()
+
+    def close(self, timeout: float) -> None:
+        self.stop()
         self._thread.join(timeout)
         if not self._thread.is_alive():
             self._sink.close()
@@ -73,8 +89,7 @@ class Courier:
                     self._down_since = time.monotonic()
                 self.outage = str(error)
                 pause = max(delay, error.retry_after or 0)
-                log.warning("%s: %s; trying again in %.1f s", self.name, error, pause)
-                self._closing.wait(pause)
+                self._pause(pause)
                 delay = min(2 * delay, LONGEST_DELAY)
             except Exception as error:
                 self._fatal = error
@@ -82,9 +97,19 @@ class Courier:
             else:
                 self.outage, delay = None, FIRST_DELAY
 
+    def _pause(self, seconds: float) -> None:
+        if seconds == inf:
+            self._down_since = -inf
+            log.error("%s: %s; messages wait for a reload or a restart", self.name, self.outage)
+        else:
+            log.warning("%s: %s; trying again in %.1f s", self.name, self.outage, seconds)
+        if not self._closing.is_set():
+            self._pause_over.wait(None if seconds == inf else seconds)
+
     def _deliver_or_wait(self) -> None:
         self._woken.clear()
-        if queued := self._store.pending(self.name, _MESSAGES_AT_ONCE):
+        self._pause_over.clear()
+        if not self._is_idle and (queued := self._store.pending(self.name, _MESSAGES_AT_ONCE)):
             self._deliver([number for number, _ in queued], [_decode(data) for _, data in queued])
         elif not self._closing.is_set():
             self._woken.wait()
@@ -95,6 +120,10 @@ class Courier:
             self.outage = None
             del numbers[:sent], messages[:sent]
             # A short rest is read again with what has come since, which a digest may take too.
-            if len(messages) < _CHEAP_TO_READ_AGAIN or self._closing.is_set():
+            if (
+                len(messages) < _CHEAP_TO_READ_AGAIN
+                or self._pause_over.is_set()
+                or self._closing.is_set()
+            ):
                 return
         self._closing.wait(_NOT_YET_DELAY)

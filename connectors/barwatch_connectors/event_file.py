@@ -13,6 +13,7 @@ from abc import ABC, abstractmethod
 from contextlib import suppress
 from io import FileIO
 from pathlib import Path
+from typing import NamedTuple
 
 from barwatch_connectors.errors import BarwatchError, UsageError
 from barwatch_connectors.store import Change, Store
@@ -22,12 +23,25 @@ log = logging.getLogger(__name__)
 QUEUE = "events"
 _JSON_SUFFIXES = ".jsonl", ".ndjson"
 _END = "events:end"
+_PAYLOADS_A_FILE = 4
+
+
+class Rotation(NamedTuple):
+    max_bytes: int
+    keep: int
+
+    def older_files(self, path: Path) -> list[Path]:
+        """Return them newest first, whether or not they exist."""
+        return [Path(f"{path.resolve()}.{number}") for number in range(1, self.keep + 1)]
 
 
 class EventWriter(ABC):
     def __init__(self, target: str, store: Store) -> None:
         self._target = target
         self._store = store
+
+    def enqueue(self, lines: bytes, change: Change) -> None:
+        change.queued[QUEUE] = [lines]
 
     def deliver(self) -> None:
         """Write all that is queued."""
@@ -48,37 +62,76 @@ class EventWriter(ABC):
     @abstractmethod
     def _write(self, lines: bytes) -> dict[str, bytes | None]: ...
 
+    def reopen(self) -> None:  # noqa: B027
+        """A stream stays as it is: opening a pipe again could block for ever."""
+
     def close(self) -> None:  # noqa: B027
         """Only a stream is held open."""
 
 
-def open_event_writer(target: str, store: Store) -> EventWriter:
+def open_event_writer(target: str, store: Store, rotation: Rotation | None = None) -> EventWriter:
     """`-` is standard output."""
-    path = Path(target)
-    if target == "-" or target == "/dev/stdout" or (path.exists() and not path.is_file()):
+    if is_stream(target):
         return _EventStream(target, store)
-    return _EventFile(target, store)
+    return _EventFile(target, store, rotation)
+
+
+def is_stream(target: str) -> bool:
+    path = Path(target)
+    return target in ("-", "/dev/stdout") or (path.exists() and not path.is_file())
+
+
+def require_event_file(path: Path) -> bool:
+    """Return whether it holds anything. Raises UsageError if that is something else."""
+    with suppress(FileNotFoundError), path.open("rb") as file:
+        first = file.read(1)
+        if first not in (b"", b"{") and path.suffix not in _JSON_SUFFIXES:
+            raise UsageError(f"{path} is not an event file, so events are not added to it")
+        return bool(first)
+    return False
 
 
 class _EventFile(EventWriter):
     """Opens the file for each delivery, so that it can be rotated at any time."""
 
-    def __init__(self, target: str, store: Store) -> None:
+    def __init__(self, target: str, store: Store, rotation: Rotation | None) -> None:
         super().__init__(target, store)
-        self._path = Path(target)
+        self._path, self._rotation = Path(target), rotation
         self._end = int(store.positions(_END).get(_END, -1))
-        try:
-            self._path.parent.mkdir(parents=True, exist_ok=True)
-            with FileIO(self._path, "a+") as file:
-                first = os.pread(file.fileno(), 1, 0)
-        except OSError as error:
-            raise self._failure(error) from error
-        if first not in (b"", b"{") and self._path.suffix not in _JSON_SUFFIXES:
-            raise UsageError(f"{target} is not an event file, so events are not added to it")
-        if first and self._end < 0:
+        self.reopen()
+        if require_event_file(self._path) and self._end < 0:
             log.warning("%s is older than the state folder; it may now get events twice", target)
 
+    def reopen(self) -> None:
+        try:
+            self._path.parent.mkdir(parents=True, exist_ok=True)
+            FileIO(self._path, "a+").close()
+        except OSError as error:
+            raise self._failure(error) from error
+
+    def enqueue(self, lines: bytes, change: Change) -> None:
+        """A file is rotated only between two payloads, so each is kept well under its size."""
+        most = self._rotation.max_bytes // _PAYLOADS_A_FILE if self._rotation else len(lines)
+        payloads, start = change.queued.setdefault(QUEUE, []), 0
+        while start < len(lines):
+            end = lines.rfind(b"\n", start, start + most) + 1 or lines.index(b"\n", start) + 1
+            payloads.append(lines[start:end])
+            start = end
+
+    def _rotate_if_full(self, rotation: Rotation, lines: bytes) -> None:
+        with FileIO(self._path, "a+") as file:
+            is_begun = self._already_written(file, lines)
+        if is_begun or not self._end or self._end + len(lines) <= rotation.max_bytes:
+            return
+        names = [self._path.resolve(), *rotation.older_files(self._path)]
+        # Only as far as the first gap, so that a rotation that was cut short costs no file.
+        last = next((n for n, name in enumerate(names) if not name.exists()), rotation.keep)
+        for number in range(last, 0, -1):
+            names[number - 1].replace(names[number])
+
     def _write(self, lines: bytes) -> dict[str, bytes | None]:
+        if self._rotation:
+            self._rotate_if_full(self._rotation, lines)
         with FileIO(self._path, "a+") as file:
             written = self._already_written(file, lines)
             try:

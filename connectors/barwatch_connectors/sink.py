@@ -26,6 +26,7 @@ class SinkUnavailableError(Exception):
     """Nothing was delivered; try again later. The message is logged, so it holds no secret."""
 
     def __init__(self, message: str, retry_after: float | None = None) -> None:
+        """An infinite `retry_after` waits for new settings."""
         super().__init__(message)
         self.retry_after = retry_after
 

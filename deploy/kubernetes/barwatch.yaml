@@ -11,6 +11,9 @@ data:
   BARWATCH_CALENDAR: XNYS
   BARWATCH_WEBHOOK_EVENTS: incidents,briefs
   BARWATCH_LOG_FORMAT: json
+  BARWATCH_EVENTS_MAX_AGE: 30d
+  # For each worker. Its memory limit then leaves room for half of a failed worker's symbols too.
+  BARWATCH_MAX_SYMBOLS: "5000"
 ---
 apiVersion: v1
 kind: Service

@@ -1,4 +1,7 @@
 # One Prometheus job is one deployment, however many workers it has.
+#
+# increase() cannot see what a new process counted before its first scrape. So each rule on a
+# counter takes the counter itself while the process is younger than the rule's window.
 groups:
   - name: barwatch-service
     rules:
@@ -9,6 +12,25 @@ groups:
         annotations:
           summary: barwatch cannot be scraped
           runbook: docs/runbook.md#barwatchdown
+          runbook_url: '{{ or $externalLabels.runbook "docs/runbook.md" }}#barwatchdown'
+
+      - alert: BarwatchCrashLoop
+        # A process that is scraped now and then keeps BarwatchDown from firing.
+        expr: changes(barwatch_process_start_time_seconds[30m]) >= 3
+        labels: {severity: critical}
+        annotations:
+          summary: "{{ $labels.instance }} keeps restarting"
+          runbook: docs/runbook.md#barwatchcrashloop
+          runbook_url: '{{ or $externalLabels.runbook "docs/runbook.md" }}#barwatchcrashloop'
+
+      - alert: BarwatchReloadFailed
+        expr: barwatch_last_reload_successful == 0
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.instance }} refused its new settings, and runs on the old ones"
+          runbook: docs/runbook.md#barwatchreloadfailed
+          runbook_url: '{{ or $externalLabels.runbook "docs/runbook.md" }}#barwatchreloadfailed'
 
       - alert: BarwatchStuck
         # The loop's timestamp is 0 until its first turn.
@@ -19,6 +41,7 @@ groups:
         annotations:
           summary: The run loop of {{ $labels.instance }} has stopped turning
           runbook: docs/runbook.md#barwatchstuck
+          runbook_url: '{{ or $externalLabels.runbook "docs/runbook.md" }}#barwatchstuck'
 
       - alert: BarwatchNotReady
         expr: barwatch_ready == 0
@@ -27,6 +50,7 @@ groups:
         annotations:
           summary: "{{ $labels.instance }} is still waiting for Kafka or for its state"
           runbook: docs/runbook.md#barwatchnotready
+          runbook_url: '{{ or $externalLabels.runbook "docs/runbook.md" }}#barwatchnotready'
 
       - alert: BarwatchLagging
         expr: barwatch_behind_seconds > 900
@@ -34,6 +58,7 @@ groups:
         annotations:
           summary: "{{ $labels.instance }} has been behind its input for over 15 minutes"
           runbook: docs/runbook.md#barwatchlagging
+          runbook_url: '{{ or $externalLabels.runbook "docs/runbook.md" }}#barwatchlagging'
 
       - alert: BarwatchFeedStale
         # By the exchange's calendar where there is one, and else after five whole days. Or no bar ever.
@@ -49,26 +74,58 @@ groups:
         annotations:
           summary: No new bars have come{{ with $labels.calendar }} (calendar {{ . }}){{ end }}
           runbook: docs/runbook.md#barwatchfeedstale
+          runbook_url: '{{ or $externalLabels.runbook "docs/runbook.md" }}#barwatchfeedstale'
+
+      - alert: BarwatchSymbolsMissing
+        # Not during a back-fill, when the bars may be on their way.
+        expr: |
+          sum by (job, market) (barwatch_overdue_symbols)
+          / sum by (job, market) (barwatch_awaited_symbols) >= 0.25
+          unless on (job) barwatch_behind_seconds > 60
+        for: 15m
+        labels: {severity: critical}
+        annotations:
+          summary: "{{ $value | humanizePercentage }} of the market {{ $labels.market }} is overdue"
+          runbook: docs/runbook.md#barwatchsymbolsmissing
+          runbook_url: '{{ or $externalLabels.runbook "docs/runbook.md" }}#barwatchsymbolsmissing'
 
       - alert: BarwatchManyRefusals
         expr: |
-          sum by (job) (increase(barwatch_refusals_total[1h])) >= 5
-          > 0.05 * sum by (job) (increase(barwatch_bars_total{result!="duplicate"}[1h]))
+          sum by (job) (
+            barwatch_refusals_total > 0
+            and on (job, instance) time() - barwatch_process_start_time_seconds < 3600
+            or increase(barwatch_refusals_total[1h])
+          ) >= 5
+          > 0.05 * sum by (job) (
+            barwatch_bars_total{result!="duplicate"} > 0
+            and on (job, instance) time() - barwatch_process_start_time_seconds < 3600
+            or increase(barwatch_bars_total{result!="duplicate"}[1h])
+          )
         for: 5m
         labels: {severity: warning}
         annotations:
           summary: Many records are being refused
           runbook: docs/runbook.md#barwatchmanyrefusals
+          runbook_url: '{{ or $externalLabels.runbook "docs/runbook.md" }}#barwatchmanyrefusals'
 
       - alert: BarwatchRetrainingFailing
         expr: |
-          sum by (job, model) (increase(barwatch_training_failures_total[1d]))
-          > 0.2 * sum by (job, model) (increase(barwatch_training_duration_seconds_count[1d]))
+          sum by (job, model) (
+            barwatch_training_failures_total > 0
+            and on (job, instance) time() - barwatch_process_start_time_seconds < 86400
+            or increase(barwatch_training_failures_total[1d])
+          )
+          > 0.2 * sum by (job, model) (
+            barwatch_training_duration_seconds_count > 0
+            and on (job, instance) time() - barwatch_process_start_time_seconds < 86400
+            or increase(barwatch_training_duration_seconds_count[1d])
+          )
         for: 30m
         labels: {severity: warning}
         annotations:
           summary: Over a fifth of the fits of {{ $labels.model }} fail
           runbook: docs/runbook.md#barwatchretrainingfailing
+          runbook_url: '{{ or $externalLabels.runbook "docs/runbook.md" }}#barwatchretrainingfailing'
 
       - alert: BarwatchDeliveryFailing
         # No window: a failure may be followed by an hour of Retry-After.
@@ -78,13 +135,20 @@ groups:
         annotations:
           summary: Events are waiting for the {{ $labels.sink }} sink
           runbook: docs/runbook.md#barwatchdeliveryfailing
+          runbook_url: '{{ or $externalLabels.runbook "docs/runbook.md" }}#barwatchdeliveryfailing'
 
       - alert: BarwatchWebhookRefused
-        expr: sum by (job) (increase(barwatch_webhook_refused_alerts_total[1h])) > 0
+        expr: |
+          sum by (job) (
+            barwatch_webhook_refused_alerts_total > 0
+            and on (job, instance) time() - barwatch_process_start_time_seconds < 3600
+            or increase(barwatch_webhook_refused_alerts_total[1h])
+          ) > 0
         labels: {severity: warning}
         annotations:
-          summary: The webhook refused alerts, and they were given up
+          summary: The webhook or a target refused alerts, and they were given up
           runbook: docs/runbook.md#barwatchwebhookrefused
+          runbook_url: '{{ or $externalLabels.runbook "docs/runbook.md" }}#barwatchwebhookrefused'
 
   - name: barwatch-market
     rules:
@@ -110,18 +174,19 @@ groups:
         annotations:
           summary: "{{ $labels.model }} is doing worse than the naive forecast"
           runbook: docs/runbook.md#barwatchmodelbelowbaseline
+          runbook_url: '{{ or $externalLabels.runbook "docs/runbook.md" }}#barwatchmodelbelowbaseline'
 
       - alert: BarwatchCriticalMarketAlert
-        # increase() cannot see what a new process counted before its first scrape.
+        # The timestamp is stored, so it pages even if the process died before any scrape.
         expr: |
-          sum by (job, kind) (
-            increase(barwatch_incidents_total{severity="critical"}[30m]) > 0
-            or (
-              barwatch_incidents_total{severity="critical"} > 0
-              and on (job, instance) time() - barwatch_process_start_time_seconds < 1800
-            )
+          count by (job, kind) (
+            time() - (barwatch_last_incident_timestamp_seconds{severity="critical"} > 0) < 1800
+            or increase(barwatch_incidents_total{severity="critical"}[30m]) > 0
+            or barwatch_incidents_total{severity="critical"} > 0
+            and on (job, instance) time() - barwatch_process_start_time_seconds < 1800
           )
         labels: {severity: critical}
         annotations:
           summary: '{{ if eq $labels.kind "market" }}A whole market{{ else }}A symbol{{ end }} has made an extreme move'
           runbook: docs/runbook.md#barwatchcriticalmarketalert
+          runbook_url: '{{ or $externalLabels.runbook "docs/runbook.md" }}#barwatchcriticalmarketalert'

@@ -1,5 +1,6 @@
 import pytest
 
+from tests.operations.mailbox import Mailbox
 from tests.operations.receiver import Receiver
 from tests.service.conftest import service, twin
 from tests.streaming.conftest import broker, site
@@ -11,4 +12,10 @@ __all__ = ["broker", "service", "site", "twin"]
 def receiver(monkeypatch):
     monkeypatch.setenv("no_proxy", "127.0.0.1")
     with Receiver() as running:
+        yield running
+
+
+@pytest.fixture
+def mailbox():
+    with Mailbox() as running:
         yield running

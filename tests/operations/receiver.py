@@ -35,6 +35,10 @@ class _Handler(BaseHTTPRequestHandler):
             for name, value in headers.items():
                 self.send_header(name, value)
             self.end_headers()
+            self.wfile.write(b"" if status == 204 else receiver.answer)
+            with suppress(OSError):
+                while receiver.drips_answer and not receiver.stopped.wait(0.02):
+                    self.wfile.write(b" ")
 
     def log_message(self, *arguments):
         pass
@@ -46,6 +50,7 @@ class Receiver:
     def __init__(self, tls=None):
         self.requests, self.script = [], []
         self.judge = lambda body: 204
+        self.answer, self.drips_answer = b"", False
         self._tls, self._port, self._server = tls, 0, None
 
     def __enter__(self):
@@ -83,6 +88,10 @@ class Receiver:
     @property
     def url(self):
         return f"{'https' if self._tls else 'http'}://127.0.0.1:{self._port}/{SECRET}"
+
+    @property
+    def apprise_url(self):
+        return self.url.replace("http", "json", 1)
 
     @property
     def taken(self):

@@ -155,3 +155,80 @@ tests:
           - {labels: '{alertname="BarwatchCriticalMarketAlert", job="new", kind="move"}', value: 1}
           - {labels: '{alertname="BarwatchWebhookRefused", job="old"}', value: 1}
       - {eval_time: 110m, expr: *firing}
+
+  - name: a crash loop that is scraped too often to be down; not one restart, nor two
+    interval: 1m
+    input_series:
+      - {series: 'up{job="barwatch", instance="looping"}', values: 1 0 0 1 0 0 1 0 0 1 0 0 1x60}
+      - series: 'barwatch_process_start_time_seconds{instance="looping"}'
+        values: 1 stale _ 175 stale _ 355 stale _ 535 stale _ 715x60
+      - {series: 'barwatch_process_start_time_seconds{instance="upgraded"}', values: 1x3 230x3 470x64}
+      - {series: 'barwatch_loop_timestamp_seconds{instance="looping"}', values: 0+60x72}
+      - {series: 'barwatch_loop_timestamp_seconds{instance="upgraded"}', values: 0+60x72}
+    promql_expr_test:
+      - {eval_time: 8m, expr: *firing}
+      - eval_time: 11m
+        expr: *firing
+        exp_samples: [{labels: '{alertname="BarwatchCrashLoop", instance="looping"}', value: 1}]
+      - {eval_time: 45m, expr: *firing}
+
+  - name: a critical incident just after a start, of a process that died before any scrape
+    interval: 1m
+    external_labels: {runbook: "https://wiki.example/runbook"}
+    input_series:
+      - *up
+      - {series: 'barwatch_incidents_total{kind="market", severity="critical"}', values: _x5 0x60}
+      - {series: 'barwatch_last_incident_timestamp_seconds{kind="market", severity="critical"}', values: _x5 250x60}
+      - {series: 'barwatch_last_incident_timestamp_seconds{kind="move", severity="critical"}', values: _x5 0x60}
+      - {series: 'barwatch_last_incident_timestamp_seconds{kind="move", severity="warning"}', values: _x5 250x60}
+    alert_rule_test:
+      - eval_time: 6m
+        alertname: BarwatchCriticalMarketAlert
+        exp_alerts:
+          - exp_labels: {kind: market, severity: critical}
+            exp_annotations:
+              summary: A whole market has made an extreme move
+              runbook: docs/runbook.md#barwatchcriticalmarketalert
+              runbook_url: https://wiki.example/runbook#barwatchcriticalmarketalert
+      - {eval_time: 40m, alertname: BarwatchCriticalMarketAlert}
+
+  - name: whatever else was counted before the first scrape, and a failed reload
+    interval: 1m
+    input_series:
+      - *up
+      - {series: 'barwatch_process_start_time_seconds', values: 1x120}
+      - {series: 'barwatch_loop_timestamp_seconds', values: 0+60x120}
+      - {series: 'barwatch_refusals_total{reason="bad_price"}', values: 50x120}
+      - {series: 'barwatch_bars_total{result="new"}', values: 100x120}
+      - {series: 'barwatch_webhook_refused_alerts_total', values: 1x120}
+      - {series: 'barwatch_training_failures_total{model="stnn"}', values: 3x120}
+      - {series: 'barwatch_training_duration_seconds_count{model="stnn"}', values: 4x120}
+      - {series: 'barwatch_last_reload_successful', values: 1x10 0x40 1x70}
+    promql_expr_test:
+      - eval_time: 40m
+        expr: *firing
+        exp_samples:
+          - {labels: '{alertname="BarwatchManyRefusals"}', value: 1}
+          - {labels: '{alertname="BarwatchWebhookRefused"}', value: 1}
+          - {labels: '{alertname="BarwatchReloadFailed"}', value: 1}
+          - &unfit {labels: '{alertname="BarwatchRetrainingFailing", model="stnn"}', value: 1}
+      - {eval_time: 70m, expr: *firing, exp_samples: [*unfit]}
+
+  # test_paging.py has weekends, holidays and back-fills, with series from the real collectors.
+  - name: a market that is mostly missing, over all workers; not one worker's few delisted symbols
+    interval: 1m
+    input_series:
+      - *up
+      - {series: 'barwatch_awaited_symbols{market="CN", instance="a"}', values: 500x30}
+      - {series: 'barwatch_overdue_symbols{market="CN", instance="a"}', values: 499x30}
+      - {series: 'barwatch_awaited_symbols{market="US", instance="a"}', values: 5000x30}
+      - {series: 'barwatch_overdue_symbols{market="US", instance="a"}', values: 0x30}
+      - {series: 'barwatch_awaited_symbols{market="US", instance="b"}', values: 4x30}
+      - {series: 'barwatch_overdue_symbols{market="US", instance="b"}', values: 3x30}
+      - {series: 'barwatch_awaited_symbols{market="old", instance="a"}', values: 0x30}
+      - {series: 'barwatch_overdue_symbols{market="old", instance="a"}', values: 0x30}
+    promql_expr_test:
+      - {eval_time: 14m, expr: *firing}
+      - eval_time: 16m
+        expr: *firing
+        exp_samples: [{labels: '{alertname="BarwatchSymbolsMissing", market="CN"}', value: 1}]

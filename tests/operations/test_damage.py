@@ -160,7 +160,9 @@ def test_salvage_keeps_queued_posts_and_gets_over_a_lost_day_of_the_journal(
     stopped.restart(**hook, alert_max_age="off")
     for symbol, bars in HISTORIES.items():
         stopped.take(bars[-1:], symbol)
-    stopped.loop.run(once=False, stopping=lambda: bool(stopped.loop.outlets.couriers[0].waiting))
+    stopped.loop.run(
+        once=False, stopping=lambda: stopped.metric("barwatch_outbox_messages", sink="webhook")
+    )
     stopped.close()
     brief = stopped.events[-1]
     with closing(Store(stopped.state)) as store:

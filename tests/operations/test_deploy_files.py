@@ -63,6 +63,9 @@ def test_the_compose_file(settings_under):
         assert f"://{settings.kafka}," in listeners
     (scrape,) = documents("prometheus/prometheus.yml")[0]["scrape_configs"]
     assert scrape["static_configs"] == [{"targets": [f"barwatch:{settings.metrics_address[1]}"]}]
+    (alerting,) = documents("prometheus/prometheus.yml")[0]["alerting"]["alertmanagers"]
+    host, port = alerting["static_configs"][0]["targets"][0].split(":")
+    assert services[host]["ports"][0].endswith(f":{port}")
 
 
 def test_the_kubernetes_manifests(settings_under):
@@ -79,6 +82,11 @@ def test_the_kubernetes_manifests(settings_under):
     assert pod["terminationGracePeriodSeconds"] > settings.kafka_commit_timeout
     assert "{runAsUser}:{runAsGroup}".format(**pod["securityContext"]) == image["USER"]
     assert container["ports"][0]["containerPort"] == settings.metrics_address[1]
+    assert settings.events_max_age > settings.alert_max_age
+    # By docs/performance.md: with its share of a failed worker's symbols, and all the markets.
+    everyone = workers["replicas"] * settings.max_symbols
+    needed = everyone / (workers["replicas"] - 1) * 180e3 + everyone * 20e3
+    assert needed < int(container["resources"]["limits"]["memory"].removesuffix("Gi")) * 2**30
     assert {"name": "state", "mountPath": image["VOLUME"]} in container["volumeMounts"]
 
 
@@ -95,5 +103,6 @@ def test_the_systemd_unit(settings_under, tmp_path):
     assert arguments == ["run", "--config"]
     settings = settings_under({}, DEPLOY / "systemd" / Path(config).name)
     assert settings.paths and open_calendar(settings)
+    assert settings.rotation and settings.events_max_age > settings.alert_max_age
     assert settings.state == Path("/var/lib", options["StateDirectory"])
     assert options["Environment"] == f"NUMBA_CACHE_DIR=/var/cache/{options['CacheDirectory']}"

@@ -24,6 +24,7 @@ def test_every_alert_is_tested_and_has_its_runbook_entry():
     assert re.findall(r"^### (Barwatch\w+)$", runbook, re.MULTILINE) == list(alerts)
     for name, annotations in alerts.items():
         assert annotations["runbook"] == f"docs/runbook.md#{name.lower()}"
+        assert annotations["runbook_url"].endswith(f"}}}}#{name.lower()}")
 
 
 def test_the_dashboards_are_what_grafanas_sdk_builds():

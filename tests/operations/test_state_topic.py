@@ -6,6 +6,7 @@ from barwatch.service.state.folder import StateFolder
 from barwatch.service.state.topic import StateTopic
 from barwatch_connectors.errors import BarwatchError, UsageError
 from barwatch_connectors.kafka.options import KafkaOptions
+from barwatch_connectors.kafka.state import encode_record
 from tests.streaming.harness import one_bar_each
 from tests.support.daemon import barwatch
 
@@ -31,6 +32,7 @@ def test_a_backup_beside_a_running_worker_restores_a_lost_topic(site, tmp_path):
     rebalances = worker.stats.rebalances
     with worker.running():
         assert "symbols: 5" in barwatch("state", "backup", backup, **site.settings).stdout
+    assert topic(site).check() == 5
     assert worker.stats.rebalances == rebalances
     site.produce(one_bar_each(SYMBOLS, 2))
     worker.catch_up(15).close()
@@ -64,3 +66,14 @@ def test_a_forgotten_symbol_is_gone_from_old_caches_and_new_ones(site):
         worker = site.worker(folder).catch_up()
         assert counts(worker) == dict.fromkeys("BCDE", 1)
         worker.close()
+
+
+def test_damaged_bars_in_the_topic_fail_the_check_and_the_backup(site, tmp_path):
+    site.produce(one_bar_each(["A"], 0))
+    site.worker().catch_up(1).close()
+    home = site.read("state")[0].partition()
+    site.produce([encode_record(("A", "bars/11500"), b"not as written")], "state", home)
+    for attempt in (topic(site).check, lambda: topic(site).back_up(tmp_path / "backup")):
+        with pytest.raises(BarwatchError, match=f"the topic {site.topic('state')} is damaged.* A"):
+            attempt()
+    assert not (tmp_path / "backup").exists()

@@ -94,9 +94,9 @@ def test_a_digest_is_sent_again_unchanged_though_the_queue_has_grown(receiver):
     assert receiver.requests[0].body == receiver.requests[1].body
 
 
-def paced(arrivals, **options):
+def paced(arrivals, digest_size=10):
     """Return the time and size of each post, for alerts that come at these times."""
-    pacer, posts, sent = Pacer(WebhookOptions(**options)), [], 0
+    pacer, posts, sent = Pacer(digest_size, 60, 5), [], 0
     for now in range(int(arrivals[-1]) + 200):
         while (waiting := sum(at <= now for at in arrivals) - sent) and (
             count := pacer.due(waiting, now)
@@ -114,7 +114,7 @@ def test_pacing():
     assert paced([n / 2 for n in range(300)]) == [(60, 121), (121, 122), (181, 57)]
     assert paced([0] * 10 + [20]) == [(5, 1)] * 10 + [(65, 1)]
     assert paced([0] * 10 + [20, 20]) == [(5, 1)] * 10 + [(25, 2)]
-    assert paced([0] * 50, webhook_digest_size=0) == [(0, 1)] * 50
+    assert paced([0] * 50, digest_size=0) == [(0, 1)] * 50
 
 
 @pytest.mark.parametrize("manner", ["hang", "drip"])
@@ -219,3 +219,41 @@ def test_a_bad_target_is_named_but_not_quoted(receiver, options):
     with pytest.raises(UsageError, match=next(iter(options))) as raised:
         sink_for(receiver, **options)
     assert "s3cret" not in str(raised.value)
+
+
+def test_a_refusal_is_quoted_without_the_secrets_that_it_echoes(receiver):
+    receiver.judge = lambda body: 403
+    receiver.answer = f"no_team\nat /{SECRET} for k3y; ".encode() + b"so on " * 50_000
+    sink = sink_for(receiver, webhook_headers={"Authorization": "Bearer k3y"})
+    fault = str(failure_of(sink, [alert()]))
+    assert fault.startswith("the endpoint answered HTTP 403 (no_team at /***/*** for ***; so on")
+    assert len(fault) < 400
+
+
+def test_ok_false_is_a_refusal_whatever_the_status(receiver):
+    receiver.judge, receiver.answer = lambda body: 200, b'{"ok": false, "error": "invalid_auth"}'
+    counted = []
+    sink = sink_for(receiver, counted.append, webhook_format="slack")
+    for _ in range(5):
+        assert "invalid_auth" in str(failure_of(sink, [alert()]))
+    for receiver.answer in (b'{"ok": true}', b"ok", b"[]", b"\xff", b"[" * 60_000):
+        assert sink.send([alert()]) == 1
+    assert not counted
+
+
+def test_an_answer_that_never_ends_is_cut_off_and_its_status_counts(receiver):
+    receiver.judge, receiver.drips_answer = lambda body: 200, True
+    assert sink_for(receiver, webhook_timeout=2).send([alert()]) == 1
+
+
+def test_text_is_posted_alone_with_no_mention_in_it_and_both_forms_show_a_link(receiver):
+    event = json.loads(alert("<users/all> [a](b) &").body)
+    event["data"]["link"] = "https://bars.example/symbols/A?from=1&to=2"
+    message = msgspec.structs.replace(alert(), body=json.dumps(event).encode())
+    for form in ("text", "slack"):
+        sink_for(receiver, webhook_format=form).send([message])
+    plain, slack = receiver.taken
+    assert list(plain) == ["text"]
+    assert plain["text"].startswith("[warning] <\u200busers/all> [a]\u200b(b) & fell 3.9%")
+    assert plain["text"].endswith(" https://bars.example/symbols/A?from=1&to=2")
+    assert slack["text"].endswith(" https://bars.example/symbols/A?from=1&amp;to=2")

@@ -1,11 +1,12 @@
 """Each event reaches the file once, wherever a delivery is interrupted."""
 
 from contextlib import closing
+from pathlib import Path
 
 import pytest
 
 from barwatch_connectors.errors import BarwatchError, UsageError
-from barwatch_connectors.event_file import QUEUE, open_event_writer
+from barwatch_connectors.event_file import QUEUE, Rotation, open_event_writer
 from barwatch_connectors.store import Change, Store
 
 FIRST, SECOND = b'{"id":1}\n{"id":2}\n', b'{"id":3}\n{"id":4}\n'
@@ -88,3 +89,47 @@ def test_a_file_of_bars_is_never_appended_to(store, tmp_path):
         deliver(store, bars, FIRST)
 
     assert bars.read_text() == "date,close\n"
+
+
+def numbered(start, stop):
+    return b"".join(b'{"id":%4d}\n' % number for number in range(start, stop))
+
+
+def deliver_rotating(store, path, lines=b"", keep=50):
+    with closing(open_event_writer(str(path), store, Rotation(1000, keep))) as writer:
+        writer.enqueue(lines, change := Change())
+        store.commit(change)
+        writer.deliver()
+
+
+def oldest_first(path):
+    rotated = sorted(path.parent.glob("*.jsonl.*"), key=lambda name: -int(name.suffix[1:]))
+    return [name.read_bytes() for name in (*rotated, path)]
+
+
+def test_rotation_keeps_so_many_files_of_whole_lines_under_the_size(store, path):
+    deliver_rotating(store, path, numbered(0, 1000), keep=3)
+
+    files = oldest_first(path)
+    assert len(files) == 4
+    assert all(len(file) <= 1000 and file.endswith(b"\n") for file in files)
+    assert min(map(len, files[:-1])) > 750
+    assert numbered(0, 1000).endswith(b"".join(files))
+
+
+@pytest.mark.parametrize(
+    ("owner", "step"), [(Path, "replace"), (Store, "commit"), (Store, "acknowledge")]
+)
+@pytest.mark.parametrize("survived", range(1, 7))
+def test_a_rotation_cut_at_any_step_leaves_each_event_once(
+    store, path, monkeypatch, owner, step, survived
+):
+    deliver_rotating(store, path, numbered(0, 200))
+    real, calls = getattr(owner, step), iter(range(survived, -1, -1))
+    with monkeypatch.context() as patch, pytest.raises(ZeroDivisionError):
+        patch.setattr(owner, step, lambda *given: 1 / next(calls) and real(*given))
+        deliver_rotating(store, path, numbered(200, 600))
+
+    deliver_rotating(store, path)
+
+    assert b"".join(oldest_first(path)) == numbered(0, 600)

@@ -75,6 +75,17 @@ def test_a_state_folder_of_each_format_opens_whole_and_goes_on(tmp_path, version
     assert revised[0]["revision"] == 2
 
 
+@pytest.mark.parametrize("version", range(1, FORMAT_VERSION + 1))
+def test_each_format_is_restored_checked_and_salvaged_without_being_migrated(tmp_path, version):
+    folder, backup = StateFolder(tmp_path / "state"), FORMATS / f"{version}.db.gz"
+
+    assert folder.restore(backup) == folder.check() == folder.back_up(tmp_path / "again")
+    saved = folder.salvage(tmp_path / "saved")
+
+    assert saved.bars >= 300 and not (saved.hurt or saved.unreadable)
+    assert (tmp_path / "state" / DATABASE).read_bytes() == gzip.decompress(backup.read_bytes())
+
+
 def test_format_1_gains_incidents_from_its_bars_and_writes_nothing_old(tmp_path):
     bars = np.concatenate((BARS[:300], scaled(BARS[300:301], 0.75)))
 

@@ -19,6 +19,7 @@ TITLES = {
     "KafkaOptions": "Kafka",
     "RegistryOptions": "Schema Registry",
     "WebhookOptions": "Webhook",
+    "NotifyOptions": "Mail, chat and pagers",
     "WatchOptions": "Watch list, earnings, symbol metrics and trading days",
 }
 

@@ -72,6 +72,7 @@ class FileFeed:
         self._patterns, self._glance = patterns, Glance([], [])
         self._look_seconds: deque[float] = deque([0.0], maxlen=4)
         self._unread = 0
+        self._bars_in_hand, self._bars_a_byte = 0, 0.0
         self._passed_over: set[str] = set()
         self._batch = Batch()
         self._pieces: dict[str, list[BarArray]] = {}
@@ -157,11 +158,15 @@ class FileFeed:
             self._unread = later + max(0, task.signature.size - visit.offset)
             if history and task.is_rewound:
                 history = self._without_forgotten(history)
+            if visit.reading:
+                found = visit.reading.gathering.spool.count
+                self._bars_in_hand = max(0, found - visit.count)
+                self._bars_a_byte = found / max(1, task.unread)
             # Pausing before each symbol, not after, keeps a file's position with its last bars.
             yield history is not None and self._must_come_apart(history, visit)
             if history:
                 self._add(history, visit)
-        self._unread = later
+        self._unread, self._bars_in_hand = later, 0
         for issue in visit.issues:
             if issue.reason != "passed_over":
                 self._batch.issues.append(issue)
@@ -219,6 +224,10 @@ class FileFeed:
     def backlog(self) -> int:
         """Unread bytes. A last line that awaits its end does not count."""
         return max(1, self._unread) if self._round else 0
+
+    def bars_ahead(self) -> int:
+        """Estimate the backlog in bars, taking the other files to be like the last one read."""
+        return self._bars_in_hand + int(self._unread * self._bars_a_byte) if self._round else 0
 
     def is_all_read(self) -> bool:
         return not self.backlog

@@ -8,7 +8,7 @@ from pydantic_settings import NoDecode
 
 from barwatch_connectors.sink import Severity
 
-Format: TypeAlias = Literal["cloudevents", "slack"]
+Format: TypeAlias = Literal["cloudevents", "slack", "text"]
 Posted: TypeAlias = Literal["alerts", "incidents", "briefs"]
 
 
@@ -29,7 +29,8 @@ class WebhookOptions(BaseModel):
     )
     webhook_format: Format = Field(
         default="cloudevents",
-        description="`cloudevents` posts each event as it is; `slack` posts its sentence as text.",
+        description="`cloudevents` posts each event as it is; `slack` posts its sentence as text; "
+        "`text` does so with no other field, as Google Chat needs.",
     )
     webhook_events: Annotated[tuple[Posted, ...], NoDecode] = Field(
         default=("alerts",),

@@ -1,8 +1,12 @@
 """What is posted: one event, a digest of many, or the notice that stands in for a refused post."""
 
+import datetime
 import hashlib
 import html
+import re
+import uuid
 from collections import Counter
+from collections.abc import Callable
 from typing import Any, TypeAlias
 
 import msgspec
@@ -12,13 +16,19 @@ from barwatch_connectors.webhook.options import Format
 
 CloudEvent: TypeAlias = dict[str, Any]
 
-BRIEF, _RETRACTION = "barwatch.brief", "barwatch.retraction"
-_NOUNS = {"barwatch.incident": "incident", _RETRACTION: "retraction", BRIEF: "brief"}
+BRIEF, RETRACTION = "barwatch.brief", "barwatch.retraction"
+_NOUNS = {"barwatch.incident": "incident", RETRACTION: "retraction", BRIEF: "brief"}
 
 CONTENT_TYPES: dict[Format, str] = {
     "cloudevents": "application/cloudevents+json; charset=utf-8",
     "slack": "application/json; charset=utf-8",
+    "text": "application/json; charset=utf-8",
 }
+
+_TRIAL = "barwatch.test"
+_LABELS = {BRIEF: "brief", RETRACTION: "retraction", _TRIAL: "test"}
+# What starts a mention, a tag or a disguised link in some chat. A zero-width space disarms each.
+_MARKUP = re.compile(r"[@<]|\](?=\()")
 
 
 def decode(messages: list[Message]) -> list[CloudEvent]:
@@ -30,7 +40,7 @@ def digest(events: list[CloudEvent], quoted: int) -> CloudEvent:
     worst: dict[tuple[object, ...], CloudEvent] = {}
     for event in sorted(events, key=_gravity, reverse=True):
         worst.setdefault(_subject(event), event)
-    alerts = [event for event in events if event["type"] not in (BRIEF, _RETRACTION)]
+    alerts = [event for event in events if event["type"] not in (BRIEF, RETRACTION)]
     symbols = len({event["data"].get("symbol") for event in alerts} - {None})
     counts = Counter(alert["data"]["severity"] for alert in alerts)
     severities = {severity: counts[severity] for severity in SEVERITIES[::-1] if counts[severity]}
@@ -63,36 +73,71 @@ def digest(events: list[CloudEvent], quoted: int) -> CloudEvent:
     }
 
 
-def refusal_notice(alerts: list[CloudEvent], status: int) -> CloudEvent:
+def refusal_notice(alerts: list[CloudEvent], how: str) -> CloudEvent:
     """A digest that quotes nothing, since any of the alerts' own text may be what was refused."""
     notice = digest(alerts, quoted=0)
     notice["id"] = f"refused:{notice['id']}"
     notice["data"]["message"] += (
-        f". This endpoint refused the details (HTTP {status}); barwatch's log has them"
+        f". This endpoint refused the details ({how}); barwatch's log has them"
     )
     return notice
+
+
+def trial() -> CloudEvent:
+    """What `barwatch check` sends."""
+    today = datetime.datetime.now(datetime.UTC).date().isoformat()
+    message = "barwatch check sent this to try the way here. Nothing has happened in the market"
+    return {
+        "specversion": "1.0",
+        "id": f"test:{uuid.uuid4().hex}",
+        "source": "/barwatch",
+        "type": _TRIAL,
+        "datacontenttype": "application/json",
+        "data": {"date": today, "severity": "info", "message": message},
+    }
 
 
 def encode(event: CloudEvent, form: Format) -> bytes:
     if form == "cloudevents":
         return msgspec.json.encode(event)
-    text = "\n".join(_line(told) for told in (event, *event["data"].get("worst", ())))
+    if form == "text":
+        return msgspec.json.encode({"text": as_text(event)})
+    text = as_text(event, lambda words: html.escape(words, quote=False))
     return msgspec.json.encode({"text": text, "mrkdwn": False, "unfurl_links": False})
 
 
-def _line(event: CloudEvent) -> str:
+def as_text(event: CloudEvent, escape: Callable[[str], str] = str) -> str:
+    """Return a line for the event, and one for each that it quotes."""
+    return "\n".join(_line(told, escape) for told in (event, *event["data"].get("worst", ())))
+
+
+def title(event: CloudEvent) -> str:
+    """Return a few words for the subject of a mail."""
     data = event["data"]
-    text = html.escape(" ".join(data["message"].split()), quote=False)
+    about = data.get("symbol") or (f"market {data['market']}" if "market" in data else "")
+    return _disarmed(" ".join(f"barwatch {_label(event)}: {about} {data['date']}".split()))
+
+
+def _line(event: CloudEvent, escape: Callable[[str], str]) -> str:
+    data = event["data"]
+    text = _disarmed(escape(" ".join(data["message"].split())))
     text += " (after a correction of the bars)" * ("revision" in event)
-    # Some chat servers page everybody on a bare @channel. A zero-width space disarms it.
-    label = _NOUNS[event["type"]] if event["type"] in (BRIEF, _RETRACTION) else data["severity"]
-    return f"[{label}] {text}".replace("@", "@\N{ZERO WIDTH SPACE}")
+    link = f" {escape(data['link'])}" if data.get("link") else ""
+    return f"[{_label(event)}] {text}{link}"
+
+
+def _label(event: CloudEvent) -> str:
+    return _LABELS.get(event["type"]) or str(event["data"]["severity"])
+
+
+def _disarmed(text: str) -> str:
+    return _MARKUP.sub("\\g<0>\N{ZERO WIDTH SPACE}", text)
 
 
 def _subject(event: CloudEvent) -> tuple[object, ...]:
     """A digest quotes one event for each subject."""
     data, kind = event["data"], event["type"]
-    return data.get("symbol") or (data["market"],), kind if kind in (BRIEF, _RETRACTION) else None
+    return data.get("symbol") or (data["market"],), kind if kind in (BRIEF, RETRACTION) else None
 
 
 def _gravity(event: CloudEvent) -> tuple[object, ...]:
@@ -101,7 +146,7 @@ def _gravity(event: CloudEvent) -> tuple[object, ...]:
     if data.get("symbol") is None:
         return True, data["date"], event["type"] != BRIEF, severity
     move = abs(data.get("own_percent") or data.get("change_percent", 0))
-    return False, severity, event["type"] == _RETRACTION, move, data.get("probability", 0)
+    return False, severity, event["type"] == RETRACTION, move, data.get("probability", 0)
 
 
 def _counted(count: int, noun: str) -> str:

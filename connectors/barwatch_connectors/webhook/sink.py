@@ -5,20 +5,21 @@ and 403 a filter that dislikes one symbol. So after a few refusals a plain notic
 is taken, the post is given up. If not, the endpoint counts as down, and the queue waits for it.
 """
 
-import logging
-import time
 from collections.abc import Callable
-from dataclasses import dataclass
+from contextlib import suppress
+from math import inf
 
-from barwatch_connectors.sink import SEVERITIES, Message, Sink, SinkUnavailableError
+import msgspec
+
+from barwatch_connectors.redaction import Redactor
+from barwatch_connectors.sink import SEVERITIES, Message, SinkUnavailableError
 from barwatch_connectors.webhook import payloads
 from barwatch_connectors.webhook.options import WebhookOptions
 from barwatch_connectors.webhook.pacing import Pacer
 from barwatch_connectors.webhook.payloads import CloudEvent
+from barwatch_connectors.webhook.posts import Post, Posts
 from barwatch_connectors.webhook.target import Target, read_target
 from barwatch_connectors.webhook.transport import Answer, Poster
-
-log = logging.getLogger(__name__)
 
 REFUSALS_BEFORE_NOTICE = 3
 MOST_REFUSALS = 120
@@ -27,15 +28,7 @@ MOST_REFUSALS = 120
 _TAKEN, _REDIRECTED, _REFUSED = range(200, 300), range(300, 400), range(400, 500)
 _TRY_LATER = {408, 425, 429}
 _BAD_CONTENT = {400, 409, 413, 422}
-
-
-@dataclass
-class _Post:
-    """Kept until it is settled, so that every attempt carries the same id."""
-
-    alerts: list[CloudEvent]
-    event: CloudEvent
-    refusals: int = 0
+_GONE = 410
 
 
 class WebhookSink:
@@ -45,12 +38,16 @@ class WebhookSink:
     def __init__(
         self, target: Target, options: WebhookOptions, count_refused: Callable[[int], None]
     ) -> None:
-        self._options, self._count_refused = options, count_refused
+        self._options, self._redactor = options, Redactor(target.url, target.headers.values())
         self._severities = SEVERITIES[SEVERITIES.index(options.webhook_min_severity) :]
         content_type = payloads.CONTENT_TYPES[options.webhook_format]
         self._poster = Poster(target, content_type, options.webhook_timeout)
-        self._pacer = Pacer(options)
-        self._unsettled: _Post | None = None
+        pacer = Pacer(
+            options.webhook_digest_size,
+            options.webhook_digest_seconds,
+            options.webhook_gather_seconds,
+        )
+        self._posts = Posts(self.name, pacer, count_refused)
 
     def wants(self, message: Message) -> bool:
         is_brief = message.type == payloads.BRIEF
@@ -58,17 +55,11 @@ class WebhookSink:
         return chosen and not message.repeat and (is_brief or message.severity in self._severities)
 
     def send(self, messages: list[Message]) -> int:
-        if self._unsettled is None:
-            count = self._pacer.due(len(messages), time.monotonic())
-            if not count:
-                return 0
-            alerts, quoted = payloads.decode(messages[:count]), self._options.webhook_digest_size
-            event = alerts[0] if count == 1 else payloads.digest(alerts, quoted)
-            self._unsettled = _Post(alerts, event)
-        self._settle(self._unsettled)
-        count, self._unsettled = len(self._unsettled.alerts), None
-        self._pacer.sent(count, time.monotonic())
-        return count
+        return self._posts.send(messages, self._settle)
+
+    def send_test(self) -> None:
+        if not _is_taken(answer := self._post(payloads.trial())):
+            raise self._failure(answer)
 
     def close(self) -> None:
         """No connection outlasts its request."""
@@ -76,31 +67,47 @@ class WebhookSink:
     def _post(self, event: CloudEvent) -> Answer:
         return self._poster.post(payloads.encode(event, self._options.webhook_format))
 
-    def _settle(self, post: _Post) -> None:
-        status, retry_after = self._post(post.event)
-        if status in _TAKEN:
+    def _settle(self, post: Post) -> None:
+        if _is_taken(answer := self._post(post.event)):
             return
-        if status in _REFUSED and status not in _TRY_LATER:
+        status = answer.status
+        if status in _TAKEN or (status in _REFUSED and status not in {*_TRY_LATER, _GONE}):
             post.refusals += 1
             if self._is_hopeless(post, status):
-                self._count_refused(len(post.alerts))
-                whole = payloads.encode(post.event, "cloudevents").decode()
-                log.error("webhook: giving up a post refused with HTTP %d: %s", status, whole)
+                self._posts.give_up(post, self._describe(answer))
                 return
-        advice = ", a redirect, which is never followed" if status in _REDIRECTED else ""
-        raise SinkUnavailableError(f"the endpoint answered HTTP {status}{advice}", retry_after)
+        raise self._failure(answer)
 
-    def _is_hopeless(self, post: _Post, status: int) -> bool:
+    def _is_hopeless(self, post: Post, status: int) -> bool:
         if post.refusals < REFUSALS_BEFORE_NOTICE:
             return False
-        if self._post(payloads.refusal_notice(post.alerts, status)).status in _TAKEN:
+        if _is_taken(self._post(payloads.refusal_notice(post.alerts, f"HTTP {status}"))):
             return True
         return status in _BAD_CONTENT and post.refusals >= MOST_REFUSALS
+
+    def _failure(self, answer: Answer) -> SinkUnavailableError:
+        fault = f"the endpoint answered {self._describe(answer)}"
+        if answer.status == _GONE:
+            return SinkUnavailableError(f"{fault}, so it is gone for good: set another URL", inf)
+        advice = ", a redirect, which is never followed" if answer.status in _REDIRECTED else ""
+        return SinkUnavailableError(fault + advice, answer.retry_after)
+
+    def _describe(self, answer: Answer) -> str:
+        said = self._redactor.quote(answer.body.decode(errors="replace"))
+        return f"HTTP {answer.status}" + f" ({said})" * bool(said)
+
+
+def _is_taken(answer: Answer) -> bool:
+    """Slack's and Telegram's APIs refuse with `"ok": false`, Slack's under status 200."""
+    with suppress(ValueError, RecursionError, msgspec.DecodeError):
+        if msgspec.json.decode(answer.body, type=dict).get("ok") is False:
+            return False
+    return answer.status in _TAKEN
 
 
 def open_webhook(
     options: WebhookOptions, count_refused: Callable[[int], None] = lambda alerts: None
-) -> Sink | None:
+) -> WebhookSink | None:
     """Return None when no URL is set. `count_refused` is told how many alerts were given up."""
     target = read_target(options)
     return WebhookSink(target, options, count_refused) if target else None

@@ -21,7 +21,10 @@ class Target:
 
 def read_target(options: WebhookOptions) -> Target | None:
     if options.webhook_url_file:
-        setting, url = "webhook_url_file", _read("webhook_url_file", options.webhook_url_file)
+        setting, url = (
+            "webhook_url_file",
+            read_secret_file("webhook_url_file", options.webhook_url_file),
+        )
     elif options.webhook_url:
         setting, url = "webhook_url", options.webhook_url.get_secret_value().strip()
     else:
@@ -31,7 +34,7 @@ def read_target(options: WebhookOptions) -> Target | None:
     return Target(url, _headers(options))
 
 
-def _read(setting: str, path: Path) -> str:
+def read_secret_file(setting: str, path: Path) -> str:
     try:
         return path.read_text(encoding="utf-8-sig", errors="replace").strip()
     except OSError as error:
@@ -56,7 +59,9 @@ def _fault_of(url: str) -> str | None:
 def _headers(options: WebhookOptions) -> dict[str, str]:
     headers: dict[str, str] = {}
     if path := options.webhook_headers_file:
-        for number, line in enumerate(_read("webhook_headers_file", path).splitlines(), 1):
+        for number, line in enumerate(
+            read_secret_file("webhook_headers_file", path).splitlines(), 1
+        ):
             if line.strip():
                 name, colon, value = line.partition(":")
                 headers |= _header(name if colon else "", value, f"{path}:{number}")

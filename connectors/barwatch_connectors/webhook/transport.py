@@ -20,11 +20,14 @@ from barwatch_connectors.sink import SinkUnavailableError
 from barwatch_connectors.webhook.target import Target
 
 LONGEST_RETRY_AFTER = 3600.0
+_ANSWER_BYTES = 64 << 10
 
 
 class Answer(NamedTuple):
     status: int
     retry_after: float | None
+    body: bytes
+    """Its start, or nothing if that did not come in time."""
 
 
 class _Handler(urllib.request.AbstractHTTPHandler):
@@ -34,7 +37,9 @@ class _Handler(urllib.request.AbstractHTTPHandler):
         super().__init__()
         self._tls, self._deadline = tls, deadline
         self._connection: HTTPConnection | None = None
+        self._answering: socket.socket | None = None
         self._finished = threading.Event()
+        self.body = b""
 
     http_request = https_request = urllib.request.AbstractHTTPHandler.do_request_
 
@@ -44,20 +49,28 @@ class _Handler(urllib.request.AbstractHTTPHandler):
                 self._connection = HTTPSConnection(host, context=self._tls, **details)
             else:
                 self._connection = HTTPConnection(host, **details)
+            self._connection.response_class = self._respond  # type: ignore[assignment]
             return self._connection
 
         threading.Thread(target=self._cut_when_late, daemon=True).start()
         try:
-            return self.do_open(connect, request)
+            response = self.do_open(connect, request)
+            with suppress(OSError, HTTPException, ValueError):
+                self.body = response.read(_ANSWER_BYTES)
+            return response
         finally:
             self._finished.set()
 
     https_open = http_open
 
+    def _respond(self, connected: socket.socket, *details: Any, **named: Any) -> HTTPResponse:
+        self._answering = connected  # the connection lets go of it before the body is read
+        return HTTPResponse(connected, *details, **named)
+
     def _cut_when_late(self) -> None:
         # Again and again, since there is no socket to cut while the name is being looked up.
         while not self._finished.wait(max(self._deadline - time.monotonic(), 0.05)):
-            if self._connection and (connected := self._connection.sock):
+            if self._connection and (connected := self._connection.sock or self._answering):
                 with suppress(OSError):
                     socket.socket.shutdown(connected, socket.SHUT_RDWR)
 
@@ -74,11 +87,12 @@ class Poster:
         opener = urllib.request.OpenerDirector()
         opener.add_handler(urllib.request.ProxyHandler())
         opener.add_handler(urllib.request.UnknownHandler())  # refuses a SOCKS proxy
-        opener.add_handler(_Handler(self._tls, deadline))
+        opener.add_handler(handler := _Handler(self._tls, deadline))
         request = urllib.request.Request(self._url, body, self._headers)
         try:
             with opener.open(request, timeout=self._timeout) as response:
-                return Answer(response.status, _retry_after(response.headers["Retry-After"]))
+                retry_after = _retry_after(response.headers["Retry-After"])
+                return Answer(response.status, retry_after, handler.body)
         except (OSError, HTTPException, ValueError) as error:
             late = time.monotonic() >= deadline
             fault = f"no answer within {self._timeout:g} s" if late else _describe(error)

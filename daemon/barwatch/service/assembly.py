@@ -4,22 +4,26 @@ import logging
 from contextlib import ExitStack
 from pathlib import Path
 
+from barwatch.service.back_fill import BackFill
+from barwatch.service.couriers import Couriers, open_notifiers
 from barwatch.service.earnings import EarningsFile
 from barwatch.service.loop import Loop
 from barwatch.service.markets.stage import MarketStage
+from barwatch.service.metrics.attendance import AttendanceCollector
 from barwatch.service.metrics.board import Board
 from barwatch.service.metrics.counters import Metrics
 from barwatch.service.metrics.endpoint import Endpoint, Health
+from barwatch.service.metrics.incident_times import IncidentTimes
 from barwatch.service.metrics.markets import MarketCollector, midnight
 from barwatch.service.metrics.symbols import SymbolCollector
 from barwatch.service.outlets import Outlets
 from barwatch.service.progress import CatchUpDisplay
+from barwatch.service.reloading import Reloader
 from barwatch.service.settings import Settings
 from barwatch.service.settings.daemon import OFF
 from barwatch.service.state.records import INPUT_MODE, input_mode
 from barwatch.service.state.symbols import Symbols
 from barwatch.service.trading_days import open_calendar
-from barwatch_connectors.courier import Courier
 from barwatch_connectors.errors import BarwatchError, UsageError
 from barwatch_connectors.event_file import open_event_writer
 from barwatch_connectors.feed import Feed
@@ -27,7 +31,6 @@ from barwatch_connectors.files.feed import FileFeed
 from barwatch_connectors.formats.reasons import REASONS
 from barwatch_connectors.sink import Sink
 from barwatch_connectors.store import Change, Store
-from barwatch_connectors.webhook.sink import open_webhook
 
 log = logging.getLogger(__name__)
 
@@ -35,13 +38,13 @@ _THREAD_PATIENCE = 2.0
 
 
 def assemble(settings: Settings, cleanup: ExitStack, *, once: bool) -> Loop:
-    if not (settings.paths or settings.kafka):
-        raise UsageError("name the files, folders or globs to follow, or a broker with --kafka")
+    require_input(settings)
     calendar = open_calendar(settings)
     earnings = EarningsFile(settings.earnings, settings) if settings.earnings else None
     store = Store(settings.state, is_cache=not settings.paths)
     cleanup.callback(store.close)
-    _claim_mode(store, "files" if settings.paths else "Kafka")
+    if input_mode(store) != (mode := require_mode(store, settings)):
+        store.commit(Change(positions={INPUT_MODE: mode.encode()}))
 
     board, health = Board(), Health(settings.stuck_seconds)
     metrics = Metrics((*REASONS, "too_many_symbols"), settings.price_models)
@@ -54,8 +57,12 @@ def assemble(settings: Settings, cleanup: ExitStack, *, once: bool) -> Loop:
 
     feed = _feed(settings, store, metrics, once)
     cleanup.callback(feed.close)
-    outlets = _outlets(settings, store, metrics, cleanup)
+    lasting_sinks = _lasting_sinks(settings, metrics)
+    outlets = _outlets(settings, store, metrics, lasting_sinks, cleanup)
     markets = MarketStage(store, settings, board.settled)
+    metrics.registry.register(
+        AttendanceCollector(board, markets.market_of, calendar, settings.calendar_grace_hours)
+    )
     symbols = Symbols(
         store, settings, settings.max_symbols, earnings, outlets.is_timely, markets.is_trading
     )
@@ -71,20 +78,26 @@ def assemble(settings: Settings, cleanup: ExitStack, *, once: bool) -> Loop:
         cleanup.callback(trainer.close, _THREAD_PATIENCE)
     display = CatchUpDisplay(settings.log_format == "text" and settings.events != "-")
     cleanup.callback(display.close)
-    return Loop(feed, symbols, markets, trainer, calendar, outlets, board, metrics, health, display)
+    ahead = feed.bars_ahead if isinstance(feed, FileFeed) else lambda: feed.backlog
+    reloader = Reloader(settings, lasting_sinks, outlets, markets, metrics)
+    parts = feed, symbols, markets, trainer, calendar, outlets, board, metrics, health, display
+    return Loop(*parts, BackFill(settings, ahead), reloader)
 
 
-def _claim_mode(store: Store, mode: str) -> None:
+def require_input(settings: Settings) -> None:
+    if not (settings.paths or settings.kafka):
+        raise UsageError("name the files, folders or globs to follow, or a broker with --kafka")
+
+
+def require_mode(store: Store, settings: Settings) -> str:
     """With Kafka input the folder is a cache, which would be wiped of bars that came from files."""
-    claimed = input_mode(store)
-    if claimed == mode:
-        return
-    if claimed and store.symbols():
+    claimed, mode = input_mode(store), "files" if settings.paths else "Kafka"
+    if claimed not in (None, mode) and store.symbols():
         raise UsageError(
             f"the state folder {store.folder} holds bars from {claimed}; "
             f"give input from {mode} its own --state"
         )
-    store.commit(Change(positions={INPUT_MODE: mode.encode()}))
+    return mode
 
 
 def _serve(
@@ -105,7 +118,7 @@ def _serve(
     log.info("serving /metrics, /healthz and /readyz on %s:%d", host, endpoint.port)
 
 
-def _event_target(settings: Settings) -> str | None:
+def event_target(settings: Settings) -> str | None:
     if settings.events is None:
         return None if settings.kafka else str(settings.state / "events.jsonl")
     return None if settings.events == OFF else settings.events
@@ -118,36 +131,49 @@ def _feed(settings: Settings, store: Store, metrics: Metrics, once: bool) -> Fee
         for reason in kafka.REASONS:
             metrics.refusals.labels(reason)
         return kafka.open_feed(settings, store, metrics.registry)
-    target = _event_target(settings)
-    not_bars = [Path(path) for path in (settings.state, target, settings.earnings) if path]
-    return FileFeed(settings.paths, settings, store, once=once, ignore=not_bars)
+    return FileFeed(settings.paths, settings, store, once=once, ignore=not_bars(settings))
 
 
-def _sinks(settings: Settings, metrics: Metrics) -> list[Sink]:
+def not_bars(settings: Settings) -> list[Path]:
+    """Return the daemon's own files, which may lie among those that it follows."""
+    target, rotation = event_target(settings), settings.rotation
+    rotated = rotation.older_files(Path(target)) if rotation and target else []
+    return [Path(path) for path in (settings.state, target, settings.earnings, *rotated) if path]
+
+
+def _lasting_sinks(settings: Settings, metrics: Metrics) -> list[Sink]:
+    """Return those that a reload leaves alone."""
     sinks = []
     if settings.paths and settings.kafka:
         from barwatch.service import kafka
 
         sinks.append(kafka.open_sink(settings, metrics.registry))
-    if webhook := open_webhook(settings, metrics.webhook_refusals.inc):
-        sinks.append(webhook)
     return sinks
 
 
-def _outlets(settings: Settings, store: Store, metrics: Metrics, cleanup: ExitStack) -> Outlets:
+def _outlets(
+    settings: Settings,
+    store: Store,
+    metrics: Metrics,
+    lasting_sinks: list[Sink],
+    cleanup: ExitStack,
+) -> Outlets:
     writer = None
-    if target := _event_target(settings):
-        writer = open_event_writer(target, store)
+    if target := event_target(settings):
+        writer = open_event_writer(target, store, settings.rotation)
         cleanup.callback(writer.close)
         log.info("writing events to %s", "standard output" if target == "-" else target)
-    couriers = [Courier(sink, store) for sink in _sinks(settings, metrics)]
-    for courier in couriers:
-        cleanup.callback(courier.close, _THREAD_PATIENCE)
+    couriers, incident_times = Couriers(store), IncidentTimes(store)
+    cleanup.callback(couriers.close, _THREAD_PATIENCE)
+    couriers.use([*lasting_sinks, *open_notifiers(settings, metrics.webhook_refusals.inc)])
     metrics.observe_couriers(couriers)
+    metrics.registry.register(incident_times)
     return Outlets(
         writer,
         couriers,
         metrics,
+        incident_times,
         alert_max_age=settings.alert_max_age,
+        events_max_age=settings.events_max_age,
         feed_publishes=not settings.paths,
     )

@@ -7,12 +7,14 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
+from barwatch.service.back_fill import BackFill
 from barwatch.service.markets.stage import MarketStage
 from barwatch.service.metrics.board import Board
 from barwatch.service.metrics.counters import Metrics
 from barwatch.service.metrics.endpoint import Health
-from barwatch.service.outlets import Outlets
+from barwatch.service.outlets import Outlets, Staged
 from barwatch.service.progress import CatchUpDisplay
+from barwatch.service.reloading import Reloader
 from barwatch.service.state.symbols import Symbols
 from barwatch.service.trading_days import TradingDays
 from barwatch.service.turn import Turn
@@ -41,14 +43,23 @@ class Loop:
     metrics: Metrics
     health: Health
     display: CatchUpDisplay
+    back_fill: BackFill
+    reloader: Reloader
     _unlogged: Counter[str] = field(default_factory=Counter)
     _loading: int = 0
     _caught_up_at: float = field(default_factory=time.monotonic)
 
-    def run(self, *, once: bool, stopping: Callable[[], bool]) -> None:
-        self.outlets.deliver([], [])  # what an earlier process left queued
+    def run(
+        self,
+        *,
+        once: bool,
+        stopping: Callable[[], bool],
+        between_turns: Callable[[], None] = lambda: None,
+    ) -> None:
+        self.outlets.deliver(Staged([], []))  # what an earlier process left queued
         brought_work = True
         while not stopping():
+            between_turns()
             hurried = self.symbols.unloaded or self.markets.is_busy
             batch = self.feed.poll(0 if hurried else POLL_SECONDS)
             brought_work = self.turn(batch, finishing=once and not brought_work)
@@ -86,7 +97,7 @@ class Loop:
             self.trainer.collect(turn)
         if self.calendar:
             turn.events = self.calendar.name_days(turn.events)
-        news = self.outlets.stage(turn)
+        staged = self.outlets.stage(turn)
         if brought_work or turn.events or turn.change.records:
             try:
                 self.feed.commit(turn.change)
@@ -95,7 +106,8 @@ class Loop:
                 self._let_go(self.symbols.names)
                 self.markets.drop()
                 return True
-            self.outlets.deliver(turn.events, news)
+            self.outlets.deliver(staged)
+            self.back_fill.follow(turn, staged.size)
             self.markets.take_notice()
             self.markets.follow(turn.events)
         self._count(turn)

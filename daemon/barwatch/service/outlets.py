@@ -3,7 +3,7 @@
 import datetime
 import logging
 from collections import Counter
-from typing import TypeAlias, cast
+from typing import NamedTuple, TypeAlias, cast
 
 import msgspec
 
@@ -11,17 +11,19 @@ from barwatch.engine.events import (
     Alert,
     DataIssueEvent,
     Event,
+    ForecastEvent,
     IncidentEvent,
     Notice,
     OutlierEvent,
+    PriceForecastEvent,
     RetractionEvent,
     VerdictEvent,
     WarningEvent,
 )
+from barwatch.service.couriers import Couriers
 from barwatch.service.metrics.counters import Metrics
+from barwatch.service.metrics.incident_times import IncidentTimes, note_incidents
 from barwatch.service.turn import Turn
-from barwatch_connectors import event_file
-from barwatch_connectors.courier import Courier
 from barwatch_connectors.event_file import EventWriter
 from barwatch_connectors.sink import Message
 
@@ -35,26 +37,38 @@ _ISSUES_LOGGED_A_TURN = 20
 _encoder = msgspec.json.Encoder()
 
 
+class Staged(NamedTuple):
+    events: list[Event]
+    news: list[News]
+    """Those that subscribers will get."""
+    size: int = 0
+    """The bytes that go to the file and to the topics."""
+
+
 class Outlets:
     def __init__(
         self,
         writer: EventWriter | None,
-        couriers: list[Courier],
+        couriers: Couriers,
         metrics: Metrics,
+        incident_times: IncidentTimes,
         *,
         alert_max_age: datetime.timedelta | None,
+        events_max_age: datetime.timedelta | None,
         feed_publishes: bool,
     ) -> None:
         self.couriers = couriers
         self._writer, self._metrics = writer, metrics
         self._alert_max_age, self._feed_publishes = alert_max_age, feed_publishes
-        self._told_of_old_alerts = False
+        self._events_max_age, self._incident_times = events_max_age, incident_times
+        self._told_of_old_alerts = self._told_of_old_events = False
 
-    def stage(self, turn: Turn) -> list[News]:
-        """Add the turn's events to its change. Return the news that subscribers will get."""
-        events, change = turn.events, turn.change
+    def stage(self, turn: Turn) -> Staged:
+        """Add the turn's events to its change."""
+        events, change, size = self._recent(turn), turn.change, 0
         if self._writer and events:
-            change.queued[event_file.QUEUE] = [_encoder.encode_lines(events)]
+            self._writer.enqueue(lines := _encoder.encode_lines(events), change)
+            size = len(lines)
         for_people = [event for event in events if event.channel in _NEWS_CHANNELS]
         news = self._timely(cast(list[News], for_people), turn.owed)
         if self._feed_publishes or self.couriers:
@@ -62,10 +76,16 @@ class Outlets:
             change.messages = [_message(event) for event in published]
             for courier in self.couriers:
                 courier.enqueue(change.messages, change)
-        return news
+        if self._feed_publishes or "kafka" in change.queued:
+            size += sum(len(message.body) for message in change.messages)
+        note_incidents(news, change)
+        return Staged(events, news, size)
 
-    def deliver(self, events: list[Event], news: list[News]) -> None:
+    def deliver(self, staged: Staged) -> None:
         """Call once the staged change has been committed."""
+        events, news, _ = staged
+        if news:
+            self._incident_times.refresh()
         if self._writer:
             self._writer.deliver()
         for courier in self.couriers:
@@ -81,6 +101,10 @@ class Outlets:
         if len(issues) > _ISSUES_LOGGED_A_TURN:
             log.warning("and %d more data issues", len(issues) - _ISSUES_LOGGED_A_TURN)
 
+    def reopen(self) -> None:
+        if self._writer:
+            self._writer.reopen()
+
     def check(self) -> None:
         for courier in self.couriers:
             courier.check()
@@ -93,9 +117,23 @@ class Outlets:
         return date >= self._oldest_timely()
 
     def _oldest_timely(self) -> str:
-        if self._alert_max_age is None:
-            return ""
-        return (datetime.datetime.now(datetime.UTC) - self._alert_max_age).date().isoformat()
+        return max(_date_before(self._alert_max_age), _date_before(self._events_max_age))
+
+    def _recent(self, turn: Turn) -> list[Event]:
+        if not (oldest := _date_before(self._events_max_age)):
+            return turn.events
+        # An issue is news of the input, however old its row.
+        recent = [
+            event
+            for event in turn.events
+            if isinstance(event, DataIssueEvent)
+            or _raised_on(event) >= oldest
+            or event.id in turn.owed
+        ]
+        if len(recent) < len(turn.events) and not self._told_of_old_events:
+            self._told_of_old_events = True
+            log.info("events about bars before %s are not written, by events_max_age", oldest)
+        return recent
 
     def _timely(self, events: list[News], owed: set[str]) -> list[News]:
         news = [e for e in events if not (isinstance(e, OutlierEvent) and e.data.echo)]
@@ -119,7 +157,11 @@ class Outlets:
             self._metrics.alerts.labels(event.type(), event.data.severity).inc()
 
 
-def _raised_on(event: News) -> str:
+def _date_before(age: datetime.timedelta | None) -> str:
+    return "" if age is None else (datetime.datetime.now(datetime.UTC) - age).date().isoformat()
+
+
+def _raised_on(event: News | ForecastEvent | PriceForecastEvent) -> str:
     # A verdict is news when it is decided, which may be over a week after the bar that it judges.
     return event.data.decided_on if isinstance(event, VerdictEvent) else event.data.date
 

@@ -6,6 +6,7 @@ import signal
 import sys
 import threading
 from contextlib import ExitStack
+from functools import partial
 from typing import Annotated
 
 import typer
@@ -45,6 +46,7 @@ def run(
 ) -> None:
     """Follow files of bars, or with no PATH a Kafka topic, and publish events."""
     signals: list[int] = []
+    reloads: list[int] = []
 
     def stop_soon(number: int, frame: object) -> None:
         signals.append(number)
@@ -52,7 +54,9 @@ def run(
 
     signal.signal(signal.SIGTERM, stop_soon)
     signal.signal(signal.SIGINT, stop_soon)
-    settings = load_settings(
+    signal.signal(signal.SIGHUP, lambda number, frame: reloads.append(number))
+    load = partial(
+        load_settings,
         config,
         needs_files=True,
         paths=paths or None,
@@ -62,6 +66,7 @@ def run(
         metrics=metrics,
         retrain=False if no_retrain else None,
     )
+    settings = load()
     configure_logging(settings.log_format, settings.log_level)
     from barwatch.service.assembly import assemble
 
@@ -69,7 +74,13 @@ def run(
         loop = assemble(settings, cleanup, once=once)
         gc.freeze()  # the libraries' objects would otherwise be walked again and again
         gc.set_threshold(50_000)  # and every symbol's, several times in each close
-        loop.run(once=once, stopping=lambda: bool(signals))
+
+        def reload_if_asked() -> None:
+            if reloads:
+                reloads.clear()
+                loop.reloader.reload(load)
+
+        loop.run(once=once, stopping=lambda: bool(signals), between_turns=reload_if_asked)
     if any(thread.name == "trainer" for thread in threading.enumerate()):
         # It is inside the compiler, which can crash if the interpreter shuts down under it.
         sys.stderr.flush()

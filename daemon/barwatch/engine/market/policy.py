@@ -52,9 +52,12 @@ class Policy:
         self._closing_times = {name: m.closes_at for name, m in options.markets.items()}
         self._led = {symbol: name for name, symbol in self.benchmarks.items()}
         self._markets = [(_matcher(m.symbols), name) for name, m in options.markets.items()]
-        self._rules = [(_matcher(r.symbols), r) for r in (*options.rules, Rule(symbols=("*",)))]
         self._watched = set(watch_list)
         self.market_of = lru_cache(maxsize=1 << 17)(self._market_of)
+        self.use_rules(options.rules)
+
+    def use_rules(self, rules: Iterable[Rule]) -> None:
+        self._rules = [(_matcher(r.symbols), r) for r in (*rules, Rule(symbols=("*",)))]
         self.thresholds = lru_cache(maxsize=1 << 17)(self._thresholds)
 
     def closes_at(self, market: str, day: int) -> float:

@@ -7,6 +7,7 @@ from functools import cache
 
 from barwatch.engine.events import Event, Notice
 from barwatch.engine.market.amendments import Told
+from barwatch.engine.market.options import Rule
 from barwatch.engine.market.policy import Policy
 from barwatch.service.markets.journal import Journal
 from barwatch.service.markets.market import Market, Moment
@@ -32,6 +33,13 @@ class MarketStage:
         if self._markets is None:
             return True
         return all(market.is_done for market in self._markets.values()) and is_all_read()
+
+    def market_of(self, symbol: str) -> str:
+        return self._policy.market_of(symbol)
+
+    def use_rules(self, rules: Iterable[Rule]) -> None:
+        """They count for whatever is judged from now on."""
+        self._policy.use_rules(rules)
 
     def is_trading(self, symbol: str, day: float) -> bool:
         return self.wall_clock() < self._policy.closes_at(self._policy.market_of(symbol), int(day))

@@ -1,6 +1,7 @@
 """The service's own metrics. Every known series starts at 0, so that its first rise shows."""
 
 from collections.abc import Iterable, Iterator
+from importlib.metadata import version
 from itertools import product
 from typing import get_args
 
@@ -9,6 +10,7 @@ from prometheus_client import (
     Counter,
     Gauge,
     Histogram,
+    Info,
     ProcessCollector,
     disable_created_metrics,
 )
@@ -18,6 +20,7 @@ from prometheus_client.registry import Collector
 from barwatch.engine.events import Alert, Event, Kind
 from barwatch_connectors.courier import Courier
 from barwatch_connectors.sink import SEVERITIES
+from barwatch_connectors.store import FORMAT_VERSION
 
 _BATCH_SECONDS = (0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 10, 30)
 _TRAINING_SECONDS = (0.01, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 10, 30, 60)
@@ -29,6 +32,10 @@ class Metrics:
         self.registry = CollectorRegistry()
         ProcessCollector(namespace="barwatch", registry=self.registry)
         models = list(price_models)
+        build = Info("barwatch_build", "The version that is running.", registry=self.registry)
+        build.info({"version": version("barwatch"), "state_format": str(FORMAT_VERSION)})
+        self.reloaded = self._gauge("last_reload_successful", "0 if the last reload failed.")
+        self.reloaded.set(1)
 
         self.bars = self._counter(
             "bars",
@@ -55,7 +62,8 @@ class Metrics:
             "retractions", "Incidents that were sent, and then taken back.", severity=SEVERITIES
         )
         self.webhook_refusals = self._counter(
-            "webhook_refused_alerts", "Alerts given up because the webhook refused them."
+            "webhook_refused_alerts",
+            "Alerts given up because their receiver refused them.",
         )
         self.rebuilds = self._counter("rebuilds", "Replays caused by revised or late bars.")
         self.batch_seconds = Histogram(
@@ -93,7 +101,7 @@ class Metrics:
             "training_queue_symbols", "Symbols that wait for the background models."
         )
 
-    def observe_couriers(self, couriers: list[Courier]) -> None:
+    def observe_couriers(self, couriers: Iterable[Courier]) -> None:
         self.registry.register(_CourierCollector(couriers))
 
     def _gauge(self, name: str, description: str) -> Gauge:
@@ -108,7 +116,7 @@ class Metrics:
 
 
 class _CourierCollector(Collector):
-    def __init__(self, couriers: list[Courier]) -> None:
+    def __init__(self, couriers: Iterable[Courier]) -> None:
         self._couriers = couriers
 
     def collect(self) -> Iterator[Metric]:

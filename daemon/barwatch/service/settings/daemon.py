@@ -7,8 +7,10 @@ import re
 from pathlib import Path
 from typing import Annotated, Literal
 
-from pydantic import BaseModel, Field, ValidationInfo, field_validator
+from pydantic import BaseModel, ByteSize, Field, ValidationInfo, field_validator
 from pydantic_settings import NoDecode
+
+from barwatch_connectors.event_file import Rotation
 
 OFF = "off"
 
@@ -28,6 +30,22 @@ class ServiceOptions(BaseModel):
         min_length=1,
         description="The JSON Lines file that gets every event; `-` is standard output and `off` "
         "is none. By default `events.jsonl` in the state folder, or none when `kafka` is set.",
+    )
+    events_max_age: datetime.timedelta | None = Field(
+        default=None,
+        ge=datetime.timedelta(0),
+        le=_LONGEST_AGE,
+        description="Events about older bars are written nowhere: not to the file, the topics or "
+        "any target. Data issues are always written. Such as `30d`; unset or `off`, all are.",
+    )
+    events_max_bytes: ByteSize | None = Field(
+        default=None,
+        ge=64_000,
+        description="The event file is [rotated](events.md#keeping-the-file-small) before it grows "
+        "past this size, such as `100MB`. Unset or `off`, it never is.",
+    )
+    events_keep: int = Field(
+        default=5, ge=1, le=1000, description="How many rotated event files are kept."
     )
     metrics: str = Field(
         default="127.0.0.1:9810",
@@ -86,11 +104,16 @@ class ServiceOptions(BaseModel):
     def _any_case(cls, value: object) -> object:
         return value.lower() if isinstance(value, str) else value
 
-    @field_validator("alert_max_age", "settle_deadline", mode="before")
+    @field_validator("events_max_bytes", mode="before")
+    @classmethod
+    def _size_or_off(cls, value: object) -> object:
+        return None if str(value).strip().lower() == OFF else value
+
+    @field_validator("alert_max_age", "events_max_age", "settle_deadline", mode="before")
     @classmethod
     def _duration(cls, value: object, field: ValidationInfo) -> object:
-        may_be_off = field.field_name == "alert_max_age"
-        if may_be_off and str(value).strip().lower() == OFF:
+        may_be_off = field.field_name != "settle_deadline"
+        if may_be_off and (value is None or str(value).strip().lower() == OFF):
             return None
         if isinstance(value, datetime.timedelta):
             return value
@@ -116,3 +139,7 @@ class ServiceOptions(BaseModel):
     def metrics_address(self) -> tuple[str, int] | None:
         host, _, port = self.metrics.rpartition(":")
         return None if self.metrics == OFF else (host.strip("[]"), int(port))
+
+    @property
+    def rotation(self) -> Rotation | None:
+        return Rotation(self.events_max_bytes, self.events_keep) if self.events_max_bytes else None

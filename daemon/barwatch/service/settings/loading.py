@@ -2,6 +2,7 @@
 
 import difflib
 import os
+import re
 import tomllib
 from pathlib import Path
 
@@ -23,6 +24,7 @@ from barwatch.service.settings.watching import WatchOptions
 from barwatch_connectors.errors import UsageError
 from barwatch_connectors.formats.options import ReadOptions
 from barwatch_connectors.kafka.options import KafkaOptions
+from barwatch_connectors.notify.options import NotifyOptions
 from barwatch_connectors.registry.options import RegistryOptions
 from barwatch_connectors.webhook.options import WebhookOptions
 
@@ -38,6 +40,7 @@ class Settings(
     KafkaOptions,
     RegistryOptions,
     WebhookOptions,
+    NotifyOptions,
     WatchOptions,
     BaseSettings,
 ):
@@ -139,4 +142,8 @@ def _explain(fault: ErrorDetails, places: dict[str, str]) -> str:
     if name in MarketOptions.model_fields and (path := fault["loc"][1:]):
         steps = (f"number {step + 1}" if isinstance(step, int) else step for step in path)
         reason = f"{', '.join(steps)}: {reason}"
+    elif name in NotifyOptions.model_fields:
+        # A URL may have been put where a name belongs.
+        words = [str(step) for step in fault["loc"][1:] if re.fullmatch(r"[\w-]{1,40}", str(step))]
+        reason = ": ".join([*words, reason])
     return f"invalid setting {place if name in place else f'{place} ({name})'}: {reason}"

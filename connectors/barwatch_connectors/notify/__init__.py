@@ -1,0 +1,1 @@
+"""Incidents and briefs to mail, chat and pagers, through Apprise."""

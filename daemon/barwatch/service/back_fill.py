@@ -1,0 +1,52 @@
+"""Say early in a long back-fill how much it is going to write."""
+
+import logging
+import shutil
+from collections.abc import Callable
+
+from pydantic import ByteSize
+
+from barwatch.service.settings import Settings
+from barwatch.service.turn import Turn
+
+log = logging.getLogger(__name__)
+
+SAMPLE_BARS, LONG_BARS = 40_000, 500_000
+
+
+class BackFill:
+    def __init__(self, settings: Settings, bars_ahead: Callable[[], int]) -> None:
+        self._settings, self._bars_ahead = settings, bars_ahead
+        self._start_again()
+
+    def _start_again(self) -> None:
+        self._bars = self._event_bytes = self._state_bytes = 0
+        self._is_told = False
+
+    def follow(self, turn: Turn, event_bytes: int) -> None:
+        """Call with each committed turn."""
+        if not (ahead := self._bars_ahead()):
+            self._start_again()
+        elif not self._is_told:
+            stored = *turn.change.records.values(), *turn.change.readings.values()
+            self._bars += turn.bars.total()
+            self._event_bytes += event_bytes
+            self._state_bytes += sum(map(len, filter(None, stored)))
+            if self._bars >= SAMPLE_BARS and ahead >= LONG_BARS:
+                self._is_told = True
+                self._tell(ahead)
+
+    def _tell(self, ahead: int) -> None:
+        events, state = (
+            ByteSize(size * ahead // self._bars).human_readable(decimal=True, separator=" ")
+            for size in (self._event_bytes, self._state_bytes)
+        )
+        free = ByteSize(shutil.disk_usage(self._settings.state).free)
+        advice = ""
+        if self._event_bytes and self._settings.events_max_age is None:
+            advice = ". Set events_max_age, such as 30d, to leave out the events of old bars"
+        log.warning(
+            "a long back-fill: about %s more bars, which at the rate so far will write %s of "
+            "events and %s of state; the state folder's disk has %s free%s",
+            *(f"{ahead:,}", events, state, free.human_readable(True, " "), advice),
+        )

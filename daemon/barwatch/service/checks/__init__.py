@@ -1,0 +1,1 @@
+"""What `barwatch check` tries. Nothing here changes the state, a file or a topic."""

@@ -1,0 +1,99 @@
+"""Check the input files, the state folder and the event file."""
+
+import os
+import shutil
+from contextlib import closing
+from pathlib import Path
+
+from barwatch.service.assembly import event_target, not_bars, require_mode
+from barwatch.service.checks.findings import Findings
+from barwatch.service.couriers import stranded
+from barwatch.service.settings import Settings
+from barwatch.service.state.soundness import some_of, verify
+from barwatch_connectors.database import has_database
+from barwatch_connectors.event_file import is_stream, require_event_file
+from barwatch_connectors.files.discovery import Finder, Source
+from barwatch_connectors.files.naming import hints_in
+from barwatch_connectors.files.visit import Visit
+from barwatch_connectors.formats.reading import Cursor
+from barwatch_connectors.store import DATABASE, Store
+
+_FILES_READ = 100
+
+
+def check_input(settings: Settings) -> Findings:
+    finder = Finder(settings.paths, not_bars(settings))
+    sources = [source for source in finder.find().values() if not source.passed_over]
+    for pattern in finder.missing:
+        yield "failed", f"nothing matches {pattern}; correct `paths`, or create it"
+    if closed := [source.name for source in sources if not os.access(source.path, os.R_OK)]:
+        yield "failed", f"this user may not read {some_of(closed)}"
+    files = sorted(s for s in sources if Path(s.path).is_file() and os.access(s.path, os.R_OK))
+    sample, bars = files[:: -(-len(files) // _FILES_READ) or 1], 0
+    for visit in (_read(source, settings) for source in sample):
+        bars += visit.count
+        if refusals := [issue for issue in visit.issues if issue.refused]:
+            advice = "`barwatch read --explain` shows how the file is understood"
+            text = f"{refusals[0].where}: {refusals[0].message}; {advice}"
+            yield "warning" if visit.count else "failed", text
+    if bars:
+        yield "ok", f"read {bars:,} bars from {len(sample):,} of {len(files):,} files"
+    elif not (finder.missing or closed):
+        yield "failed" if files else "warning", f"no bars are in {', '.join(settings.paths)} yet"
+
+
+def _read(source: Source, settings: Settings) -> Visit:
+    visit = Visit(source, hints_in(source.path), Cursor(), settings, True)
+    for _ in visit.run():
+        pass
+    return visit
+
+
+def check_state(settings: Settings) -> Findings:
+    folder = settings.state
+    for path in (folder, folder / DATABASE):
+        if fault := _why_not_writable(path, is_folder=path == folder):
+            yield "failed", f"{fault}; run as the daemon's user, or name another `state`"
+            break
+    if not has_database(folder):
+        yield "ok", f"{folder} holds no state yet"
+        return
+    with closing(Store(folder, read_only=True, is_cache=not settings.paths)) as store:
+        require_mode(store, settings)
+        count = verify(store)
+        yield "ok", f"found no damage in {folder}; symbols: {count:,}"
+        if count >= settings.max_symbols:
+            yield "warning", "any further symbol will be refused; raise max_symbols"
+        if shutil.disk_usage(folder).free < (folder / DATABASE).stat().st_size:
+            yield "warning", f"the disk of {folder} has too little room for a restore"
+        yield from (("warning", text) for text in stranded(store, _queues(settings)))
+
+
+def _queues(settings: Settings) -> set[str]:
+    is_used = {
+        "kafka": settings.paths and settings.kafka,
+        "webhook": settings.webhook_url or settings.webhook_url_file,
+    }
+    return {*filter(is_used.get, is_used), *(f"target:{name}" for name in settings.targets)}
+
+
+def check_event_file(settings: Settings) -> Findings:
+    target = event_target(settings)
+    if target is None or (is_stream(target) and not Path(target).is_dir()):
+        return
+    fault = _why_not_writable(Path(target), is_folder=False)
+    if settings.rotation:
+        fault = fault or _why_not_writable(Path(target).resolve().parent, is_folder=True)
+    if fault:
+        yield "failed", f"{fault}; name another file in `events`"
+    else:
+        require_event_file(Path(target))
+        yield "ok", f"{target} can be written"
+
+
+def _why_not_writable(path: Path, *, is_folder: bool) -> str | None:
+    nearest = next(place for place in (path, *path.absolute().parents) if place.exists())
+    must_be_folder = is_folder or nearest != path
+    if nearest.is_dir() != must_be_folder:
+        return f"{nearest} is not a {'folder' if must_be_folder else 'file'}"
+    return None if os.access(nearest, os.W_OK) else f"this user may not write to {nearest}"

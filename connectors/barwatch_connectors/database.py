@@ -20,9 +20,16 @@ class UnsoundError(sqlite3.DatabaseError):
     """Damage that SQLite passes over, or reports without raising."""
 
 
+FAULTS = sqlite3.Error, UnicodeDecodeError
+"""The second comes when SQLite's own message quotes garbled bytes."""
+
+
 def is_damage(error: Exception) -> bool:
-    name = getattr(error, "sqlite_errorname", "")
-    return isinstance(error, UnsoundError) or name.startswith(("SQLITE_CORRUPT", "SQLITE_NOTADB"))
+    return (
+        isinstance(error, UnsoundError | UnicodeDecodeError)
+        or getattr(error, "sqlite_errorname", "").startswith(("SQLITE_CORRUPT", "SQLITE_NOTADB"))
+        or str(error).startswith(("unsupported file format", "Could not decode to UTF-8"))
+    )
 
 
 @contextmanager
@@ -111,7 +118,7 @@ def _connect(folder: Path, options: str, first_statement: str = "") -> sqlite3.C
     try:
         db.execute(first_statement)
         db.execute("PRAGMA user_version")
-    except sqlite3.Error:
+    except FAULTS:
         db.close()
         raise
     return db

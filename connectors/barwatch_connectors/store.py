@@ -21,6 +21,7 @@ FORMAT_VERSION = 2
 """Of the tables and of every record that cannot be rebuilt. The state topic carries it too."""
 
 DATABASE = database.DATABASE
+_FAULTS = *database.FAULTS, OSError
 
 MARKETS = "\x1fmarkets"
 """Stands in for the symbol in the market stage's records. No symbol holds a control character."""
@@ -126,7 +127,7 @@ class Store:
         try:
             with self._mutex:
                 yield
-        except (sqlite3.Error, OSError) as error:
+        except _FAULTS as error:
             raise self._failure(error) from error
 
     def damage(self, fault: str) -> DamageError:
@@ -152,7 +153,7 @@ class Store:
                 if self._stamp:
                     self._reopen_if_outdated()
                 return self._db.execute(sql, parameters).fetchall()
-        except (sqlite3.Error, OSError) as error:
+        except _FAULTS as error:
             raise self._failure(error) from error
 
     def get(self, symbol: str, name: str) -> bytes | None:

@@ -4,6 +4,7 @@ Only what cannot be derived is taken, and only if it decodes. The rest is worked
 at the next start, which also reads the files again to fill any holes.
 """
 
+import os
 import shutil
 import sqlite3
 from collections.abc import Iterator
@@ -18,14 +19,14 @@ from barwatch.service.markets.journal import Journal
 from barwatch.service.state.chunks import decode_chunks
 from barwatch.service.state.records import EARNINGS, INPUT_MODE, REVISIONS, schedule_in
 from barwatch_connectors import event_file
-from barwatch_connectors.database import DATABASE, LOG
+from barwatch_connectors.database import DATABASE, FAULTS, LOG
 from barwatch_connectors.errors import BarwatchError
 from barwatch_connectors.files.positions import VERSION, rewound
 from barwatch_connectors.sink import Message
 from barwatch_connectors.store import ACTIONS, MARKETS, Change, Store
 
 _PAGE_BYTES = 4096
-_PAGE_COUNT = slice(28, 32)  # in SQLite's file header
+_PAGE_COUNT_AT = 28  # in SQLite's header; with 0 there, it goes by the file's size
 _ROWS_A_PAGE = 20
 """Generous for rows of bars. With the file's size it bounds the search for a next readable row."""
 _ROWS_A_COMMIT = 5000
@@ -60,25 +61,33 @@ def salvage(folder: Path, scratch: Path) -> Saved:
 
 
 class _Wreck:
-    def __init__(self, folder: Path, copy: Path, first_page: bytes) -> None:
+    def __init__(self, folder: Path, copy: Path, new_first_page: bytes) -> None:
+        self.has_gaps = False
+        try:
+            self._open(folder, copy, b"")
+        except FAULTS:
+            # Every barwatch.db starts its records on the same page, so a new one's schema fits.
+            self._db.close()
+            shutil.rmtree(copy)
+            self._open(folder, copy, new_first_page)
+
+    def _open(self, folder: Path, copy: Path, first_page: bytes) -> None:
         copy.mkdir()
         (copy / DATABASE).touch()
         for name in (DATABASE, LOG):
             with suppress(FileNotFoundError):
                 shutil.copyfile(folder / name, copy / name)
         with (copy / DATABASE).open("r+b") as file:
-            pages = max(1, -(-file.seek(0, 2) // _PAGE_BYTES))
+            pages = max(1, -(-file.seek(0, os.SEEK_END) // _PAGE_BYTES))
             file.truncate(pages * _PAGE_BYTES)
-            # Every barwatch.db starts its tables on the same pages, so a new one's schema fits.
-            mended = bytearray(first_page)
-            mended[_PAGE_COUNT] = pages.to_bytes(4)
-            file.seek(0)
-            file.write(mended)
-        self.has_gaps = False
+            os.pwrite(file.fileno(), first_page, 0)
+            os.pwrite(file.fileno(), bytes(4), _PAGE_COUNT_AT)
         self._patience = _ROWS_A_PAGE * pages
         self._db = sqlite3.connect(copy / DATABASE)
         # Lets SQLite read a file that is shorter than the log says.
         self._db.execute("PRAGMA writable_schema = ON")
+        if not first_page:
+            self._db.execute("SELECT symbol, key, queue FROM records, positions, outbox LIMIT 0")
 
     def rows(self, table: str, *kinds: type) -> Iterator[Any]:
         """One query a row, so that a bad page costs only the rows that are on it or behind it."""
@@ -87,7 +96,7 @@ class _Wreck:
         while misses < self._patience:
             try:
                 row = self._db.execute(sql, (number,)).fetchone()
-            except (sqlite3.DatabaseError, OverflowError):
+            except (*FAULTS, OverflowError):
                 number, misses, self.has_gaps = number + 1, misses + 1, True
                 continue
             if row is None:
@@ -100,7 +109,7 @@ class _Wreck:
 
     def scan(self, sql: str) -> Iterator[Any]:
         """Yield the rows before the first that cannot be read."""
-        with suppress(sqlite3.DatabaseError):
+        with suppress(*FAULTS):
             yield from self._db.execute(sql)
 
     def close(self) -> None:

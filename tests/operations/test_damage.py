@@ -52,6 +52,7 @@ def changed_close(data):
 HARMS = {
     "a page of bars": lambda d: overwritten(d, place_of_a_close(d) // PAGE * PAGE, bytes(PAGE)),
     "the first page": lambda data: overwritten(data, 0, bytes(PAGE)),
+    "the schema": lambda data: overwritten(data, data.index(b"TABLE records"), b"\xff"),
     "cut among the bars": lambda data: data[: place_of_a_close(data, "S4")],
     "cut by a few bytes": lambda data: data[:-100],
     "emptied": lambda data: b"",
@@ -121,6 +122,7 @@ def stored_histories(state):
         (changed_close, 2950, 2999),
         (HARMS["a page of bars"], 2900, 2999),
         (HARMS["the first page"], 3000, 3000),
+        (HARMS["the schema"], 3000, 3000),
         (HARMS["cut among the bars"], 2000, 2200),
     ],
 )

@@ -4,6 +4,7 @@ import datetime
 import json
 import time
 from urllib.parse import urlsplit
+from urllib.request import Request, urlopen
 
 import pytest
 from msgspec.structs import replace
@@ -135,3 +136,21 @@ def test_alertmanager_delivers_one_grouped_notification_for_a_crash(service, rec
     assert link.fragment == "barwatchcriticalmarketalert"
     assert (notification["receiver"], notification["status"]) == ("pager", "firing")
     assert sorted(alert["labels"]["kind"] for alert in notification["alerts"]) == ["market", "move"]
+
+
+def test_a_cause_keeps_its_consequences_quiet(receiver, tmp_path):
+    fired = {"CrashLoop": "a", "Down": "a", "Stuck": "b", "SymbolsMissing": "", "FeedStale": ""}
+    alerts = [
+        {"labels": {"alertname": f"Barwatch{name}", "job": "barwatch", "instance": instance}}
+        for name, instance in fired.items()
+    ]
+    with alerting(receiver.url, tmp_path / "alertmanager") as address:
+        url, headers = f"http://{address}/api/v2/alerts", {"Content-Type": "application/json"}
+        urlopen(Request(url, json.dumps(alerts).encode(), headers)).close()
+
+        def heard():
+            with urlopen(f"{url}?inhibited=false") as response:
+                return {alert["labels"]["alertname"] for alert in json.load(response)}
+
+        expected = {"BarwatchCrashLoop", "BarwatchStuck", "BarwatchSymbolsMissing"}
+        wait_until(lambda: heard() == expected, "the inhibitions")

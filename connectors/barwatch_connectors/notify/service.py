@@ -2,6 +2,7 @@
 
 import logging
 import re
+from contextlib import suppress
 
 from barwatch_connectors.errors import UsageError
 from barwatch_connectors.redaction import Redactor
@@ -40,7 +41,9 @@ class Service:
             async_mode=False,
             service_timeout=0,
         )
-        plugin = None if re.search(r"\s", url) else apprise.Apprise.instantiate(url, asset)
+        plugin = None
+        with suppress(Exception):  # each service has its own parser, whose error may quote the URL
+            plugin = None if re.search(r"\s", url) else apprise.Apprise.instantiate(url, asset)
         if plugin is None:
             raise UsageError(
                 f"invalid setting {setting}: Apprise cannot use this URL. It must be one URL "

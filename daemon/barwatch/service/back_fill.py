@@ -12,6 +12,8 @@ from barwatch.service.turn import Turn
 log = logging.getLogger(__name__)
 
 SAMPLE_BARS, LONG_BARS = 40_000, 500_000
+_ROOM_FOR_A_RECORD = 2
+"""Times its size: a chunk of bars fills just over half a page of the database."""
 
 
 class BackFill:
@@ -31,7 +33,7 @@ class BackFill:
             stored = *turn.change.records.values(), *turn.change.readings.values()
             self._bars += turn.bars.total()
             self._event_bytes += event_bytes
-            self._state_bytes += sum(map(len, filter(None, stored)))
+            self._state_bytes += _ROOM_FOR_A_RECORD * sum(map(len, filter(None, stored)))
             if self._bars >= SAMPLE_BARS and ahead >= LONG_BARS:
                 self._is_told = True
                 self._tell(ahead)

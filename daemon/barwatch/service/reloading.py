@@ -9,7 +9,6 @@ from barwatch.service.markets.stage import MarketStage
 from barwatch.service.metrics.counters import Metrics
 from barwatch.service.outlets import Outlets
 from barwatch.service.settings import Settings
-from barwatch_connectors.errors import BarwatchError
 from barwatch_connectors.notify.options import NotifyOptions
 from barwatch_connectors.sink import Sink
 from barwatch_connectors.webhook.options import WebhookOptions
@@ -33,7 +32,7 @@ class Reloader:
             self.outlets.reopen()
             settings = load()
             notifiers = open_notifiers(settings, self.metrics.webhook_refusals.inc)
-        except (BarwatchError, OSError) as error:
+        except Exception as error:  # whatever the files hold, the daemon goes on
             self.metrics.reloaded.set(0)
             log.error("the reload failed, and the old settings stay in use: %s", error)
             return

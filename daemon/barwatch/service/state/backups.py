@@ -11,6 +11,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 from barwatch.service.state.soundness import verify
+from barwatch_connectors.database import FAULTS
 from barwatch_connectors.errors import BarwatchError, DamageError
 from barwatch_connectors.store import DATABASE, FORMAT_VERSION, Store
 
@@ -66,13 +67,7 @@ def unpacked(backup: Path, parent: Path) -> Iterator[Store]:
             _check(backup, folder / DATABASE)
             with closing(Store(folder, read_only=True)) as store:
                 verify(store)
-        except (
-            gzip.BadGzipFile,
-            EOFError,
-            zlib.error,
-            sqlite3.DatabaseError,
-            DamageError,
-        ) as error:
+        except (gzip.BadGzipFile, EOFError, zlib.error, DamageError, *FAULTS) as error:
             fault = error.fault if isinstance(error, DamageError) else error
             raise BarwatchError(f"{backup} is damaged, or is no backup: {fault}") from None
         with closing(Store(folder, read_only=True)) as store:

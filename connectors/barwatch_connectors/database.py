@@ -3,17 +3,14 @@
 import fcntl
 import os
 import sqlite3
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager
 from pathlib import Path
-from typing import TypeAlias
 
 from barwatch_connectors.errors import BarwatchError
 
 DATABASE = "barwatch.db"
 LOG, LOG_INDEX = f"{DATABASE}-wal", f"{DATABASE}-shm"
-
-Stamp: TypeAlias = tuple[tuple[int, int], ...]
 
 
 class UnsoundError(sqlite3.DatabaseError):
@@ -70,29 +67,28 @@ def install(database: Path, folder: Path) -> None:
     _sync(folder)
 
 
-def open_to_read(folder: Path) -> tuple[sqlite3.Connection, Stamp | None]:
-    """Return a connection that writes to neither the database nor its log.
+def open_to_read(folder: Path) -> tuple[sqlite3.Connection, Callable[[], bool]]:
+    """Return a connection that changes neither the database nor its log, and a test of its age.
 
-    In a read-only folder that no daemon is using, SQLite cannot make the files by which it would
-    learn of a writer. The connection is then good only while the returned stamp holds.
+    A restore outdates it. So does any write to a read-only folder that no daemon was using, since
+    SQLite cannot make the files there by which it would learn of a writer.
     """
     # Before SQLite sees it: it would take an empty file for a new database, and delete the log.
     if not _size_and_time(folder / DATABASE)[0]:
         raise UnsoundError("it is empty" if (folder / DATABASE).exists() else "only a log is left")
+    inode = (folder / DATABASE).stat().st_ino
     try:
-        return _connect(folder, "mode=ro"), None
+        return _connect(folder, "mode=ro"), lambda: (folder / DATABASE).stat().st_ino != inode
     except sqlite3.OperationalError as error:
         if not error.sqlite_errorname.startswith(("SQLITE_READONLY", "SQLITE_CANTOPEN")):
             raise
-    stamp = stamp_of(folder)
+    stamp = _stamp(folder)
     if _size_and_time(folder / LOG)[0]:
         # This mode keeps the log's index in memory.
-        return _connect(folder, "mode=ro&vfs=unix-none", "PRAGMA locking_mode = EXCLUSIVE"), stamp
-    return _connect(folder, "immutable=1"), stamp
-
-
-def stamp_of(folder: Path) -> Stamp:
-    return tuple(_size_and_time(folder / name) for name in (DATABASE, LOG, LOG_INDEX))
+        db = _connect(folder, "mode=ro&vfs=unix-none", "PRAGMA locking_mode = EXCLUSIVE")
+    else:
+        db = _connect(folder, "immutable=1")
+    return db, lambda: _stamp(folder) != stamp
 
 
 def require_whole(db: sqlite3.Connection, folder: Path) -> None:
@@ -122,6 +118,10 @@ def _connect(folder: Path, options: str, first_statement: str = "") -> sqlite3.C
         db.close()
         raise
     return db
+
+
+def _stamp(folder: Path) -> list[tuple[int, int]]:
+    return [_size_and_time(folder / name) for name in (DATABASE, LOG, LOG_INDEX)]
 
 
 def _size_and_time(path: Path) -> tuple[int, int]:

@@ -76,7 +76,7 @@ class Store:
 
         A cache has nothing to lose, and is spared the wait.
         """
-        self.folder, self._is_cache = folder, is_cache
+        self.folder, self._read_only, self._is_cache = folder, read_only, is_cache
         self._mutex = threading.RLock()
         self._changed_readings: set[tuple[int, str]] = set()
         with ExitStack() as cleanup, self._guarded():
@@ -86,7 +86,7 @@ class Store:
                 if read_only:
                     raise BarwatchError(f"{folder} holds no state; name the daemon's with --state")
                 database.create(folder, _migration(0))
-            self._db, self._stamp = database.open_to_read(folder)
+            self._db, self._is_outdated = database.open_to_read(folder)
             cleanup.callback(lambda: self._db.close())
             version = self._version()
             database.require_whole(self._db, folder)
@@ -108,7 +108,6 @@ class Store:
             database.require_sound_pages(self._db, with_indexes=False)
         self._db.close()
         self._db = sqlite3.connect(self.folder / DATABASE, timeout=30, check_same_thread=False)
-        self._stamp = None
         self._db.execute("PRAGMA journal_mode = WAL")
         self._db.execute("PRAGMA synchronous = FULL")
         self._db.execute("PRAGMA journal_size_limit = 67108864")
@@ -116,9 +115,9 @@ class Store:
             self._db.executescript(_migration(version))
 
     def _reopen_if_outdated(self) -> bool:
-        if is_outdated := database.stamp_of(self.folder) != self._stamp:
+        if is_outdated := self._is_outdated():
             outdated = self._db
-            self._db, self._stamp = database.open_to_read(self.folder)
+            self._db, self._is_outdated = database.open_to_read(self.folder)
             outdated.close()
         return is_outdated
 
@@ -150,7 +149,7 @@ class Store:
     def _query(self, sql: str, *parameters: object) -> list[Any]:
         try:  # as `_guarded` does, which would double the cost of a small query
             with self._mutex:
-                if self._stamp:
+                if self._read_only:
                     self._reopen_if_outdated()
                 return self._db.execute(sql, parameters).fetchall()
         except _FAULTS as error:
@@ -265,7 +264,7 @@ class Store:
         """Write a consistent copy of the database, even while another process commits."""
         with self._guarded(), closing(sqlite3.connect(path)) as copy:
             self._db.backup(copy)
-            if self._stamp and self._reopen_if_outdated():
+            if self._read_only and self._reopen_if_outdated():
                 self._db.backup(copy)
 
     def check_pages(self) -> None:

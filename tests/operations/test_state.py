@@ -176,3 +176,14 @@ def test_reread_brings_back_no_other_symbol_that_was_forgotten(service):
     folder.forget(["GONE"], reread=True)
     read_again(service)
     assert (service.summary("GONE").bars, service.summary("BACK").bars) == (320, 1)
+
+
+def test_a_reader_that_stays_open_follows_a_restore(service, backup):
+    service.take(BARS, "LATER")
+    service.close()
+    with closing(Store(service.state, read_only=True)) as reader:
+        assert reader.symbols() == ["ACME", "LATER"]
+        folder = StateFolder(service.state)
+        folder.restore(backup, replace=True)
+        assert reader.symbols() == ["ACME"]
+    assert StateFolder(folder.set_aside).check() == 2

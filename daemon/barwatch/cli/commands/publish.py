@@ -22,7 +22,7 @@ def publish(
     from barwatch_connectors.kafka.config import check_options
     from barwatch_connectors.kafka.publisher import publish_histories
 
-    settings = load_settings(config, kafka=kafka)
+    settings = load_settings(config, needs_files=True, kafka=kafka)
     configure_logging(settings.log_format, settings.log_level)
     check_options(settings)
     histories, issues = read_histories(paths, settings)

@@ -50,7 +50,7 @@ def subscribe(
     """Print each alert or incident as it is committed, until interrupted."""
     from barwatch_connectors.kafka.subscriber import read_events
 
-    settings = load_settings(config, kafka=kafka)
+    settings = load_settings(config, needs_files=True, kafka=kafka)
     configure_logging(settings.log_format, settings.log_level)
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     severities = SEVERITIES[SEVERITIES.index(severity) :]

@@ -2,10 +2,11 @@
 
 import difflib
 import os
+import re
 import tomllib
 from pathlib import Path
 
-from pydantic import ValidationError
+from pydantic import ValidationError, ValidationInfo, ValidatorFunctionWrapHandler, field_validator
 from pydantic_core import ErrorDetails
 from pydantic_settings import (
     BaseSettings,
@@ -24,6 +25,7 @@ from barwatch.service.settings.watching import WatchOptions
 from barwatch_connectors.errors import UsageError
 from barwatch_connectors.formats.options import ReadOptions
 from barwatch_connectors.kafka.options import KafkaOptions
+from barwatch_connectors.notify.options import NotifyOptions
 from barwatch_connectors.registry.options import RegistryOptions
 from barwatch_connectors.webhook.options import WebhookOptions
 
@@ -39,6 +41,7 @@ class Settings(
     KafkaOptions,
     RegistryOptions,
     WebhookOptions,
+    NotifyOptions,
     WatchOptions,
     ServeOptions,
     BaseSettings,
@@ -63,9 +66,23 @@ class Settings(
         # `load_settings` merges the sources itself, to say where a bad value came from.
         return (init_settings,)
 
+    @field_validator("*", mode="wrap")
+    @classmethod
+    def _file_need_not_exist(
+        cls, value: object, validate: ValidatorFunctionWrapHandler, field: ValidationInfo
+    ) -> object:
+        """Most commands use no secret, and are run by someone who may not read one."""
+        is_file = str(field.field_name).endswith("_file") and isinstance(value, str | Path)
+        return Path(str(value)) if is_file else validate(value)
 
-def load_settings(config: Path | None = None, **flags: object) -> Settings:
-    """Flags that are None were not given. Raises UsageError, naming each bad setting."""
+
+def load_settings(
+    config: Path | None = None, *, needs_files: bool = False, **flags: object
+) -> Settings:
+    """Flags that are None were not given. Raises UsageError, naming each bad setting.
+
+    With `needs_files`, one that names a missing secret or certificate is bad too.
+    """
     given = {name: value for name, value in flags.items() if value is not None}
     in_file, in_environment = _read_file(config), _read_environment()
     places = (
@@ -74,9 +91,13 @@ def load_settings(config: Path | None = None, **flags: object) -> Settings:
         | {name: f"--{name.replace('_', '-')}" for name in given}
     )
     try:
-        return Settings(**(in_file | in_environment | given))  # type: ignore[arg-type]
+        settings = Settings(**(in_file | in_environment | given))  # type: ignore[arg-type]
     except ValidationError as error:
         raise UsageError("; ".join(_explain(fault, places) for fault in error.errors())) from None
+    for name, path in settings if needs_files else ():
+        if name.endswith("_file") and path and not os.path.isfile(path):  # noqa: PTH113
+            raise UsageError(f"invalid setting {places[name]}: cannot find the file {path}")
+    return settings
 
 
 def _read_file(config: Path | None) -> dict[str, object]:
@@ -123,4 +144,8 @@ def _explain(fault: ErrorDetails, places: dict[str, str]) -> str:
     if name in MarketOptions.model_fields and (path := fault["loc"][1:]):
         steps = (f"number {step + 1}" if isinstance(step, int) else step for step in path)
         reason = f"{', '.join(steps)}: {reason}"
+    elif name in NotifyOptions.model_fields:
+        # A URL may have been put where a name belongs.
+        words = [str(step) for step in fault["loc"][1:] if re.fullmatch(r"[\w-]{1,40}", str(step))]
+        reason = ": ".join([*words, reason])
     return f"invalid setting {place if name in place else f'{place} ({name})'}: {reason}"

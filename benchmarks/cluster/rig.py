@@ -14,7 +14,7 @@ import numpy as np
 
 from barwatch_connectors.bar import DAY, iso_date
 from barwatch_connectors.formats.messages import encode_bar
-from tests.streaming.harness import EVENT_TOPICS, Site, published
+from tests.streaming.support.harness import EVENT_TOPICS, Site, published
 from tests.support.cluster import Cluster
 from tests.support.daemon import Daemon, wait_until
 from tests.support.markets import between, eventful, notices

@@ -5,7 +5,7 @@ import time
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from tests.streaming.harness import Site
+from tests.streaming.support.harness import Site
 from tests.support.broker import Broker
 
 STARTS = 20

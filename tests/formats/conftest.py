@@ -2,7 +2,7 @@ import pytest
 
 from barwatch_connectors.files.histories import read_histories
 from barwatch_connectors.formats.options import ReadOptions
-from tests.formats.outcome import Outcome
+from tests.formats.support.outcome import Outcome
 
 
 @pytest.fixture

@@ -8,7 +8,7 @@ import pytest
 from barwatch_connectors.bar import ADJUSTED_CLOSE, CONTRACT, DIVIDEND, SPLIT
 from barwatch_connectors.files.histories import read_histories
 from barwatch_connectors.formats.options import ReadOptions
-from tests.formats.outcome import CLEAN
+from tests.formats.support.outcome import CLEAN
 
 POLYGON_DIVIDEND = {
     "cash_amount": 0.46,

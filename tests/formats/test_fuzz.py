@@ -14,16 +14,11 @@ from barwatch_connectors.bar import CLOSE, DAY, VOLUME, group_by_symbol
 from barwatch_connectors.formats.messages import read_message
 from barwatch_connectors.formats.options import ReadOptions
 from barwatch_connectors.formats.reasons import REASONS
-from tests.formats import (
-    exports,
-    test_actions,
-    test_layouts,
-    test_parquet,
-    test_producers,
-    test_workbooks,
-)
-from tests.formats.frames import saved
-from tests.formats.outcome import HEADER
+from tests.formats import test_actions, test_layouts, test_parquet, test_workbooks
+from tests.formats.messages import test_producers
+from tests.formats.support import exports
+from tests.formats.support.frames import saved
+from tests.formats.support.outcome import HEADER
 from tests.support.bars import csv_rows, make_bars
 
 ROUNDS = int(os.environ.get("FUZZ_ROUNDS", 800))

@@ -7,7 +7,7 @@ import pytest
 
 from barwatch_connectors.files.histories import read_histories
 from barwatch_connectors.formats.options import ReadOptions
-from tests.formats.outcome import BARS, CLEAN, Outcome
+from tests.formats.support.outcome import BARS, CLEAN, Outcome
 
 JAN_12, JAN_15, JAN_16 = "2024-01-12", "2024-01-15", "2024-01-16"
 FIGURES = "1200.5,1260.25,1190,1250.75,1500000", "1251,1270,1240.5,1244,980000"

@@ -6,8 +6,8 @@ import pytest
 from barwatch_connectors.formats import limits
 from barwatch_connectors.formats.reasons import REASONS
 from barwatch_connectors.formats.report import LISTED_REFUSALS
-from tests.formats.exports import JSON_LINES
-from tests.formats.outcome import BARS, CLEAN
+from tests.formats.support.exports import JSON_LINES
+from tests.formats.support.outcome import BARS, CLEAN
 from tests.support.environment import ROOT
 
 

@@ -12,8 +12,8 @@ import pytest
 from barwatch_connectors.bar import CLOSE, DAY, DIVIDEND
 from barwatch_connectors.files.histories import read_histories
 from barwatch_connectors.formats.options import ReadOptions
-from tests.formats.frames import assert_bars, frame, saved, side_by_side, stacked
-from tests.formats.outcome import CLEAN, Outcome
+from tests.formats.support.frames import assert_bars, frame, saved, side_by_side, stacked
+from tests.formats.support.outcome import CLEAN, Outcome
 
 
 def polars(table):

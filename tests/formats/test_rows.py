@@ -2,7 +2,7 @@
 
 import pytest
 
-from tests.formats.outcome import BARS, CLEAN, HEADER
+from tests.formats.support.outcome import BARS, CLEAN, HEADER
 
 FIRST, SECOND = CLEAN.splitlines(keepends=True)[1:]
 

@@ -6,8 +6,8 @@ import zipfile
 
 import pytest
 
-from tests.formats.exports import JSON_LINES, continental, table
-from tests.formats.outcome import BARS, CLEAN, HEADER
+from tests.formats.support.exports import JSON_LINES, continental, table
+from tests.formats.support.outcome import BARS, CLEAN, HEADER
 
 FIRST, SECOND = CLEAN.splitlines(keepends=True)[1:]
 SEMICOLONS = HEADER.strip().replace(",", ";"), "{};{o};{h};{l};{c};{v}"

@@ -6,8 +6,8 @@ import pytest
 from barwatch_connectors.bar import PREVIOUS_CLOSE, SPLIT
 from barwatch_connectors.files.histories import read_histories
 from barwatch_connectors.formats.options import ReadOptions
-from tests.formats import exports
-from tests.formats.outcome import BARS, Outcome
+from tests.formats.support import exports
+from tests.formats.support.outcome import BARS, Outcome
 from tests.support.environment import real_data
 
 

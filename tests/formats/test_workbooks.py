@@ -8,7 +8,7 @@ import polars as pl
 import pytest
 
 from barwatch_connectors.bar import CLOSE, DAY, DIVIDEND
-from tests.formats.frames import HISTORIES, assert_bars, frame, saved, side_by_side, stacked
+from tests.formats.support.frames import HISTORIES, assert_bars, frame, saved, side_by_side, stacked
 
 
 def workbook(sheets, **how):

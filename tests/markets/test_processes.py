@@ -8,7 +8,7 @@ from itertools import pairwise
 from unittest.mock import patch
 
 from barwatch_connectors.bar import DAY
-from tests.streaming import faulty
+from tests.streaming.support import faulty
 from tests.support import daemon
 from tests.support.bars import append_csv, write_csv
 from tests.support.daemon import Daemon, barwatch, read_events, run_once, wait_until

@@ -1,7 +1,7 @@
 import pytest
 
-from tests.operations.mailbox import Mailbox
-from tests.operations.receiver import Receiver
+from tests.operations.support.mailbox import Mailbox
+from tests.operations.support.receiver import Receiver
 from tests.service.conftest import service, twin
 from tests.streaming.conftest import broker, site
 

@@ -7,12 +7,12 @@ import pytest
 
 from barwatch.service.checks.deployment import check_deployment
 from barwatch.service.settings import Settings
+from barwatch_connectors.kafka.layout.topics import ensure_topics
 from barwatch_connectors.kafka.options import KafkaOptions
-from barwatch_connectors.kafka.topics import ensure_topics
-from tests.operations.mailbox import PASSWORD
-from tests.operations.receiver import SECRET, Receiver
-from tests.operations.unprivileged import unprivileged
-from tests.streaming.registry import StandIn
+from tests.operations.support.mailbox import PASSWORD
+from tests.operations.support.receiver import SECRET, Receiver
+from tests.operations.support.unprivileged import unprivileged
+from tests.streaming.support.registry import StandIn
 from tests.support.bars import make_bars, write_csv
 from tests.support.daemon import barwatch
 

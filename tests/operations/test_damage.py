@@ -16,7 +16,7 @@ from barwatch.service.state.records import Archive
 from barwatch_connectors.bar import CLOSE, DAY
 from barwatch_connectors.errors import BarwatchError, DamageError
 from barwatch_connectors.store import DATABASE, MARKETS, Change, Store
-from tests.operations.unprivileged import unprivileged, without_privileges
+from tests.operations.support.unprivileged import unprivileged, without_privileges
 from tests.support.bars import append_csv, make_bars, write_csv
 from tests.support.daemon import barwatch, run_once
 from tests.support.service import Service, of_type

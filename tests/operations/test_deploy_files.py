@@ -11,7 +11,7 @@ import pytest
 
 from barwatch.service.settings import load_settings
 from barwatch.service.trading_days import open_calendar
-from tests.operations.deployment import (
+from tests.operations.support.deployment import (
     DEPLOY,
     check,
     compose_services,

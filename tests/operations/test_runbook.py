@@ -14,8 +14,8 @@ import sys
 import pytest
 
 from barwatch_connectors.store import DATABASE
-from tests.operations.deployment import DEPLOY, ROOT
-from tests.operations.unprivileged import without_privileges
+from tests.operations.support.deployment import DEPLOY, ROOT
+from tests.operations.support.unprivileged import without_privileges
 from tests.support.bars import append_csv, make_bars, write_csv
 from tests.support.daemon import PATIENCE, environment, read_events, wait_until
 

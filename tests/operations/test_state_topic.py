@@ -5,9 +5,9 @@ import pytest
 from barwatch.service.state.folder import StateFolder
 from barwatch.service.state.topic import StateTopic
 from barwatch_connectors.errors import BarwatchError, UsageError
+from barwatch_connectors.kafka.layout.state import encode_record
 from barwatch_connectors.kafka.options import KafkaOptions
-from barwatch_connectors.kafka.state import encode_record
-from tests.streaming.harness import one_bar_each
+from tests.streaming.support.harness import one_bar_each
 from tests.support.daemon import barwatch
 
 pytestmark = pytest.mark.xdist_group("kafka")

@@ -5,8 +5,8 @@ from pathlib import Path
 
 import pytest
 
+from barwatch_connectors.delivery.event_file import QUEUE, Rotation, open_event_writer
 from barwatch_connectors.errors import BarwatchError, UsageError
-from barwatch_connectors.event_file import QUEUE, Rotation, open_event_writer
 from barwatch_connectors.store import Change, Store
 
 FIRST, SECOND = b'{"id":1}\n{"id":2}\n', b'{"id":3}\n{"id":4}\n'

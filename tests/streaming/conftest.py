@@ -1,6 +1,6 @@
 import pytest
 
-from tests.streaming.harness import Site
+from tests.streaming.support.harness import Site
 from tests.support.broker import broker, own_broker
 
 __all__ = ["broker"]

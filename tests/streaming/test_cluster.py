@@ -8,7 +8,7 @@ from kafka.admin import ConfigResource
 
 from barwatch_connectors.bar import DAY, iso_date
 from barwatch_connectors.formats.messages import encode_bar
-from tests.streaming.harness import Site, by_id, published
+from tests.streaming.support.harness import Site, by_id, published
 from tests.support.broker import BrokerUnavailableError
 from tests.support.cluster import Cluster
 from tests.support.daemon import wait_until

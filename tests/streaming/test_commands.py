@@ -8,7 +8,7 @@ import sys
 import pytest
 from cloudevents.core.bindings.kafka import KafkaMessage, from_kafka_event
 
-from tests.streaming.harness import PATIENCE, by_id, published
+from tests.streaming.support.harness import PATIENCE, by_id, published
 from tests.support.bars import make_bars
 from tests.support.daemon import COMMAND, barwatch, environment, read_events, run_once
 from tests.support.environment import ROOT

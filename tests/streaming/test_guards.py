@@ -18,13 +18,14 @@ from kafka.net.compat import KafkaNetClient
 from kafka.record.util import calc_crc32c
 
 from barwatch_connectors.errors import BarwatchError
-from barwatch_connectors.kafka import clients, guards, membership
-from barwatch_connectors.kafka.clients import in_background, open_client
-from barwatch_connectors.kafka.inputs import Assignor
-from barwatch_connectors.kafka.membership import Membership
+from barwatch_connectors.kafka.client import guards, opening
+from barwatch_connectors.kafka.client.opening import in_background, open_client
+from barwatch_connectors.kafka.layout.inputs import Assignor
 from barwatch_connectors.kafka.options import KafkaOptions
-from tests.streaming.stand_ins import TOPIC, HangUpError, StandIns
-from tests.streaming.worker import PATIENCE
+from barwatch_connectors.kafka.worker import membership
+from barwatch_connectors.kafka.worker.membership import Membership
+from tests.streaming.support.stand_ins import TOPIC, HangUpError, StandIns
+from tests.streaming.support.worker import PATIENCE
 from tests.support.broker import reserve_port
 from tests.support.daemon import wait_until
 
@@ -37,8 +38,8 @@ LONG_MS = PATIENCE * 1000
 @pytest.fixture(params=[True, False], ids=["guarded", "bare"])
 def guarded(request, monkeypatch):
     if not request.param:
-        monkeypatch.setattr(clients, "make_network", KafkaNetClient)
-        monkeypatch.setattr(clients, "guard_client", lambda client: client)
+        monkeypatch.setattr(opening, "make_network", KafkaNetClient)
+        monkeypatch.setattr(opening, "guard_client", lambda client: client)
         monkeypatch.setattr(membership, "forget_old_offsets", lambda consumer: None)
     return request.param
 
@@ -52,7 +53,7 @@ def brokers():
 def connect(brokers, kind, **config):
     config = {"bootstrap_timeout_ms": LONG_MS, "request_timeout_ms": LONG_MS + 9000} | config
     client = open_client(kind, KafkaOptions(kafka=brokers.address()), **config)
-    brokers.callback(clients.close_clients, client)
+    brokers.callback(opening.close_clients, client)
     return client
 
 
@@ -209,7 +210,7 @@ def test_a_join_for_added_partitions_outlasts_the_poll_that_began_it(site, guard
     }
     options = KafkaOptions(**site.settings, kafka_client_options={"bootstrap_timeout_ms": LONG_MS})
     consumer = open_client(KafkaConsumer, options, group_id=site.name, **config)
-    site.cleanup.callback(clients.close_clients, consumer)
+    site.cleanup.callback(opening.close_clients, consumer)
     member = Membership(consumer, site.topic("bars"))
     member.join(PATIENCE)
     assign, assigned = Assignor.assign, threading.Event()

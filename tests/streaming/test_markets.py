@@ -15,7 +15,7 @@ from barwatch_connectors.bar import DAY, iso_date
 from barwatch_connectors.formats.messages import encode_bar
 from barwatch_connectors.kafka.options import KafkaOptions
 from tests.service.test_stored_formats import BARS, FORMATS
-from tests.streaming.harness import EVENT_TOPICS, SHORT_SESSION
+from tests.streaming.support.harness import EVENT_TOPICS, SHORT_SESSION
 from tests.support.bars import scaled, write_csv
 from tests.support.daemon import barwatch, run_once, wait_until
 from tests.support.markets import Made, between, eventful, incidents, told

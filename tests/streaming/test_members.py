@@ -7,8 +7,8 @@ from kafka.errors import KafkaTimeoutError
 
 from barwatch_connectors.errors import BarwatchError
 from barwatch_connectors.feed import CommitFailedError
-from barwatch_connectors.kafka.restore import Restorer
-from tests.streaming.harness import bar, once_each
+from barwatch_connectors.kafka.worker.restore import Restorer
+from tests.streaming.support.harness import bar, once_each
 
 pytestmark = pytest.mark.xdist_group("kafka")
 

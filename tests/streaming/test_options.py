@@ -9,8 +9,8 @@ from kafka.errors import KafkaConnectionError
 from pydantic import ValidationError
 
 from barwatch_connectors.errors import UsageError
-from barwatch_connectors.kafka.clients import open_client
-from barwatch_connectors.kafka.config import check_options, client_config
+from barwatch_connectors.kafka.client.config import check_options, client_config
+from barwatch_connectors.kafka.client.opening import open_client
 from barwatch_connectors.kafka.options import KafkaOptions
 from tests.support import broker
 from tests.support.daemon import barwatch

@@ -8,8 +8,8 @@ import pytest
 from kafka import KafkaProducer
 
 from barwatch_connectors.feed import CommitFailedError
-from tests.streaming.faulty import COMMIT_STEPS
-from tests.streaming.harness import (
+from tests.streaming.support.faulty import COMMIT_STEPS
+from tests.streaming.support.harness import (
     SHORT_SESSION,
     Site,
     bar,

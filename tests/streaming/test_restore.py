@@ -6,9 +6,9 @@ import pytest
 from kafka import TopicPartition
 
 from barwatch_connectors.errors import BarwatchError
-from barwatch_connectors.kafka import restore
+from barwatch_connectors.kafka.worker import restore
 from barwatch_connectors.store import FORMAT_VERSION, Change
-from tests.streaming.harness import PATIENCE, bar, once_each, one_bar_each
+from tests.streaming.support.harness import PATIENCE, bar, once_each, one_bar_each
 from tests.support.daemon import wait_until
 
 pytestmark = pytest.mark.xdist_group("kafka")

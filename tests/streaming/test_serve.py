@@ -1,6 +1,6 @@
 import pytest
 
-from tests.streaming.rights import documented, grant, login
+from tests.streaming.support.rights import documented, grant, login
 from tests.streaming.test_markets import once, said
 from tests.support.daemon import wait_until
 from tests.support.markets import Made, incidents

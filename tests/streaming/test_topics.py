@@ -2,8 +2,8 @@ import pytest
 from kafka.admin import ConfigResource
 
 from barwatch_connectors.errors import BarwatchError
-from barwatch_connectors.kafka import topics
-from tests.streaming.harness import bar, once_each
+from barwatch_connectors.kafka.layout import topics
+from tests.streaming.support.harness import bar, once_each
 
 pytestmark = pytest.mark.xdist_group("kafka")
 

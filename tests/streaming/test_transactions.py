@@ -7,7 +7,7 @@ from kafka.errors import KafkaTimeoutError
 from barwatch_connectors.errors import BarwatchError
 from barwatch_connectors.feed import CommitFailedError
 from barwatch_connectors.store import Change
-from tests.streaming.harness import bar, once_each, one_bar_each
+from tests.streaming.support.harness import bar, once_each, one_bar_each
 from tests.support.daemon import wait_until
 
 pytestmark = pytest.mark.xdist_group("kafka")

@@ -20,7 +20,7 @@ from pathlib import Path
 
 import pytest
 
-from tests.streaming.certificates import make_certificates
+from tests.streaming.support.certificates import make_certificates
 from tests.support.environment import missing_tool
 
 POM = Path(__file__).with_name("pom.xml")

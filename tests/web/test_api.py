@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 from barwatch_connectors.bar import CLOSE, DAY, DIVIDEND, SPLIT, iso_date
-from tests.operations.deployment import DEPLOY, check, tool
+from tests.operations.support.deployment import DEPLOY, check, tool
 from tests.service.test_stored_formats import BARS, opened
 from tests.support.bars import crashed, make_bars, scaled
 from tests.support.daemon import barwatch, wait_until

@@ -8,7 +8,7 @@ import pytest
 
 import barwatch
 from barwatch_connectors.bar import DAY, DIVIDEND, OPEN, VOLUME
-from tests.formats.frames import NAMES
+from tests.formats.support.frames import NAMES
 from tests.support import daemon
 from tests.support.bars import make_bars, write_csv
 from tests.support.markets import eventful, incidents, told

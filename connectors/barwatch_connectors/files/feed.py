@@ -14,8 +14,9 @@ import numpy as np
 
 from barwatch_connectors.bar import DAY, BarArray
 from barwatch_connectors.feed import Batch, FromFile
+from barwatch_connectors.files.activity import ActivityProbe
 from barwatch_connectors.files.discovery import Finder
-from barwatch_connectors.files.glance import Glance
+from barwatch_connectors.files.file_read import FileRead
 from barwatch_connectors.files.naming import readable
 from barwatch_connectors.files.positions import (
     READER,
@@ -27,7 +28,6 @@ from barwatch_connectors.files.positions import (
 )
 from barwatch_connectors.files.tracker import Task, Tracker
 from barwatch_connectors.files.upgrade import Upgrade
-from barwatch_connectors.files.visit import Visit
 from barwatch_connectors.formats.bars.gathering import History
 from barwatch_connectors.formats.options import ReadOptions
 from barwatch_connectors.overlap import DAYS_TO_COMPARE, merged_actions
@@ -69,7 +69,7 @@ class FileFeed:
         self._store, self._once, self._forgotten = store, once, load_forgotten(store)
         self._round: _Steps | None = self._start(finder, load_positions(store), options)
         self._earliest_round = self._next_round = 0.0
-        self._patterns, self._glance = patterns, Glance([], [])
+        self._patterns, self._activity = patterns, ActivityProbe([], [])
         self._look_seconds: deque[float] = deque([0.0], maxlen=4)
         self._unread = 0
         self._bars_in_hand, self._bars_a_byte = 0, 0.0
@@ -94,7 +94,7 @@ class FileFeed:
     def _rest(self, deadline: float) -> bool:
         """Sleep until the next round is due, and say whether that was before the deadline."""
         while (now := time.monotonic()) < self._next_round:
-            if now >= self._earliest_round and self._glance.sees_change():
+            if now >= self._earliest_round and self._activity.sees_change():
                 break
             if now >= deadline:
                 return False
@@ -134,7 +134,7 @@ class FileFeed:
     def _read_round(self) -> _Steps:
         """Add all that is new to the batch."""
         started = time.thread_time()
-        self._glance = Glance(self._patterns, self._tracker.paths)
+        self._activity = ActivityProbe(self._patterns, self._tracker.paths)
         due, gone = self._tracker.look()
         # The cheapest of the last looks shows what idling costs; others had work to set out.
         self._look_seconds.append(time.thread_time() - started)
@@ -144,7 +144,7 @@ class FileFeed:
         yield from self._tracker.plan(due, gone)
         self._unread = sum(task.unread for task in due.values())
         for task in self._tracker.in_order(due):
-            yield from self._visit(task)
+            yield from self._file_read(task)
         for path in gone:
             self._note(path, self._tracker.forget(path))
         # Writers come in bursts, so a round that found new rows is soon followed by another.
@@ -152,28 +152,28 @@ class FileFeed:
         self._earliest_round = time.monotonic() + max(SHORTEST_REST, rest / 10)
         self._next_round = self._earliest_round if busy else time.monotonic() + rest
 
-    def _visit(self, task: Task) -> _Steps:
-        visit, later = self._tracker.begin(task), self._unread - task.unread
-        for history in visit.run():
-            self._unread = later + max(0, task.signature.size - visit.offset)
+    def _file_read(self, task: Task) -> _Steps:
+        file_read, later = self._tracker.begin(task), self._unread - task.unread
+        for history in file_read.run():
+            self._unread = later + max(0, task.signature.size - file_read.offset)
             if history and task.is_rewound:
                 history = self._without_forgotten(history)
-            if visit.reading:
-                found = visit.reading.gathering.spool.count
-                self._bars_in_hand = max(0, found - visit.count)
+            if file_read.reading:
+                found = file_read.reading.gathering.spool.count
+                self._bars_in_hand = max(0, found - file_read.count)
                 self._bars_a_byte = found / max(1, task.unread)
             # Pausing before each symbol, not after, keeps a file's position with its last bars.
-            yield history is not None and self._must_come_apart(history, visit)
+            yield history is not None and self._must_come_apart(history, file_read)
             if history:
-                self._add(history, visit)
+                self._add(history, file_read)
         self._unread, self._bars_in_hand = later, 0
-        for issue in visit.issues:
+        for issue in file_read.issues:
             if issue.reason != "passed_over":
                 self._batch.issues.append(issue)
             elif task.source.path not in self._passed_over:
                 self._passed_over.add(task.source.path)
                 log.info("passing over %s: %s", issue.where, issue.message)
-        if position := self._tracker.finish(task, visit):
+        if position := self._tracker.finish(task, file_read):
             self._note(task.source.path, position)
 
     def _without_forgotten(self, history: History) -> History | None:
@@ -182,7 +182,7 @@ class FileFeed:
         later = history.bars[history.bars[:, DAY] > last_day]
         return history._replace(bars=later) if len(later) else None
 
-    def _must_come_apart(self, history: History, visit: Visit) -> bool:
+    def _must_come_apart(self, history: History, file_read: FileRead) -> bool:
         """A file's bars are checked against the stored ones, and so apart from another file's.
 
         A few rows show nothing, which lets the files of single days share a batch.
@@ -190,20 +190,24 @@ class FileFeed:
         if (earlier := self._batch.files.get(history.symbol)) is None:
             return False
         longest = max(len(history.bars), len(self._pieces[history.symbol][0]))
-        are_whole = earlier.is_whole and visit.reading and visit.reading.from_the_top
+        are_whole = earlier.is_whole and file_read.reading and file_read.reading.from_the_top
         return longest >= DAYS_TO_COMPARE or not are_whole or earlier.is_guess != history.is_guess
 
-    def _add(self, history: History, visit: Visit) -> None:
-        batch, (symbol, bars, are_actions, is_guess), reading = self._batch, history, visit.reading
+    def _add(self, history: History, file_read: FileRead) -> None:
+        batch, (symbol, bars, are_actions, is_guess), reading = (
+            self._batch,
+            history,
+            file_read.reading,
+        )
         assert reading
         self._count += len(bars)
-        batch.origins[symbol] = visit.source.name
+        batch.origins[symbol] = file_read.source.name
         if are_actions:
             batch.actions[symbol] = merged_actions(batch.actions.get(symbol, bars), bars)
             return
         self._pieces.setdefault(symbol, []).append(bars)
         batch.files[symbol] = FromFile(
-            readable(visit.source.path),
+            readable(file_read.source.path),
             is_guess,
             symbol not in batch.files,
             reading.from_the_top,

@@ -12,8 +12,8 @@ import numpy as np
 from barwatch_connectors.bar import CLOSE, DAY, BarArray, in_date_order, iso_date
 from barwatch_connectors.feed import Issue
 from barwatch_connectors.files.discovery import NOT_A_FILE, Finder, Source
+from barwatch_connectors.files.file_read import FileRead
 from barwatch_connectors.files.naming import hints_in, original_of, reading_order
-from barwatch_connectors.files.visit import Visit
 from barwatch_connectors.formats.options import ReadOptions
 from barwatch_connectors.formats.reading import Cursor
 from barwatch_connectors.formats.reasons import InputError
@@ -31,7 +31,7 @@ from barwatch_connectors.overlap import (
 def read_histories(
     patterns: list[str],
     options: ReadOptions,
-    on_file: Callable[[Visit], None] | None = None,
+    on_file: Callable[[FileRead], None] | None = None,
     ignore: Iterable[Path] = (),
 ) -> tuple[dict[str, BarArray], list[Issue]]:
     """Return each symbol's bars in date order, and the issues. A date's last version wins.
@@ -48,9 +48,9 @@ def read_histories(
             continue
         if not source.named and not source.passed_over and not os.path.isfile(source.path):
             source = source._replace(passed_over=NOT_A_FILE)
-        visit = Visit(source, hints_in(source.path), Cursor(), options, True)
+        file_read = FileRead(source, hints_in(source.path), Cursor(), options, True)
         clashes: list[Issue] = []
-        for symbol, bars, are_actions, is_guess in filter(None, visit.run()):
+        for symbol, bars, are_actions, is_guess in filter(None, file_read.run()):
             if are_actions:
                 actions[symbol] = merged_actions(actions.get(symbol, bars), bars)
             else:
@@ -58,10 +58,10 @@ def read_histories(
                     bars, source.name, is_guess
                 )
         refusals = [*{clash.key: clash for clash in reversed(clashes) if clash.refused}.values()]
-        visit.issues += refusals + [c for c in clashes if not c.refused][:LISTED_REPAIRS]
-        issues += visit.issues
+        file_read.issues += refusals + [c for c in clashes if not c.refused][:LISTED_REPAIRS]
+        issues += file_read.issues
         if on_file:
-            on_file(visit)
+            on_file(file_read)
     whole = {symbol: histories.pop(symbol).bars() for symbol in sorted(histories)}
     for symbol in whole.keys() & actions.keys():
         whole[symbol] = with_actions(whole[symbol], actions[symbol])

@@ -1,4 +1,4 @@
-"""Decide which files to visit, from where and in what order, and keep their positions."""
+"""Decide which files to read, from where and in what order, and keep their positions."""
 
 # ruff: noqa: PTH110, PTH116, PTH119, PTH120
 
@@ -14,10 +14,10 @@ from math import inf
 from msgspec.structs import replace
 
 from barwatch_connectors.files.discovery import NOT_A_FILE, Finder, Source
+from barwatch_connectors.files.file_read import FileRead
 from barwatch_connectors.files.naming import hints_in, live_name, readable, reading_order
 from barwatch_connectors.files.positions import READER, Position, Signature, settings_checksum
 from barwatch_connectors.files.rotation import Neighbours, continues
-from barwatch_connectors.files.visit import Visit
 from barwatch_connectors.formats.options import ReadOptions
 from barwatch_connectors.formats.reading import Cursor
 
@@ -42,7 +42,7 @@ class _Watch:
 
 @dataclass(slots=True)
 class Task:
-    """A file that is due for a visit."""
+    """A file that is due to be read."""
 
     source: Source
     signature: Signature
@@ -153,7 +153,7 @@ class Tracker:
                 del due[source.path]
 
     def _add_rotations(self, source: Source, folder: Neighbours, due: dict[str, Task]) -> None:
-        """Follow what was rotated from a file since its last visit, even if it was never seen."""
+        """Follow what was rotated from a file since it was last read, even if it was never seen."""
         last_seen = self._positions[source.path].signature.modified
         for name in folder.rotations_of(os.path.basename(source.path)):
             task = self._new_task(source.beside(name))
@@ -201,7 +201,7 @@ class Tracker:
             due.values(), key=lambda t: reading_order(t.source.path, t.signature.modified)
         )
 
-    def begin(self, task: Task) -> Visit:
+    def begin(self, task: Task) -> FileRead:
         path = task.source.path
         earlier = task.resume or self._positions.get(path) or self._positions.get(live_name(path))
         hints = hints_in(path)
@@ -210,9 +210,9 @@ class Tracker:
         cursor = Cursor()
         if earlier and earlier.settings == self._settings:
             cursor = earlier.cursor if task.resume else Cursor(dialect=earlier.cursor.dialect)
-        return Visit(task.source, hints, cursor, self._options, task.final)
+        return FileRead(task.source, hints, cursor, self._options, task.final)
 
-    def finish(self, task: Task, visit: Visit) -> Position | None:
+    def finish(self, task: Task, file_read: FileRead) -> Position | None:
         """Note when to look again, and return the file's new position, if it needs one."""
         path, watch = task.source.path, self._watches[task.source.path]
         watch.rewritten_at = inf
@@ -222,14 +222,14 @@ class Tracker:
         if not task.final:
             watch.look_at = watch.since + self._settle
         else:
-            watch.look_at = time.monotonic() + _RETRY_SECONDS if visit.try_again else inf
+            watch.look_at = time.monotonic() + _RETRY_SECONDS if file_read.try_again else inf
         settled = watch.look_at == inf
         # Only bars can show whether the dates in a name are a part of the symbol.
-        symbol = visit.hints.symbol if visit.cursor.dialect else ""
+        symbol = file_read.hints.symbol if file_read.cursor.dialect else ""
         position = Position(
-            visit.cursor, symbol, task.signature, self._settings, settled, task.adopted, READER
+            file_read.cursor, symbol, task.signature, self._settings, settled, task.adopted, READER
         )
-        if task.is_rewound and not visit.cursor.place.offset:
+        if task.is_rewound and not file_read.cursor.place.offset:
             position = replace(position, rewound=True)
         self._positions[path] = position
         if task.adopted:

@@ -13,9 +13,9 @@ from msgspec.structs import replace
 from barwatch_connectors.bar import ADJUSTED_CLOSE, CLOSE, CONTRACT, DIVIDEND, BarArray
 from barwatch_connectors.feed import Issue
 from barwatch_connectors.files.discovery import Source
+from barwatch_connectors.files.file_read import FileRead
 from barwatch_connectors.files.naming import hints_in, readable
 from barwatch_connectors.files.positions import READER, Position
-from barwatch_connectors.files.visit import Visit
 from barwatch_connectors.formats.dialect import Dialect
 from barwatch_connectors.formats.options import ReadOptions
 from barwatch_connectors.formats.reading import Cursor
@@ -40,29 +40,31 @@ class Upgrade:
             # It was refused, or had no rows, and this reader may do better.
             return replace(position, symbol="", settled=False, reader=READER)
         hints = fresh._replace(symbol=position.symbol) if position.adopted else fresh
-        visit = Visit(Source(path, readable(path)), hints, Cursor(), self._options, True)
+        file_read = FileRead(Source(path, readable(path)), hints, Cursor(), self._options, True)
         found = set()
-        for history in visit.run():
+        for history in file_read.run():
             yield None
             if history:
                 found.add(history.symbol)
                 if _declares_actions(history.bars):
                     self._symbols[_LACKING].add(history.symbol)
-        new = visit.cursor.dialect
+        new = file_read.cursor.dialect
         if new and not old.style.names_symbols and found != {position.symbol}:
             self._symbols[_MISNAMED].add(self._options.symbol or position.symbol)
             self._symbols[_MISNAMED] -= found
         elif new and old.style.names_symbols and not new.style.names_symbols:
-            self._symbols[_MISNAMED].update((yield from self._named_by(visit, old)))
+            self._symbols[_MISNAMED].update((yield from self._named_by(file_read, old)))
         elif new and _only_adds(old, new):
             old = replace(old, layout=new.layout)
-        elif new or any(issue.reason == "not_daily" for issue in visit.issues):
+        elif new or any(issue.reason == "not_daily" for issue in file_read.issues):
             self._symbols[_MISREAD] |= found or {position.symbol}
         return replace(position, cursor=replace(position.cursor, dialect=old), reader=READER)
 
-    def _named_by(self, visit: Visit, old: Dialect) -> Generator[None, None, set[str]]:
+    def _named_by(self, file_read: FileRead, old: Dialect) -> Generator[None, None, set[str]]:
         """Return the symbols that a file gives when it is read as before."""
-        again = Visit(visit.source, visit.hints, Cursor(dialect=old), self._options, True, old)
+        again = FileRead(
+            file_read.source, file_read.hints, Cursor(dialect=old), self._options, True, old
+        )
         symbols = set()
         for history in again.run():
             yield None

@@ -14,21 +14,21 @@ from kafka.errors import KafkaError, KafkaTimeoutError
 from barwatch_connectors.feed import Batch, CommitFailedError
 from barwatch_connectors.formats.messages import Unframe
 from barwatch_connectors.formats.options import ReadOptions
-from barwatch_connectors.kafka.clients import Dialer, within
-from barwatch_connectors.kafka.config import check_options
-from barwatch_connectors.kafka.failures import describe, raise_if_lasting
-from barwatch_connectors.kafka.holdings import Holdings
-from barwatch_connectors.kafka.inputs import Offsets
-from barwatch_connectors.kafka.intake import MAX_RECORDS, Intake, as_positions, offsets_in
-from barwatch_connectors.kafka.membership import Grant
-from barwatch_connectors.kafka.mirror import Mirror
+from barwatch_connectors.kafka.client.config import check_options
+from barwatch_connectors.kafka.client.failures import describe, raise_if_lasting
+from barwatch_connectors.kafka.client.opening import Dialer, within
+from barwatch_connectors.kafka.layout.inputs import Offsets
+from barwatch_connectors.kafka.layout.topics import warn_of_risks
 from barwatch_connectors.kafka.options import KafkaOptions
-from barwatch_connectors.kafka.rekeying import Parcel
-from barwatch_connectors.kafka.restore import Steps
-from barwatch_connectors.kafka.session import Session, worker_id
-from barwatch_connectors.kafka.stalls import Stalls
 from barwatch_connectors.kafka.stats import FeedStats
-from barwatch_connectors.kafka.topics import warn_of_risks
+from barwatch_connectors.kafka.worker.holdings import Holdings
+from barwatch_connectors.kafka.worker.intake import MAX_RECORDS, Intake, as_positions, offsets_in
+from barwatch_connectors.kafka.worker.membership import Grant
+from barwatch_connectors.kafka.worker.mirror import Mirror
+from barwatch_connectors.kafka.worker.rekeying import Parcel
+from barwatch_connectors.kafka.worker.restore import Steps
+from barwatch_connectors.kafka.worker.session import Session, worker_id
+from barwatch_connectors.kafka.worker.stalls import Stalls
 from barwatch_connectors.store import MARKETS, Change, Store
 
 log = logging.getLogger(__name__)
@@ -160,7 +160,9 @@ class KafkaFeed:
             ):
                 timeout = 0
             batch = self._read(session, timeout)
-            holdings.symbols |= {symbol: session.homes.partitions[symbol] for symbol in batch.bars}
+            holdings.symbols |= {
+                symbol: session.placement.partitions[symbol] for symbol in batch.bars
+            }
             if member.grant is self._grant:
                 # The holder of the markets learns from the group's offsets that all is read.
                 batch.positions = as_positions(holdings.unknown_to_the_group) | batch.positions

@@ -11,13 +11,13 @@ from kafka import KafkaAdminClient, KafkaConsumer, TopicPartition
 from kafka.errors import KafkaError, StaleMetadata, UnknownTopicOrPartitionError
 
 from barwatch_connectors.errors import BarwatchError
-from barwatch_connectors.kafka.clients import close_clients, open_client, within
-from barwatch_connectors.kafka.config import check_options
-from barwatch_connectors.kafka.failures import describe, raise_if_lasting
+from barwatch_connectors.kafka.client.config import check_options
+from barwatch_connectors.kafka.client.failures import describe, raise_if_lasting
+from barwatch_connectors.kafka.client.opening import close_clients, open_client, within
+from barwatch_connectors.kafka.layout.state import decode_record
+from barwatch_connectors.kafka.layout.topics import find_topic
 from barwatch_connectors.kafka.options import KafkaOptions
-from barwatch_connectors.kafka.restore import read_committed
-from barwatch_connectors.kafka.state import decode_record
-from barwatch_connectors.kafka.topics import find_topic
+from barwatch_connectors.kafka.worker.restore import read_committed
 from barwatch_connectors.store import ACTIONS, MARKETS, Change, Store
 
 log = logging.getLogger(__name__)

@@ -9,11 +9,11 @@ from kafka.errors import TopicAuthorizationFailedError
 
 from barwatch_connectors.bar import BarArray
 from barwatch_connectors.formats.messages import encode_bar
-from barwatch_connectors.kafka.clients import close_clients, confirm, open_client
-from barwatch_connectors.kafka.failures import giving_up
-from barwatch_connectors.kafka.homes import Homes
+from barwatch_connectors.kafka.client.failures import giving_up
+from barwatch_connectors.kafka.client.opening import close_clients, confirm, open_client
+from barwatch_connectors.kafka.layout.topics import ensure_topics, find_topic
 from barwatch_connectors.kafka.options import KafkaOptions
-from barwatch_connectors.kafka.topics import ensure_topics, find_topic
+from barwatch_connectors.kafka.worker.placement import Placement
 
 log = logging.getLogger(__name__)
 
@@ -25,12 +25,12 @@ def publish_histories(histories: Mapping[str, BarArray], options: KafkaOptions) 
     topic = options.bars_topic
     with giving_up(options), ExitStack() as cleanup:
         ensure_topics(options, [topic])
-        homes = _known_homes(options, cleanup)
+        placement = _known_placement(options, cleanup)
         producer = open_client(KafkaProducer, options)
         cleanup.callback(close_clients, producer)
         sends = []
         for symbol, bars in histories.items():
-            key, partition = symbol.encode(), homes.get(symbol)
+            key, partition = symbol.encode(), placement.get(symbol)
             for row in bars:
                 sends.append(
                     producer.send(topic, encode_bar(symbol, row), key, partition=partition)
@@ -41,7 +41,7 @@ def publish_histories(histories: Mapping[str, BarArray], options: KafkaOptions) 
         confirm(sends, options.kafka_commit_timeout)
 
 
-def _known_homes(options: KafkaOptions, cleanup: ExitStack) -> dict[str, int]:
+def _known_placement(options: KafkaOptions, cleanup: ExitStack) -> dict[str, int]:
     """A symbol that the workers know goes where it lives, whichever partitioner put it there."""
     admin = open_client(KafkaAdminClient, options)
     cleanup.callback(close_clients, admin)
@@ -53,6 +53,6 @@ def _known_homes(options: KafkaOptions, cleanup: ExitStack) -> dict[str, int]:
         return {}
     consumer = open_client(KafkaConsumer, options)
     cleanup.callback(close_clients, consumer)
-    homes = Homes(consumer, options.symbols_topic)
-    homes.refresh(options.kafka_commit_timeout)
-    return homes.partitions
+    placement = Placement(consumer, options.symbols_topic)
+    placement.refresh(options.kafka_commit_timeout)
+    return placement.partitions

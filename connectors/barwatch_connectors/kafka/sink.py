@@ -12,7 +12,9 @@ from kafka import KafkaAdminClient, KafkaProducer
 from kafka.errors import KafkaError
 
 from barwatch_connectors.errors import BarwatchError
-from barwatch_connectors.kafka.clients import (
+from barwatch_connectors.kafka.client.config import check_options
+from barwatch_connectors.kafka.client.failures import describe, raise_if_lasting
+from barwatch_connectors.kafka.client.opening import (
     Dialer,
     close_clients,
     confirm,
@@ -20,11 +22,9 @@ from barwatch_connectors.kafka.clients import (
     open_client,
     within,
 )
-from barwatch_connectors.kafka.config import check_options
-from barwatch_connectors.kafka.events import send_event
-from barwatch_connectors.kafka.failures import describe, raise_if_lasting
+from barwatch_connectors.kafka.layout.events import send_event
+from barwatch_connectors.kafka.layout.topics import ensure_topics, warn_of_risks
 from barwatch_connectors.kafka.options import KafkaOptions
-from barwatch_connectors.kafka.topics import ensure_topics, warn_of_risks
 from barwatch_connectors.sink import Message, SinkUnavailableError
 
 log = logging.getLogger(__name__)

@@ -6,11 +6,11 @@ from typing import Any
 
 from kafka import KafkaConsumer, TopicPartition
 
-from barwatch_connectors.kafka.clients import close_clients, open_client
-from barwatch_connectors.kafka.failures import giving_up
+from barwatch_connectors.kafka.client.failures import giving_up
+from barwatch_connectors.kafka.client.opening import close_clients, open_client
+from barwatch_connectors.kafka.layout.state import place_of
+from barwatch_connectors.kafka.layout.topics import ensure_topics
 from barwatch_connectors.kafka.options import KafkaOptions
-from barwatch_connectors.kafka.state import place_of
-from barwatch_connectors.kafka.topics import ensure_topics
 
 log = logging.getLogger(__name__)
 

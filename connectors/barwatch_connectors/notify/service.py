@@ -4,8 +4,8 @@ import logging
 import re
 from contextlib import suppress
 
+from barwatch_connectors.delivery.redaction import Redactor
 from barwatch_connectors.errors import UsageError
-from barwatch_connectors.redaction import Redactor
 from barwatch_connectors.webhook import payloads
 from barwatch_connectors.webhook.payloads import CloudEvent
 

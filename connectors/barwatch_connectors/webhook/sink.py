@@ -11,7 +11,7 @@ from math import inf
 
 import msgspec
 
-from barwatch_connectors.redaction import Redactor
+from barwatch_connectors.delivery.redaction import Redactor
 from barwatch_connectors.sink import SEVERITIES, Message, SinkUnavailableError
 from barwatch_connectors.webhook import payloads
 from barwatch_connectors.webhook.options import WebhookOptions

@@ -4,8 +4,6 @@ import logging
 from contextlib import ExitStack
 from pathlib import Path
 
-from barwatch.service.back_fill import BackFill
-from barwatch.service.couriers import Couriers, open_notifiers
 from barwatch.service.earnings import EarningsFile
 from barwatch.service.loop import Loop
 from barwatch.service.markets.stage import MarketStage
@@ -16,7 +14,9 @@ from barwatch.service.metrics.endpoint import Endpoint, Health
 from barwatch.service.metrics.incident_times import IncidentTimes
 from barwatch.service.metrics.markets import MarketCollector, midnight
 from barwatch.service.metrics.symbols import SymbolCollector
-from barwatch.service.outlets import Outlets
+from barwatch.service.output.back_fill import BackFill
+from barwatch.service.output.outlets import Outlets
+from barwatch.service.output.senders import Senders, open_notifiers
 from barwatch.service.progress import CatchUpDisplay
 from barwatch.service.reloading import Reloader
 from barwatch.service.settings import Settings
@@ -24,8 +24,8 @@ from barwatch.service.settings.daemon import OFF
 from barwatch.service.state.records import INPUT_MODE, input_mode
 from barwatch.service.state.symbols import Symbols
 from barwatch.service.trading_days import open_calendar
+from barwatch_connectors.delivery.event_file import open_event_writer
 from barwatch_connectors.errors import BarwatchError, UsageError
-from barwatch_connectors.event_file import open_event_writer
 from barwatch_connectors.feed import Feed
 from barwatch_connectors.files.feed import FileFeed
 from barwatch_connectors.formats.reasons import REASONS
@@ -163,14 +163,14 @@ def _outlets(
         writer = open_event_writer(target, store, settings.rotation)
         cleanup.callback(writer.close)
         log.info("writing events to %s", "standard output" if target == "-" else target)
-    couriers, incident_times = Couriers(store), IncidentTimes(store)
-    cleanup.callback(couriers.close, _THREAD_PATIENCE)
-    couriers.use([*lasting_sinks, *open_notifiers(settings, metrics.webhook_refusals.inc)])
-    metrics.observe_couriers(couriers)
+    senders, incident_times = Senders(store), IncidentTimes(store)
+    cleanup.callback(senders.close, _THREAD_PATIENCE)
+    senders.use([*lasting_sinks, *open_notifiers(settings, metrics.webhook_refusals.inc)])
+    metrics.observe_senders(senders)
     metrics.registry.register(incident_times)
     return Outlets(
         writer,
-        couriers,
+        senders,
         metrics,
         incident_times,
         alert_max_age=settings.alert_max_age,

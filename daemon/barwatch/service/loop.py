@@ -7,13 +7,13 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
-from barwatch.service.back_fill import BackFill
-from barwatch.service.links import with_links
 from barwatch.service.markets.stage import MarketStage
 from barwatch.service.metrics.board import Board
 from barwatch.service.metrics.counters import Metrics
 from barwatch.service.metrics.endpoint import Health
-from barwatch.service.outlets import Outlets, Staged
+from barwatch.service.output.back_fill import BackFill
+from barwatch.service.output.links import with_links
+from barwatch.service.output.outlets import Outlets, Staged
 from barwatch.service.progress import CatchUpDisplay
 from barwatch.service.reloading import Reloader
 from barwatch.service.state.symbols import Symbols
@@ -178,9 +178,9 @@ class Loop:
             return False
         if not self.markets.is_done(self.feed.is_all_read):
             return False
-        behind = [courier for courier in self.outlets.couriers if courier.waiting]
-        if behind and all(courier.outage_seconds > OUTAGE_PATIENCE for courier in behind):
-            faults = "; ".join(f"{courier.name}: {courier.outage}" for courier in behind)
+        behind = [sender for sender in self.outlets.senders if sender.waiting]
+        if behind and all(sender.outage_seconds > OUTAGE_PATIENCE for sender in behind):
+            faults = "; ".join(f"{sender.name}: {sender.outage}" for sender in behind)
             raise BarwatchError(
                 f"{faults}. Nothing is lost: the events wait in the state folder, "
                 "and the next run sends them"

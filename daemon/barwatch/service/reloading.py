@@ -4,10 +4,10 @@ import logging
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from barwatch.service.couriers import open_notifiers
 from barwatch.service.markets.stage import MarketStage
 from barwatch.service.metrics.counters import Metrics
-from barwatch.service.outlets import Outlets
+from barwatch.service.output.outlets import Outlets
+from barwatch.service.output.senders import open_notifiers
 from barwatch.service.settings import Settings
 from barwatch_connectors.notify.options import NotifyOptions
 from barwatch_connectors.sink import Sink
@@ -37,7 +37,7 @@ class Reloader:
             log.error("the reload failed, and the old settings stay in use: %s", error)
             return
         self.markets.use_rules(settings.rules)
-        self.outlets.couriers.use([*self.lasting_sinks, *notifiers])
+        self.outlets.senders.use([*self.lasting_sinks, *notifiers])
         self.metrics.reloaded.set(1)
         names = ", ".join(sink.name for sink in notifiers) or "nobody"
         log.info("reloaded; rules: %d; messages go to: %s", len(settings.rules), names)

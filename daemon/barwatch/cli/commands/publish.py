@@ -19,7 +19,7 @@ def publish(
 ) -> None:
     """Send the bars in these files to the bars topic. Sending a bar twice does no harm."""
     from barwatch_connectors.files.histories import read_histories
-    from barwatch_connectors.kafka.config import check_options
+    from barwatch_connectors.kafka.client.config import check_options
     from barwatch_connectors.kafka.publisher import publish_histories
 
     settings = load_settings(config, needs_files=True, kafka=kafka)

@@ -10,7 +10,7 @@ from barwatch.cli.common import ConfigOption, load_settings, printable
 from barwatch_connectors.errors import BarwatchError
 
 if TYPE_CHECKING:
-    from barwatch_connectors.files.visit import Visit
+    from barwatch_connectors.files.file_read import FileRead
 
 
 def read(
@@ -29,10 +29,10 @@ def read(
 
     refused: list[str] = []
 
-    def on_file(visit: "Visit") -> None:
-        _describe(visit, explain)
-        if visit.source.named and not visit.count:
-            refused.append(f"{visit.source.name}: {visit.issues[0].message}")
+    def on_file(file_read: "FileRead") -> None:
+        _describe(file_read, explain)
+        if file_read.source.named and not file_read.count:
+            refused.append(f"{file_read.source.name}: {file_read.issues[0].message}")
 
     histories, _ = read_histories(paths, load_settings(config), on_file)
     if isinstance(sys.stdout, io.TextIOWrapper):
@@ -54,15 +54,15 @@ def _figure(value: float) -> str:
     return repr(value).removesuffix(".0") if value == value else ""
 
 
-def _describe(visit: "Visit", explain: bool) -> None:
+def _describe(file_read: "FileRead", explain: bool) -> None:
     from barwatch_connectors.formats.explanation import reasons, summary
 
     lines = []
-    if (reading := visit.reading) and reading.cursor.dialect:
+    if (reading := file_read.reading) and reading.cursor.dialect:
         noun = "corporate action" if reading.gathering.lists_actions else "bar"
-        count = f"{visit.count:,} {noun}{'s' * (visit.count != 1)}"
-        lines.append(f"{visit.source.name}: {count}; {summary(reading)}")
+        count = f"{file_read.count:,} {noun}{'s' * (file_read.count != 1)}"
+        lines.append(f"{file_read.source.name}: {count}; {summary(reading)}")
         lines += [f"  {reason}" for reason in reasons(reading) if explain]
-    lines += [f"{issue.where}: {issue.reason}: {issue.message}" for issue in visit.issues]
+    lines += [f"{issue.where}: {issue.reason}: {issue.message}" for issue in file_read.issues]
     for line in lines:
         print(printable(line), file=sys.stderr)

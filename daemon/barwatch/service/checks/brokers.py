@@ -10,9 +10,9 @@ from barwatch.service.checks.findings import Finding, Findings, about
 from barwatch.service.settings import Settings
 from barwatch_connectors.errors import BarwatchError
 from barwatch_connectors.formats.reasons import InputError
-from barwatch_connectors.kafka.clients import close_clients, open_client
-from barwatch_connectors.kafka.failures import giving_up
-from barwatch_connectors.kafka.topics import TopicInfo, ensure_topics, find_topic
+from barwatch_connectors.kafka.client.failures import giving_up
+from barwatch_connectors.kafka.client.opening import close_clients, open_client
+from barwatch_connectors.kafka.layout.topics import TopicInfo, ensure_topics, find_topic
 
 
 def check_kafka(settings: Settings) -> Iterator[Finding]:

@@ -7,14 +7,14 @@ from pathlib import Path
 
 from barwatch.service.assembly import event_target, not_bars, require_mode
 from barwatch.service.checks.findings import Findings
-from barwatch.service.couriers import stranded
+from barwatch.service.output.senders import stranded
 from barwatch.service.settings import Settings
 from barwatch.service.state.soundness import some_of, verify
 from barwatch_connectors.database import has_database
-from barwatch_connectors.event_file import is_stream, require_event_file
+from barwatch_connectors.delivery.event_file import is_stream, require_event_file
 from barwatch_connectors.files.discovery import Finder, Source
+from barwatch_connectors.files.file_read import FileRead
 from barwatch_connectors.files.naming import hints_in
-from barwatch_connectors.files.visit import Visit
 from barwatch_connectors.formats.reading import Cursor
 from barwatch_connectors.store import DATABASE, Store
 
@@ -30,23 +30,23 @@ def check_input(settings: Settings) -> Findings:
         yield "failed", f"this user may not read {some_of(closed)}"
     files = sorted(s for s in sources if Path(s.path).is_file() and os.access(s.path, os.R_OK))
     sample, bars = files[:: -(-len(files) // _FILES_READ) or 1], 0
-    for visit in (_read(source, settings) for source in sample):
-        bars += visit.count
-        if refusals := [issue for issue in visit.issues if issue.refused]:
+    for file_read in (_read(source, settings) for source in sample):
+        bars += file_read.count
+        if refusals := [issue for issue in file_read.issues if issue.refused]:
             advice = "`barwatch read --explain` shows how the file is understood"
             text = f"{refusals[0].where}: {refusals[0].message}; {advice}"
-            yield "warning" if visit.count else "failed", text
+            yield "warning" if file_read.count else "failed", text
     if bars:
         yield "ok", f"read {bars:,} bars from {len(sample):,} of {len(files):,} files"
     elif not (finder.missing or closed):
         yield "failed" if files else "warning", f"no bars are in {', '.join(settings.paths)} yet"
 
 
-def _read(source: Source, settings: Settings) -> Visit:
-    visit = Visit(source, hints_in(source.path), Cursor(), settings, True)
-    for _ in visit.run():
+def _read(source: Source, settings: Settings) -> FileRead:
+    file_read = FileRead(source, hints_in(source.path), Cursor(), settings, True)
+    for _ in file_read.run():
         pass
-    return visit
+    return file_read
 
 
 def check_state(settings: Settings) -> Findings:

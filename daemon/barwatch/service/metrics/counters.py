@@ -18,7 +18,7 @@ from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metri
 from prometheus_client.registry import Collector
 
 from barwatch.engine.events import Alert, Event, Kind
-from barwatch_connectors.courier import Courier
+from barwatch_connectors.delivery.sender import Sender
 from barwatch_connectors.sink import SEVERITIES
 from barwatch_connectors.store import FORMAT_VERSION
 
@@ -101,8 +101,8 @@ class Metrics:
             "training_queue_symbols", "Symbols that wait for the background models."
         )
 
-    def observe_couriers(self, couriers: Iterable[Courier]) -> None:
-        self.registry.register(_CourierCollector(couriers))
+    def observe_senders(self, senders: Iterable[Sender]) -> None:
+        self.registry.register(_SenderCollector(senders))
 
     def _gauge(self, name: str, description: str) -> Gauge:
         return Gauge(f"barwatch_{name}", description, registry=self.registry)
@@ -115,9 +115,9 @@ class Metrics:
         return counter
 
 
-class _CourierCollector(Collector):
-    def __init__(self, couriers: Iterable[Courier]) -> None:
-        self._couriers = couriers
+class _SenderCollector(Collector):
+    def __init__(self, senders: Iterable[Sender]) -> None:
+        self._senders = senders
 
     def collect(self) -> Iterator[Metric]:
         waiting = GaugeMetricFamily(
@@ -126,8 +126,8 @@ class _CourierCollector(Collector):
         failures = CounterMetricFamily(
             "barwatch_delivery_failures", "Failed attempts to reach a sink.", labels=["sink"]
         )
-        for courier in self._couriers:
-            waiting.add_metric([courier.name], courier.waiting)
-            failures.add_metric([courier.name], courier.failures)
+        for sender in self._senders:
+            waiting.add_metric([sender.name], sender.waiting)
+            failures.add_metric([sender.name], sender.failures)
         yield waiting
         yield failures

@@ -10,7 +10,7 @@ from typing import Annotated, Literal
 from pydantic import BaseModel, ByteSize, Field, ValidationInfo, field_validator
 from pydantic_settings import NoDecode
 
-from barwatch_connectors.event_file import Rotation
+from barwatch_connectors.delivery.event_file import Rotation
 
 OFF = "off"
 

@@ -18,8 +18,8 @@ import msgspec
 from barwatch.service.markets.journal import Journal
 from barwatch.service.state.chunks import decode_chunks
 from barwatch.service.state.records import EARNINGS, INPUT_MODE, REVISIONS, schedule_in
-from barwatch_connectors import event_file
 from barwatch_connectors.database import DATABASE, FAULTS, LOG
+from barwatch_connectors.delivery import event_file
 from barwatch_connectors.errors import BarwatchError
 from barwatch_connectors.files.positions import VERSION, rewound
 from barwatch_connectors.sink import Message

@@ -19,15 +19,15 @@ from barwatch.service.state.backups import packing, unpacked
 from barwatch.service.state.records import Archive
 from barwatch.service.state.soundness import verify
 from barwatch_connectors.errors import BarwatchError, DamageError, UsageError
-from barwatch_connectors.kafka.clients import close_clients, confirm, open_client, within
-from barwatch_connectors.kafka.config import check_options
-from barwatch_connectors.kafka.failures import giving_up
+from barwatch_connectors.kafka.client.config import check_options
+from barwatch_connectors.kafka.client.failures import giving_up
+from barwatch_connectors.kafka.client.opening import close_clients, confirm, open_client, within
+from barwatch_connectors.kafka.layout.state import BOOKMARK, Bookmark, encode_record, reading_key
+from barwatch_connectors.kafka.layout.topics import find_topic
 from barwatch_connectors.kafka.options import KafkaOptions
-from barwatch_connectors.kafka.restore import Restorer
-from barwatch_connectors.kafka.session import Session, worker_id
-from barwatch_connectors.kafka.state import BOOKMARK, Bookmark, encode_record, reading_key
 from barwatch_connectors.kafka.stats import FeedStats
-from barwatch_connectors.kafka.topics import find_topic
+from barwatch_connectors.kafka.worker.restore import Restorer
+from barwatch_connectors.kafka.worker.session import Session, worker_id
 from barwatch_connectors.store import MARKETS, Change, Store
 
 Record: TypeAlias = tuple[int, tuple[str, str], bytes | None]
@@ -67,7 +67,8 @@ class StateTopic:
             bookmarks = self._download(session, range(session.bars_topic.partitions))
             store = session.cache.store
             homes = {
-                symbol: session.homes.partitions[symbol] for symbol in (*store.symbols(), MARKETS)
+                symbol: session.placement.partitions[symbol]
+                for symbol in (*store.symbols(), MARKETS)
             }
             layout = msgspec.json.encode(Layout(homes, bookmarks))
             store.commit(Change(positions={"mode": b"Kafka", _LAYOUT: layout}))
@@ -90,8 +91,8 @@ class StateTopic:
         self._require_topic()
         self._require_no_workers()
         with TemporaryDirectory() as scratch, self._session(Path(scratch)) as session:
-            session.homes.refresh(self._options.kafka_commit_timeout)
-            homes, store = session.homes.partitions, session.cache.store
+            session.placement.refresh(self._options.kafka_commit_timeout)
+            homes, store = session.placement.partitions, session.cache.store
             self._download(session, {homes[symbol] for symbol in symbols if symbol in homes})
             if unknown := [symbol for symbol in symbols if not store.names(symbol)]:
                 raise BarwatchError(f"{self.name} holds no bars of {', '.join(unknown)}")
@@ -159,8 +160,8 @@ class StateTopic:
             )
         in_use = any(self._download(session, layout.bookmarks).values())
         if not in_use:
-            session.homes.claim(layout.homes, session.plain_producer)
-        if in_use or not layout.homes.items() <= session.homes.partitions.items():
+            session.placement.claim(layout.homes, session.plain_producer)
+        if in_use or not layout.homes.items() <= session.placement.partitions.items():
             raise BarwatchError(
                 f"{self.name} has been used, and a restore never overwrites; "
                 "name a new kafka_state_topic"

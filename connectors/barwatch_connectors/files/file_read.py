@@ -1,0 +1,106 @@
+"""One read of one file: open it, read what is new, and say what came of it."""
+
+# ruff: noqa: PTH116
+
+import os
+from collections.abc import Generator, Iterator
+from dataclasses import dataclass, field
+
+from barwatch_connectors.feed import Issue
+from barwatch_connectors.files.discovery import Source
+from barwatch_connectors.formats.bars.gathering import History
+from barwatch_connectors.formats.bytes.unpacking import open_plain
+from barwatch_connectors.formats.dialect import Dialect
+from barwatch_connectors.formats.layout.hints import Hints
+from barwatch_connectors.formats.options import ReadOptions
+from barwatch_connectors.formats.reading import Cursor, Reading
+from barwatch_connectors.formats.reasons import InputError
+from barwatch_connectors.formats.report import Report
+
+
+@dataclass
+class FileRead:
+    source: Source
+    hints: Hints
+    cursor: Cursor
+    options: ReadOptions
+    final: bool
+    """The file has stopped changing: take its last line as it is, and report a refusal."""
+    given: Dialect | None = None
+
+    reading: Reading | None = None
+    """Set once the file has been read, before its bars are yielded."""
+    issues: list[Issue] = field(default_factory=list)
+    count: int = 0
+    """Rows that gave a bar, a split or a dividend."""
+    offset: int = 0
+    """How far the reading has come."""
+    try_again: bool = False
+    """The read failed for a reason that may pass though the file stays as it is."""
+
+    def run(self) -> Iterator[History | None]:
+        """Yield each symbol's bars, and None wherever the caller may pause. Moves the cursor."""
+        if self.source.passed_over:
+            self._refuse(InputError("passed_over", self.source.passed_over))
+            return
+        try:
+            reading = yield from self._read_or_restart()
+        except InputError as fault:
+            self._refuse(fault)
+            return
+        except OSError as error:
+            self._refuse(InputError("unreadable", f"cannot be read: {error.strerror or error}"))
+            self.try_again = True
+            return
+        if reading is None:
+            return
+        self.reading = reading
+        for history in reading.histories():
+            self.count += len(history.bars)
+            yield history
+        nothing_read = not self.count and not self.cursor.place.offset
+        self.issues = reading.report.issues(nothing_read=nothing_read)
+        self.cursor, self.hints = reading.cursor, reading.gathering.hints
+        if nothing_read and not self.issues:
+            self._refuse(InputError("passed_over", "there are no rows"))
+
+    def _read_or_restart(self) -> Generator[None, None, Reading | None]:
+        try:
+            return (yield from self._read())
+        except InputError:
+            if not self.cursor.place.offset:
+                raise
+        # Only the whole file can show that the whole file is to be refused.
+        self.cursor = Cursor(dialect=self.cursor.dialect)
+        return (yield from self._read())
+
+    def _read(self) -> Generator[None, None, Reading | None]:
+        """Return None if the file is being written in a way that makes it better to wait."""
+        changed = os.stat(self.source.path).st_ctime_ns
+        stream, size, whole = open_plain(self.source.path)
+        with stream:
+            if not self.cursor.place.is_in(stream, thorough=False):
+                return None
+            final = self.final or whole
+            report = Report(self.source.name, self.hints.symbol)
+            reading = Reading(
+                stream, size, self.cursor, self.options, report, self.hints, final, self.given
+            )
+            for _ in reading.run():
+                self.offset = reading.cursor.place.offset
+                yield
+            # Pieces of two versions of a file must not be taken for one.
+            written_to = not whole and os.fstat(stream.fileno()).st_ctime_ns != changed
+            if written_to and not reading.cursor.place.is_in(stream):
+                if not self.final:
+                    return None
+                raise OSError("it was rewritten while it was being read")
+        # The rest of a newest-first file is its oldest history, which the models need first.
+        return None if reading.unfinished and reading.gathering.spool.newest_first else reading
+
+    def _refuse(self, fault: InputError) -> None:
+        if fault.reason == "not_bars" and not self.source.named:
+            fault = InputError("passed_over", str(fault))
+        if self.final or self.source.passed_over:
+            report = Report(self.source.name, self.source.path)
+            self.issues = [report.issue(fault, refused=int(fault.reason != "passed_over"))]

@@ -1,0 +1,1 @@
+"""kafka-python's clients: their settings, logins and failures."""

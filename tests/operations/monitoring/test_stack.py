@@ -1,0 +1,76 @@
+"""The Compose stack without Docker: its daemon's settings, its demo, real Kafka and Prometheus."""
+
+import json
+import re
+import runpy
+from string import Template
+
+import pytest
+
+from tests.operations.support.deployment import DEPLOY, ROOT, compose_services, promtool, rules
+from tests.operations.support.prometheus import scraping
+from tests.support.daemon import wait_until
+
+pytestmark = pytest.mark.xdist_group("kafka")
+
+VARIABLES = {"job": "barwatch", "symbol": "SP500", "__rate_interval": "1m"}
+QUICK_FITS = {"epc_samples": 200, "epc_trials": 2, "epc_search_budget": 9, "stnn_samples": 100}
+
+
+def dashboard_queries():
+    for name in "markets", "service":
+        board = json.loads((DEPLOY / f"grafana/dashboards/{name}.json").read_text())
+        queries = [query["expr"] for panel in board["panels"] for query in panel.get("targets", ())]
+        for variable in board["templating"]["list"]:
+            if chooser := re.fullmatch(r"label_values\((.*), (\w+)\)", variable["query"]):
+                queries.append(
+                    f'{chooser[1]} and on ({chooser[2]}) {{{chooser[2]}="${chooser[2]}"}}'
+                )
+        yield from (Template(query).substitute(VARIABLES) for query in queries)
+
+
+def play_the_demo(site, daemon, folder, monkeypatch):
+    for name, value in site.settings.items():
+        monkeypatch.setenv(f"BARWATCH_{name.upper()}", str(value))
+    runpy.run_path(DEPLOY / "compose/indexes.py")["write_history"](folder)
+    days = runpy.run_path(DEPLOY / "compose/replay.py")["replay"](folder, live_days=1)
+    for played, _ in enumerate(days, 1):
+        due = 2 * 3 * played  # symbols, price models, days
+        daemon.wait_until(
+            lambda due=due: (
+                daemon.metric("barwatch_events_total", type="barwatch.price_forecast") >= due
+            )
+        )
+    site.produce([("SP500", "not a bar")])
+
+
+def test_every_dashboard_query_returns_data(site, receiver, tmp_path, monkeypatch):
+    shipped = compose_services()["barwatch"]["environment"]
+    settings = {name.removeprefix("BARWATCH_").lower(): value for name, value in shipped.items()}
+    settings |= {"kafka": site.address, "webhook_url": receiver.url, "retrain": True}
+    daemon = site.daemon("state", **settings, **QUICK_FITS)
+    with scraping(daemon.address, tmp_path / "prometheus") as prometheus:
+        # Counters must be seen at 0 before they rise.
+        wait_until(lambda: prometheus.numbers("barwatch_ready == 1"), "a scrape")
+        play_the_demo(site, daemon, tmp_path / "bars", monkeypatch)
+
+        empty = list(dashboard_queries())
+        assert any("barwatch_kafka_lag_records" in query for query in empty)
+
+        def all_have_data():
+            empty[:] = [query for query in empty if not prometheus.numbers(query)]
+            return not empty
+
+        wait_until(all_have_data, empty, patience=60)
+        assert prometheus.numbers("job_model_measure:barwatch_scorecard:mean")
+        loaded = [rule for group in prometheus.get("rules")["groups"] for rule in group["rules"]]
+        assert [rule["health"] for rule in loaded] == ["ok"] * len(rules())
+
+    page = daemon.get("/metrics")[1]
+    promtool("check", "metrics", stdin=page)
+    served = {sample.name for sample in daemon.samples()}
+    for rule in rules():
+        assert set(re.findall(r"(?<!:)\bbarwatch_\w+", rule["expr"])) <= served
+    documented = (ROOT / "docs/metrics.md").read_text()
+    names = re.findall(r"^# TYPE barwatch_(?!process_)(\w+)", page, re.MULTILINE)
+    assert [name for name in names if f"`{name}`" not in documented] == []

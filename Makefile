@@ -43,7 +43,7 @@ bench: install
 broker: install
 	$(BIN)/python -m tests.support.broker
 
-# Regenerates docs/settings.md, docs/events.schema.json and the Grafana dashboards.
+# Regenerates docs/reference/settings.md, docs/events.schema.json and the Grafana dashboards.
 reference: install
 	$(BIN)/python -m tests.support.reference
 	$(BIN)/python -m deploy.grafana.build

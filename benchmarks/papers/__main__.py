@@ -19,7 +19,9 @@ PAPERS = {
 
 def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m benchmarks.papers", description=__doc__)
-    parser.add_argument("folder", type=Path, help="holds the series that docs/papers.md lists")
+    parser.add_argument(
+        "folder", type=Path, help="holds the series that docs/methods/papers.md lists"
+    )
     parser.add_argument("names", nargs="*", help=f"any of {', '.join(PAPERS)}; by default all")
     arguments = parser.parse_args()
     if unknown := set(arguments.names) - set(PAPERS):

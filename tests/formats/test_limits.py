@@ -80,5 +80,5 @@ def test_a_file_with_no_good_row_gives_one_refusal(read):
 
 
 def test_the_manual_explains_every_reason():
-    manual = (ROOT / "docs" / "input.md").read_text()
+    manual = (ROOT / "docs/reference/input.md").read_text()
     assert [reason for reason in REASONS if f"| `{reason}` |" not in manual] == []

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from pydantic import ByteSize, TypeAdapter
 
-from barwatch.service import back_fill
+from barwatch.service.output import back_fill
 from barwatch_connectors.files import feed
 from tests.support.bars import HEADER, csv_rows, make_bars, write_csv
 from tests.support.daemon import run_once

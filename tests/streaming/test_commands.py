@@ -140,7 +140,9 @@ def test_subscribe_follows_from_now(site, alerts):
 
 
 def test_the_subscriber_in_the_docs_works(site, alerts):
-    code = re.search(r"```python\n(.*?)```", (ROOT / "docs/kafka.md").read_text(), re.S)[1]
+    code = re.search(r"```python\n(.*?)```", (ROOT / "docs/reference/kafka.md").read_text(), re.S)[
+        1
+    ]
     code = code.replace("127.0.0.1:9092", site.address).replace(
         "barwatch.alerts", site.topic("alerts")
     )

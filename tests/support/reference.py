@@ -74,7 +74,7 @@ def event_schema():
     return json.dumps(head | schema, indent=2) + "\n"
 
 
-PAGES = {"settings.md": settings_page, "events.schema.json": event_schema}
+PAGES = {"reference/settings.md": settings_page, "events.schema.json": event_schema}
 
 if __name__ == "__main__":
     for name, generate in PAGES.items():

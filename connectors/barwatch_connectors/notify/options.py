@@ -12,7 +12,7 @@ TargetName: TypeAlias = Annotated[str, Field(pattern=r"^[A-Za-z0-9][A-Za-z0-9_-]
 
 
 class TargetOptions(BaseModel):
-    """docs/targets.md explains each field."""
+    """docs/guides/targets.md explains each field."""
 
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
 
@@ -46,7 +46,7 @@ class NotifyOptions(BaseModel):
     targets: dict[TargetName, TargetOptions] = Field(
         default={},
         max_length=50,
-        description="[Targets](targets.md) for incidents and briefs, by name. Each has an Apprise "
-        "`url` or `url_file`, and may have a `min_severity`, `kinds` and `symbols`. Needs the "
-        "`notify` extra.",
+        description="[Targets](../guides/targets.md) for incidents and briefs, by name. Each has "
+        "an Apprise `url` or `url_file`, and may have a `min_severity`, `kinds` and `symbols`. "
+        "Needs the `notify` extra.",
     )

@@ -47,7 +47,7 @@ class Service:
         if plugin is None:
             raise UsageError(
                 f"invalid setting {setting}: Apprise cannot use this URL. It must be one URL "
-                "without spaces, of a service that docs/targets.md or Apprise's own list names"
+                "without spaces, of a service that Apprise or docs/guides/targets.md lists"
             )
         if plugin.overflow_mode == apprise.OverflowMode.UPSTREAM:
             plugin.overflow_mode = apprise.OverflowMode.SPLIT  # a digest may be too long for chat

@@ -52,7 +52,7 @@ _COLUMNS = {
 
 @dataclass(frozen=True)
 class Scan:
-    """Frames of the caller's own library. docs/python.md gives their columns."""
+    """Frames of the caller's own library. docs/guides/python.md gives their columns."""
 
     forecasts: Any
     outliers: Any

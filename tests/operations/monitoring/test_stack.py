@@ -71,6 +71,6 @@ def test_every_dashboard_query_returns_data(site, receiver, tmp_path, monkeypatc
     served = {sample.name for sample in daemon.samples()}
     for rule in rules():
         assert set(re.findall(r"(?<!:)\bbarwatch_\w+", rule["expr"])) <= served
-    documented = (ROOT / "docs/metrics.md").read_text()
+    documented = (ROOT / "docs/reference/metrics.md").read_text()
     names = re.findall(r"^# TYPE barwatch_(?!process_)(\w+)", page, re.MULTILINE)
     assert [name for name in names if f"`{name}`" not in documented] == []

@@ -1,4 +1,4 @@
-"""The rights in docs/kafka.md are enough, and none of a worker's is too many."""
+"""The rights in docs/reference/kafka.md are enough, and none of a worker's is too many."""
 
 import json
 

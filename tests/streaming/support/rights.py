@@ -1,4 +1,4 @@
-"""Log in to the test broker, with the rights that docs/kafka.md lists and no others."""
+"""Log in to the test broker, with the rights that docs/reference/kafka.md lists and no others."""
 
 import re
 
@@ -26,7 +26,7 @@ _USERS = "run", "publish", "subscribe"
 
 def documented(user):
     """Return the kind of resource, its name and the operation, for one column of the table."""
-    page = (ROOT / "docs/kafka.md").read_text()
+    page = (ROOT / "docs/reference/kafka.md").read_text()
     rows = re.findall(rf"^\| ({'|'.join(_KINDS)}) (`.*)\|$", page, re.MULTILINE)
     return [
         (_KINDS[kind], name, operation.upper())

@@ -18,7 +18,10 @@ _LASTING: tuple[tuple[type[Exception] | tuple[type[Exception], ...], str], ...] 
         (errors.UnsupportedSaslMechanismError, errors.IllegalSaslStateError),
         "Kafka does not offer this kind of login: check kafka_sasl_mechanism and the port",
     ),
-    (errors.AuthorizationError, "Kafka denied access: grant the rights that docs/kafka.md lists"),
+    (
+        errors.AuthorizationError,
+        "Kafka denied access: grant the rights that docs/reference/kafka.md lists",
+    ),
     (
         (errors.MessageSizeTooLargeError, errors.RecordListTooLargeError),
         "a record is too large for Kafka: raise max.message.bytes of its topic, or "

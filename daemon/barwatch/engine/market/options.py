@@ -57,7 +57,7 @@ class Members(_Strict):
 
 
 class Rule(_Strict):
-    """docs/incidents.md explains each figure."""
+    """docs/methods/incidents.md explains each figure."""
 
     symbols: Patterns = Field(min_length=1)
     mute: bool = False
@@ -74,15 +74,15 @@ class MarketOptions(BaseModel):
     markets: dict[MarketName, Members] = Field(
         default={},
         max_length=100,
-        description="[Markets](incidents.md#markets) by name. Each may have patterns of `symbols`, "
-        "a `benchmark`, and a time that it `closes_at`. Other symbols are grouped by their "
-        "exchange suffix.",
+        description="[Markets](../methods/incidents.md#markets) by name. Each may have patterns "
+        "of `symbols`, a `benchmark`, and a time that it `closes_at`. Other symbols are grouped "
+        "by their exchange suffix.",
     )
     rules: tuple[Rule, ...] = Field(
         default=(),
         max_length=1000,
-        description="[Rules](incidents.md#rules) that mute symbols, or give them a least severity "
-        "or thresholds of their own. The first that matches counts.",
+        description="[Rules](../methods/incidents.md#rules) that mute symbols, or give them a "
+        "least severity or thresholds of their own. The first that matches counts.",
     )
 
     @model_validator(mode="after")

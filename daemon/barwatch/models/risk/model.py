@@ -43,7 +43,7 @@ class RiskReadings(NamedTuple):
 class RiskModel(Stateful):
     """A fixed `prior` reads the symbol's features, and an online correction stretches its answer.
 
-    Reference: docs/risk.md gives the features, and how the prior is fitted and scored.
+    Reference: docs/methods/risk.md gives the features, and how the prior is fitted and scored.
 
     >>> moves = np.full((300, 6), np.nan)
     >>> moves[:, 0], moves[:, 1] = range(300), np.random.default_rng(0).normal(0, 0.01, 300)

@@ -63,8 +63,8 @@ class ServiceOptions(BaseModel):
         default=0.9,
         gt=0.5,
         le=1,
-        description="A market's day [settles](incidents.md#when-a-day-settles) once this share of "
-        "its symbols has come, and the input is caught up.",
+        description="A market's day [settles](../methods/incidents.md#when-a-day-settles) once "
+        "this share of its symbols has come, and the input is caught up.",
     )
     settle_deadline: datetime.timedelta = Field(
         default=datetime.timedelta(minutes=30),

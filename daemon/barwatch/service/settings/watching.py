@@ -11,13 +11,13 @@ class WatchOptions(BaseModel):
     watch_list: Annotated[tuple[str, ...], NoDecode] = Field(
         default=(),
         max_length=200,
-        description="Symbols that get a [lower bar](incidents.md#rules) for incidents, and always "
-        "have metrics of their own: a list in TOML, or names with commas in the environment. "
-        "200 at most.",
+        description="Symbols that get a [lower bar](../methods/incidents.md#rules) for incidents, "
+        "and always have metrics of their own: a list in TOML, or names with commas in the "
+        "environment. 200 at most.",
     )
     earnings: Path | None = Field(
         default=None,
-        description="A [calendar of earnings reports](risk.md#earnings), such as "
+        description="A [calendar of earnings reports](../methods/risk.md#earnings), such as "
         "`symbol,date,when`. It is followed for changes.",
     )
     top_symbols: int = Field(

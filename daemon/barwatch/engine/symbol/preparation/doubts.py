@@ -104,7 +104,7 @@ def _opens_past_its_limit(state: Floats, today: Floats) -> bool:
 def _split_suspicion(state: Floats, today: Floats, surge: float, span: float) -> int:
     """A split is a jump by a round ratio, at the open, on an otherwise ordinary day.
 
-    docs/history.md gives the weights, and how they were chosen.
+    docs/reference/history.md gives the weights, and how they were chosen.
     """
     has_open, change = not math.isnan(today[TO_OPEN]), today[RETURN]
     jump, usual = today[TO_OPEN] if has_open else change, state[_USUAL_MOVE] * math.sqrt(span)

@@ -15,6 +15,7 @@ from deploy.compose.indexes import write_history
 
 PARTS: dict[str, Callable[[Universe, Path], Iterator[str]]] = {
     "throughput": throughput.against_the_peer,
+    "start": throughput.start_up,
     "scaling": throughput.scaling,
     "reading": formats.reading,
     "parquet": formats.back_fill,
@@ -23,6 +24,7 @@ PARTS: dict[str, Callable[[Universe, Path], Iterator[str]]] = {
     "latency": background.latency,
     "background": background.daily_work,
     "kafka": streaming.through_kafka,
+    "back-fill": streaming.against_files,
     "decades": market.decades,
 }
 USUAL_PARTS = [name for name in PARTS if name != "decades"]  # it takes as long as all the rest

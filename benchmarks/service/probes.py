@@ -31,10 +31,10 @@ def describe(closes: list[Close]) -> str:
     )
 
 
-def measured_run(state: Path, path: Path, **settings: object) -> Usage:
+def measured_run(state: Path, path: Path | None, **settings: object) -> Usage:
     """Run `barwatch run --once` as a whole process."""
     process = subprocess.Popen(
-        [*COMMAND, "run", str(path), "--once", "--state", str(state)],
+        [*COMMAND, "run", *[str(path)] * bool(path), "--once", "--state", str(state)],
         env=environment({"metrics": "off", "retrain": False, "log_level": "error"} | settings),
     )
     # The peak that wait4 reports would include this process's own memory, from before the exec.

@@ -9,10 +9,11 @@ from pathlib import Path
 
 from confluent_kafka import Consumer, Producer, TopicPartition
 
-from benchmarks.service.probes import Close, describe, megabytes, megabytes_on_disk
+from benchmarks.service.probes import Close, describe, measured_run, megabytes, megabytes_on_disk
+from benchmarks.service.throughput import NO_PAST_EVENTS, warm_the_compiler
 from benchmarks.service.universe import HEADER, Universe
 from tests.support.broker import Broker
-from tests.support.daemon import Daemon
+from tests.support.daemon import Daemon, barwatch
 
 HISTORY = 260  # just warm
 CLOSES = 7
@@ -116,3 +117,23 @@ def through_kafka(universe: Universe, scratch: Path) -> Iterator[str]:
             if daemon.metric("barwatch_symbols") != size:
                 raise RuntimeError("the worker was ready before it held every symbol")
             yield f"take-over from an empty disk: ready in {seconds_to_ready:.1f} s"
+
+
+def against_files(universe: Universe, scratch: Path) -> Iterator[str]:
+    """Time `run --once` on the same bars from files and from a topic that already holds them."""
+    warm_the_compiler(universe, scratch)
+    size, days = universe.size // 25, 2500
+    folder = universe.write_histories(scratch / "bars", size, days)
+    started = time.perf_counter()
+    measured_run(scratch / "files", folder, **NO_PAST_EVENTS)
+    from_files = time.perf_counter() - started
+    with Broker(heap="1g") as broker:
+        settings = {"kafka": broker.address, "kafka_partitions": PARTITIONS}
+        barwatch("publish", folder, **settings)
+        started = time.perf_counter()
+        measured_run(scratch / "kafka", None, **settings, **NO_PAST_EVENTS)
+        through = time.perf_counter() - started
+    yield (
+        f"{size:,} symbols x {days:,} bars: {size * days / from_files:,.0f} a second from files, "
+        f"{size * days / through:,.0f} through Kafka, which is {from_files / through:.2f} of it"
+    )

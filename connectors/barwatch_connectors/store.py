@@ -110,6 +110,7 @@ class Store:
         self._db = sqlite3.connect(self.folder / DATABASE, timeout=30, check_same_thread=False)
         self._db.execute("PRAGMA journal_mode = WAL")
         self._db.execute("PRAGMA synchronous = FULL")
+        self._db.execute("PRAGMA secure_delete = FAST")  # some builds zero every freed page
         self._db.execute("PRAGMA journal_size_limit = 67108864")
         if version < FORMAT_VERSION:
             self._db.executescript(_migration(version))

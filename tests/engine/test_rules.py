@@ -1,6 +1,7 @@
 """No look-ahead, and state that depends on the bars alone."""
 
 from itertools import pairwise
+from math import inf
 
 import numpy as np
 import pytest
@@ -73,7 +74,7 @@ def test_a_quiet_replay_ends_in_the_same_state(length):
     loud, quiet = Watch("ACME", OPTIONS), Watch("ACME", OPTIONS)
 
     loud.advance(bars)
-    quiet.advance(bars, quietly=True)
+    quiet.advance(bars, since=inf)
 
     assert quiet.latest
     assert snapshots.dump(quiet) == snapshots.dump(loud)

@@ -1,5 +1,7 @@
 """Made-up markets, and what the market stage makes of them."""
 
+from math import inf
+
 import msgspec
 import numpy as np
 
@@ -73,7 +75,7 @@ def between(histories, after=-np.inf, through=np.inf):
 def readings_of(histories):
     watches = {symbol: Watch(symbol, ModelOptions()) for symbol in histories}
     for symbol, watch in watches.items():
-        watch.advance(histories[symbol], quietly=True)
+        watch.advance(histories[symbol], since=inf)
     return {symbol: watch.recorder.take() for symbol, watch in watches.items()}
 
 

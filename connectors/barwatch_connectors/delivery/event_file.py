@@ -15,6 +15,8 @@ from io import FileIO
 from pathlib import Path
 from typing import NamedTuple
 
+import zstandard
+
 from barwatch_connectors.errors import BarwatchError, UsageError
 from barwatch_connectors.store import Change, Store
 
@@ -24,6 +26,23 @@ QUEUE = "events"
 _JSON_SUFFIXES = ".jsonl", ".ndjson"
 _END = "events:end"
 _PAYLOADS_A_FILE = 4
+_WORTH_PACKING = 1 << 20
+
+
+def _packed(lines: bytes) -> bytes:
+    """SQLite copies a payload several times, which costs more than compressing it."""
+    if len(lines) < _WORTH_PACKING:
+        return lines
+    return zstandard.ZstdCompressor(level=-1, write_checksum=True).compress(lines)
+
+
+def lines_in(payload: bytes) -> bytes | None:
+    """Return None for a damaged one."""
+    try:
+        is_packed = payload.startswith(zstandard.FRAME_HEADER)
+        return zstandard.decompress(payload) if is_packed else payload
+    except (zstandard.ZstdError, MemoryError):
+        return None
 
 
 class Rotation(NamedTuple):
@@ -41,12 +60,14 @@ class EventWriter(ABC):
         self._store = store
 
     def enqueue(self, lines: bytes, change: Change) -> None:
-        change.queued[QUEUE] = [lines]
+        change.queued[QUEUE] = [_packed(lines)]
 
     def deliver(self) -> None:
         """Write all that is queued."""
         while queued := self._store.pending(QUEUE, 1):
-            number, lines = queued[0]
+            number, payload = queued[0]
+            if (lines := lines_in(payload)) is None:
+                raise self._store.damage("a batch of events that waits to be written")
             try:
                 positions = self._write(lines)
             except OSError as error:
@@ -115,7 +136,7 @@ class _EventFile(EventWriter):
         payloads, start = change.queued.setdefault(QUEUE, []), 0
         while start < len(lines):
             end = lines.rfind(b"\n", start, start + most) + 1 or lines.index(b"\n", start) + 1
-            payloads.append(lines[start:end])
+            payloads.append(_packed(lines[start:end]))
             start = end
 
     def _rotate_if_full(self, rotation: Rotation, lines: bytes) -> None:

@@ -37,6 +37,7 @@ def build_app() -> typer.Typer:
         add_completion=False,
         no_args_is_help=True,
         pretty_exceptions_enable=False,
+        rich_markup_mode=None,  # loading rich would take longer than all the rest of `--help`
     )
     for module in pkgutil.iter_modules(commands.__path__):
         command = getattr(

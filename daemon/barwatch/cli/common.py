@@ -1,18 +1,19 @@
-"""What the commands share."""
+"""What the commands share. They import the rest when they run, so that `--help` is quick."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from barwatch.service.logs import printable
-from barwatch.service.settings import Settings, load_settings
+
+if TYPE_CHECKING:
+    from barwatch.service.settings import Settings
 
 __all__ = [
     "ConfigOption",
     "JsonOption",
     "KafkaOption",
-    "Settings",
     "StateOption",
     "load_settings",
     "printable",
@@ -30,3 +31,9 @@ JsonOption = Annotated[bool, typer.Option("--json", help="Print JSON.")]
 KafkaOption = Annotated[
     str | None, typer.Option(metavar="HOST:PORT", help="Kafka's bootstrap servers.")
 ]
+
+
+def load_settings(config: Path | None, **flags: Any) -> "Settings":
+    from barwatch.service import settings
+
+    return settings.load_settings(config, **flags)

@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from barwatch.models import MAX_AR_ORDER
 from barwatch.models.base import OnlineModel, Sample, State, kernel
 from barwatch.models.moves import Floats
-from barwatch.models.options import MAX_AR_ORDER
 
 WARM_UP = 30
 BARS_PER_LAG = 10

@@ -4,7 +4,7 @@ from typing import Literal
 
 from pydantic import BaseModel, Field, field_validator
 
-MAX_AR_ORDER = 12
+from barwatch.models import MAX_AR_ORDER
 
 
 class ModelOptions(BaseModel):

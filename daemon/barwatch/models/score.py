@@ -6,10 +6,10 @@ from typing import Literal, NamedTuple, TypeAlias
 import numpy as np
 from river import base
 
+from barwatch.models import MAX_AR_ORDER
 from barwatch.models.autoregression import AutoRegression, Fits, chi_square_limit
 from barwatch.models.base import OnlineModel, Sample, State, kernel
 from barwatch.models.moves import DAY, RETURN, Floats, Moves, one_move
-from barwatch.models.options import MAX_AR_ORDER
 
 Kind: TypeAlias = Literal["AO", "IO", "cleared"]
 KINDS: tuple[Kind, ...] = ("AO", "IO", "cleared")

@@ -17,7 +17,7 @@ from barwatch.service.metrics.symbols import SymbolCollector
 from barwatch.service.output.back_fill import BackFill
 from barwatch.service.output.outlets import Outlets
 from barwatch.service.output.senders import Senders, open_notifiers
-from barwatch.service.progress import CatchUpDisplay
+from barwatch.service.progress import CatchUpDisplay, CompileLog
 from barwatch.service.reloading import Reloader
 from barwatch.service.settings import Settings
 from barwatch.service.settings.daemon import OFF
@@ -39,6 +39,7 @@ _THREAD_PATIENCE = 2.0
 
 def assemble(settings: Settings, cleanup: ExitStack, *, once: bool) -> Loop:
     require_input(settings)
+    cleanup.enter_context(CompileLog())
     calendar = open_calendar(settings)
     earnings = EarningsFile(settings.earnings, settings) if settings.earnings else None
     store = Store(settings.state, is_cache=not settings.paths)
@@ -63,9 +64,8 @@ def assemble(settings: Settings, cleanup: ExitStack, *, once: bool) -> Loop:
     metrics.registry.register(
         AttendanceCollector(board, markets.market_of, calendar, settings.calendar_grace_hours)
     )
-    symbols = Symbols(
-        store, settings, settings.max_symbols, earnings, outlets.is_timely, markets.is_trading
-    )
+    timing = outlets.is_timely, markets.is_trading, outlets.first_written_day
+    symbols = Symbols(store, settings, settings.max_symbols, earnings, *timing)
     if settings.paths:
         symbols.expect(store.symbols())
         markets.hold()

@@ -1,13 +1,40 @@
-"""A progress bar for long catch-ups, shown only on a terminal."""
+"""Show that long work goes on: a bar on a terminal, and log lines while numba compiles."""
 
+import logging
 import sys
 import time
+from math import inf
 from typing import TYPE_CHECKING
+
+from numba.core import event
 
 if TYPE_CHECKING:
     from rich.progress import Progress
 
-_PATIENCE = 0.5
+log = logging.getLogger(__name__)
+
+_PATIENCE, _SECONDS_A_LINE = 0.5, 5
+
+
+class CompileLog(event.Listener):
+    """Hears of each function that is compiled, and not of those that come from the cache."""
+
+    def __init__(self) -> None:
+        self._done, self._said_at = 0, -inf
+
+    def on_start(self, _: event.Event) -> None:
+        if time.monotonic() - self._said_at >= _SECONDS_A_LINE:
+            self._said_at = time.monotonic()
+            log.info("compiling the models, once after an install; %d functions done", self._done)
+
+    def on_end(self, _: event.Event) -> None:
+        self._done += 1
+
+    def __enter__(self) -> None:
+        event.register("numba:compile", self)
+
+    def __exit__(self, *_: object) -> None:
+        event.unregister("numba:compile", self)
 
 
 class CatchUpDisplay:

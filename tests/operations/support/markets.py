@@ -1,6 +1,7 @@
 """Boards of any size for the market metrics, varied from what the real engine gives."""
 
 import random
+from math import inf
 
 from msgspec.structs import replace
 from prometheus_client import CollectorRegistry
@@ -18,7 +19,7 @@ from tests.support.bars import make_bars
 def make_board(size):
     """Every tenth symbol is an outlier, by more the higher its number."""
     watch, chance, board = Watch("S", ModelOptions()), random.Random(0), Board()
-    watch.advance(make_bars(400), quietly=True)
+    watch.advance(make_bars(400), since=inf)
     real, day = watch.summary(), int(watch.last_day)
     for number in range(size):
         symbol, scored = f"S{number}", chance.randrange(1, 999)

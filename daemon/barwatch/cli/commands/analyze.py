@@ -9,7 +9,7 @@ import msgspec
 import typer
 
 from barwatch.cli.common import ConfigOption, load_settings, printable
-from barwatch.models.options import MAX_AR_ORDER
+from barwatch.models import MAX_AR_ORDER
 from barwatch_connectors.errors import UsageError
 
 _DATE = ["%Y-%m-%d"]

@@ -33,8 +33,11 @@ class Table(NamedTuple):
 
     def on(self, column: int, day: int) -> dict[str, float]:
         """Return the figures that a column has on a day, by symbol."""
-        row = self.figures[column, self.days == day].ravel()
-        return dict(zip(self.having(column, day), row[~np.isnan(row)].tolist(), strict=True))
+        row = self.days.searchsorted(day)
+        if row == len(self.days) or self.days.item(row) != day:
+            return {}
+        pairs = zip(self.symbols, self.figures[column, row].tolist(), strict=True)
+        return {symbol: figure for symbol, figure in pairs if figure == figure}
 
 
 class Window:

@@ -53,8 +53,8 @@ class Watch:
         self.listener: Callable[[Moves, Outputs], None] | None = None
         """Is shown all that the models work out, of which events hold only a part."""
 
-    def advance(self, bars: BarArray, *, quietly: bool = False) -> list[Event]:
-        """Take bars later than any so far. Quietly, most of their events are never built."""
+    def advance(self, bars: BarArray, *, since: float = -inf) -> list[Event]:
+        """Take bars later than any so far. Before the day `since`, few but issues are built."""
         if not len(bars):
             return []
         events: list[Event] = []
@@ -64,7 +64,7 @@ class Watch:
                 self._start_afresh()
             self.bars += len(part)
             self.last_day = part.item(-1, bar.DAY)
-            events += self._take(part, quietly)
+            events += self._take(part, since)
         return events
 
     def summary(self) -> Summary:
@@ -85,26 +85,26 @@ class Watch:
         self.scorecard.drop_pending()
         self.recorder.forget_past()
 
-    def _take(self, bars: BarArray, quietly: bool) -> list[Event]:
+    def _take(self, bars: BarArray, since: float) -> list[Event]:
         days = self.preparer.read(bars)
         self.recorder.begin(bars, days)
         events: list[Event] = []
         start = 0
         for row in days.remarkable:
-            events += self._learn(days, start, row, quietly)
+            events += self._learn(days, start, row, since)
             move, notes = Move.of(self.symbol, days, row), days.notes.item(row)
             found = issues.noted(self.symbol, move.date, move.previous_date, move.in_words, notes)
             start = row + 1
             if notes & facts.UNLEARNED:
                 self.latest = [*found, *self._pass_over(days, row, move)]
             else:
-                self.latest = [*found, *self._learn(days, row, start, quietly)]
+                self.latest = [*found, *self._learn(days, row, start, since)]
             events += self.latest
-        events += self._learn(days, start, len(days.moves), quietly)
+        events += self._learn(days, start, len(days.moves), since)
         self.recorder.finish()
         return events
 
-    def _learn(self, days: PreparedDays, start: int, stop: int, quietly: bool) -> list[Event]:
+    def _learn(self, days: PreparedDays, start: int, stop: int, since: float) -> list[Event]:
         if start == stop:
             return []
         moves = days.moves[start:stop]
@@ -113,7 +113,8 @@ class Watch:
         if self.listener:
             self.listener(moves, outputs)
         self.recorder.add(start, outputs, self.models.score_threshold)
-        return self._report(days, start, outputs, len(moves) - 1 if quietly else 0)
+        unwanted = int(moves[:-1, DAY].searchsorted(since)) if len(moves) > 1 else 0
+        return self._report(days, start, outputs, unwanted)
 
     def _report(self, days: PreparedDays, start: int, outputs: Outputs, skip: int) -> list[Event]:
         """Return the events of the rows from `start` that `outputs` covers, less the first few."""

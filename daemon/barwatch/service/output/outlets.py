@@ -3,6 +3,7 @@
 import datetime
 import logging
 from collections import Counter
+from math import inf
 from typing import NamedTuple, TypeAlias, cast
 
 import msgspec
@@ -24,6 +25,7 @@ from barwatch.service.metrics.counters import Metrics
 from barwatch.service.metrics.incident_times import IncidentTimes, note_incidents
 from barwatch.service.output.senders import Senders
 from barwatch.service.turn import Turn
+from barwatch_connectors.bar import day_of
 from barwatch_connectors.delivery.event_file import EventWriter
 from barwatch_connectors.sink import Message
 
@@ -115,6 +117,10 @@ class Outlets:
 
     def is_timely(self, date: str) -> bool:
         return date >= self._oldest_timely()
+
+    def first_written_day(self) -> float:
+        oldest = _date_before(self._events_max_age)
+        return day_of(datetime.date.fromisoformat(oldest)) if oldest else -inf
 
     def _oldest_timely(self) -> str:
         return max(_date_before(self._alert_max_age), _date_before(self._events_max_age))

@@ -163,7 +163,7 @@ def _save_the_rest(wreck: _Wreck, store: Store) -> None:
     for _, queue, payload in wreck.rows("outbox", int, str, bytes):
         with suppress(ValueError, msgspec.DecodeError):
             if queue == event_file.QUEUE:
-                msgspec.json.Decoder().decode_lines(payload)
+                msgspec.json.Decoder().decode_lines(event_file.lines_in(payload) or b"damaged")
             else:
                 msgspec.json.decode(msgspec.msgpack.decode(payload, type=Message).body)
             change.queued.setdefault(queue, []).append(payload)

@@ -70,10 +70,11 @@ class Symbols:
         earnings: EarningsFile | None,
         is_timely: Callable[[str], bool],
         is_trading: Callable[[str, float], bool],
+        first_written_day: Callable[[], float],
     ) -> None:
         self._store, self._options, self._max_symbols = store, options, max_symbols
         self._earnings, self._is_timely = earnings, cache(is_timely)
-        self._is_trading = is_trading
+        self._is_trading, self._first_written_day = is_trading, cache(first_written_day)
         self._live: dict[str, Live] = {}
         self._snapshots = Snapshots(options)
         self._watches: dict[str, Watch] = {}
@@ -114,6 +115,7 @@ class Symbols:
     def take(self, batch: Batch, readings_place: str) -> Turn:
         self._readings_place = readings_place
         self._is_timely.cache_clear()
+        self._first_written_day.cache_clear()
         turn = Turn(Change(positions=dict(batch.positions)))
         self._report(batch.issues, turn)
         turn.refusals += batch.unlisted
@@ -241,12 +243,12 @@ class Symbols:
             )
             if schedule is not watch.schedule:
                 watch.schedule = archive.schedule = schedule
-        live, events = self._live[watch.symbol], []
+        live, events, since = self._live[watch.symbol], [], self._first_written_day()
         if live.is_awaited:
             before = watch.scorecard.tallies()
-            events, bars = self._advance(watch, archive, bars[:1], quietly=False), bars[1:]
+            events, bars = self._advance(watch, archive, bars[:1], since), bars[1:]
             self._live[watch.symbol] = live.adding(watch.scorecard.tallies() - before)
-        return events + self._advance(watch, archive, bars, quietly=False)
+        return events + self._advance(watch, archive, bars, since)
 
     def _summarise_anew(self, watch: Watch, archive: Archive, turn: Turn) -> None:
         is_awaited = self._is_timely(iso_date(watch.last_day))
@@ -328,20 +330,18 @@ class Symbols:
 
     def _replay(self, watch: Watch, archive: Archive) -> None:
         watch.schedule = archive.schedule
-        self._advance(watch, archive, archive.read_with_actions(watch.last_day), quietly=True)
+        self._advance(watch, archive, archive.read_with_actions(watch.last_day), since=inf)
         self._watches[watch.symbol] = watch
 
-    def _advance(
-        self, watch: Watch, archive: Archive, bars: BarArray, *, quietly: bool
-    ) -> list[Event]:
+    def _advance(self, watch: Watch, archive: Archive, bars: BarArray, since: float) -> list[Event]:
         # Each symbol is due on its own day, or one close would write every snapshot.
         phase = (watch.bars + zlib.crc32(watch.symbol.encode())) % SNAPSHOT_EVERY
         if phase + len(bars) < SNAPSHOT_EVERY:
-            return watch.advance(bars, quietly=quietly)
+            return watch.advance(bars, since=since)
         # The newest bar is the one most often revised, so the snapshot stops short of it.
-        events = watch.advance(bars[:-1], quietly=quietly)
+        events = watch.advance(bars[:-1], since=since)
         archive.put(SNAPSHOT, self._snapshots.dump(watch))
-        return events + watch.advance(bars[-1:], quietly=quietly)
+        return events + watch.advance(bars[-1:], since=since)
 
 
 def _correction(archive: Archive, wave: BarArray, passed: int) -> Correction:

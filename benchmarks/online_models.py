@@ -50,7 +50,7 @@ def scored(happened: Floats, next_day_probability: Floats) -> Forecasts:
 
 def outlier_forecasts(outputs: list[Outputs]) -> tuple[list[Forecasts], list[Forecasts]]:
     """Return the ELM's forecasts for all days, and for those that follow an ordinary one."""
-    every_day = [scored(np.sign(r.wavelet_flag), r.p_wavelet_outlier) for r in outputs]
+    every_day = [scored(np.sign(r.wavelet_flag), r.chances["elm"].probability) for r in outputs]
     after_ordinary = [
         forecasts.where(r.wavelet_flag[FIRST_SCORED - 1 : -1] == ORDINARY)
         for forecasts, r in zip(every_day, outputs, strict=True)

@@ -80,6 +80,20 @@ def test_a_quiet_replay_ends_in_the_same_state(length):
     assert snapshots.dump(quiet) == snapshots.dump(loud)
 
 
+def test_events_since_a_day_are_the_same_as_if_all_had_been_built():
+    bars = eventful_bars(1)
+    since = iso_date(bars[430, DAY])
+
+    def recent(events):
+        return [e for e in events if getattr(e.data, "decided_on", e.data.date) >= since]
+
+    whole = Watch("ACME", OPTIONS).advance(bars)
+    late = Watch("ACME", OPTIONS).advance(bars, since=bars[430, DAY])
+
+    assert recent(late) == recent(whole)
+    assert len(late) - len(recent(late)) < 30
+
+
 def test_a_snapshot_is_refused_when_damaged_or_for_another_symbol_version_or_options():
     watch = Watch("ACME", OPTIONS)
     watch.advance(make_bars(300))

@@ -9,7 +9,6 @@ from barwatch.models import elm
 from barwatch.models.large_move import LargeMoveClassifier
 from barwatch.models.logistic import OnlineLogistic
 from barwatch.models.moves import DAY, RETURN, TO_HIGH, TO_LOW, TO_OPEN, VOLUME
-from barwatch.models.options import ModelOptions
 from barwatch.models.wavelet import WaveletDetector
 from benchmarks.online_models import FIRST_SCORED, scored, skill
 from tests.models.series import closes_only, clustered, full_bars, noise, read
@@ -123,7 +122,7 @@ def test_the_volatility_forecast_helps_the_elm():
         moves = closes_only(clustered(5000, seed))
         wavelet = WaveletDetector().run(moves)
         alone = elm.OutlierELM().run(wavelet.changes, wavelet.statistic / wavelet.threshold)
-        ours.append(skill(scored(np.sign(wavelet.flag), read(moves).p_wavelet_outlier)))
+        ours.append(skill(scored(np.sign(wavelet.flag), read(moves).chances["elm"].probability)))
         without.append(skill(scored(np.sign(wavelet.flag), alone)))
     assert np.mean(ours) > np.mean(without) + 0.003
 
@@ -131,7 +130,7 @@ def test_the_volatility_forecast_helps_the_elm():
 def test_the_elms_stated_scores_on_noise_are_what_it_gets():
     scores = []
     for seed in range(20):
-        moves, card = closes_only(noise(5000, seed)), Scorecard(ModelOptions())
+        moves, card = closes_only(noise(5000, seed)), Scorecard()
         card.update(moves, read(moves))
         scores.append(card.scores())
     for question, stated in elm.ON_NOISE.items():

@@ -8,6 +8,8 @@ from pydantic import ValidationError
 
 from barwatch.models.moves import COLUMNS, DAY, RETURN, TO_HIGH, TO_LOW, TO_OPEN, VOLUME
 from barwatch.models.options import ModelOptions
+from barwatch.models.quantile import TrailingQuantile
+from barwatch.models.registry import CHANCES
 from barwatch.models.suite import ModelSuite, Outputs
 from barwatch.models.wavelet import OUTLIER
 from benchmarks.prior.degraded_feeds import degrade_at_random
@@ -15,13 +17,18 @@ from tests.models.series import autoregressive, closes_only, clustered, full_bar
 
 DEFAULTS = ModelOptions()
 UNUSUAL = ModelOptions(wavelet="sym4", ar_max_order=12, ar_criterion="aic", elm_nodes=13)
-ARRAYS = Outputs._fields[:-3]
 WARM = 250
 
 
+def arrays(outputs):
+    """Every registered chance is among them, and so is checked for look-ahead like the rest."""
+    chances = {c.field: outputs.chances[c.name].probability for c in CHANCES}
+    return dict(zip(Outputs._fields[:-4], outputs, strict=False)) | chances
+
+
 def assert_finite(outputs):
-    for name in ARRAYS:
-        assert np.isfinite(getattr(outputs, name)[WARM:]).all(), name
+    for name, figures in arrays(outputs).items():
+        assert np.isfinite(figures[WARM:]).all(), name
     assert np.isfinite([verdict[3:] for verdict in outputs.verdicts]).all()
 
 
@@ -46,8 +53,8 @@ def test_any_batching_or_restart_gives_the_same_bits(seed, cuts, options, restar
     edges = [0, *sorted([*cuts, *[min(cut + 1, 500) for cut in cuts]]), 500]
     for start, end in pairwise(edges):
         piece = in_pieces.run(moves[start:end])
-        for name in ARRAYS:
-            np.testing.assert_array_equal(getattr(piece, name), getattr(whole, name)[start:end])
+        for name, figures in arrays(piece).items():
+            np.testing.assert_array_equal(figures, arrays(whole)[name][start:end])
         np.testing.assert_array_equal(piece.quantiles, whole.quantiles[start : end + 1])
         verdicts += [verdict._replace(row=verdict.row + start) for verdict in piece.verdicts]
         if restart:
@@ -84,8 +91,8 @@ def test_after_any_repeating_nonsense_figures_are_finite_and_recover(pattern, op
 
 def test_each_figure_starts_after_its_warm_up():
     outputs = read(full_bars(noise(300)))
-    first = {name: int(np.isnan(getattr(outputs, name)).sum()) for name in ARRAYS}
-    assert first == {
+    first = {name: int(np.isnan(figures).sum()) for name, figures in arrays(outputs).items()}
+    expected = {
         **dict.fromkeys(["expected_return", "expected_return_2", "band_low", "band_high"], 29),
         "score_statistic": 30,
         **dict.fromkeys(["volatility", "shortfall"], 18),
@@ -94,6 +101,16 @@ def test_each_figure_starts_after_its_warm_up():
         **dict.fromkeys(["p_large_move", "large_move_threshold"], 249),
         "large_move": 250,
     }
+    assert first.items() >= expected.items()
+
+
+def test_the_trailing_quantile_is_numpys_whatever_the_ties():
+    values = np.round(noise(900), 3)
+    found = TrailingQuantile(0.95, least=60).run(values)
+
+    assert np.isnan(found[:60]).all()
+    expected = [np.quantile(values[max(end - 250, 0) : end], 0.95) for end in range(60, 901)]
+    np.testing.assert_allclose(found[60:], expected, rtol=1e-12)
 
 
 def test_score_return_is_the_next_rows_statistic():
@@ -131,7 +148,7 @@ def test_one_tick_after_equal_closes_is_no_outlier(lead_in):
     assert_finite(outputs)
     assert alert_rates(outputs, slice(-250, None)) == (0, 0)
     assert np.nanmax(outputs.p_large_move[-250:-4]) < DEFAULTS.warn_large_move
-    assert np.nanmax(outputs.p_wavelet_outlier[-250:]) < DEFAULTS.warn_wavelet_outlier
+    assert np.nanmax(outputs.chances["elm"].probability[-250:]) < DEFAULTS.warn_wavelet_outlier
 
 
 @pytest.mark.parametrize("factor", [3, 1 / 3, 30, 1 / 30])

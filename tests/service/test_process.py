@@ -9,6 +9,7 @@ import signal
 import socket
 import sqlite3
 import subprocess
+import sys
 import time
 from contextlib import closing, suppress
 from pathlib import Path
@@ -235,3 +236,12 @@ def test_output_that_cannot_be_written_is_no_traceback(tmp_path):
 
     assert failed.returncode == 1
     assert failed.stderr == "barwatch: error: input or output: No space left on device\n"
+
+
+def test_help_loads_no_heavy_library():
+    command = [sys.executable, "-X", "importtime", "-m", "barwatch", "--help"]
+    done = subprocess.run(command, capture_output=True, text=True, check=True)
+
+    loaded = {line.split("|")[-1].strip() for line in done.stderr.splitlines()}
+    assert "typer" in loaded
+    assert not loaded & {"numpy", "numba", "pydantic", "rich", "kafka"}

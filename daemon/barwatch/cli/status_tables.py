@@ -5,6 +5,7 @@ from collections.abc import Iterable, Iterator
 from barwatch.engine.symbol.summary import CloseScore
 from barwatch.evaluation.tables import UNDEFINED, Table, shown
 from barwatch.forecasters.ledger import Score
+from barwatch.models.registry import SCORED
 from barwatch.service.logs import printable
 from barwatch.service.state.status import FEWEST_SCORED_DAYS, Status
 
@@ -113,7 +114,7 @@ def _parts(status: Status) -> Iterator[Row]:
 
 
 def _probabilities(status: Status) -> Iterator[Row]:
-    for model in ("large_move", "elm", "elm_after_calm"):
+    for model in SCORED:
         score = getattr(status.scores, model)
         measures = score.skill, score.brier, score.auc, score.calibration_error
         yield (

@@ -20,6 +20,7 @@ Cause: TypeAlias = Literal[
     "suspected_split", "suspect_price", "price_not_positive",
 ]  # fmt: skip
 ReportTime: TypeAlias = Literal["before_open", "after_close", "unknown"]
+WarningModel: TypeAlias = Literal["elm", "large_move"]
 Kind: TypeAlias = Literal["move", "risk", "market"]
 
 
@@ -62,7 +63,7 @@ class RiskWarning(Struct, frozen=True, gc=False):
 
     symbol: str
     date: Date
-    model: Literal["elm", "large_move"]
+    model: WarningModel
     probability: Probability
     threshold: Probability
     severity: Severity

@@ -33,7 +33,10 @@ def binary_forecast(probability: float, base_rate: float) -> dict[base.typing.Cl
 
 
 class Stateful:
-    """Something whose learned state is the arrays and `Stateful` parts named in `_parts`."""
+    """Something whose learned state is the arrays and `Stateful` parts named in `_parts`.
+
+    The arrays must keep their size, and be changed in place.
+    """
 
     _parts: tuple[str, ...] = ("_state",)
 
@@ -46,23 +49,16 @@ class Stateful:
         size = sum(array.nbytes for array in self._arrays())
         if len(data) != size:
             raise ValueError(f"{type(self).__name__} needs {size} bytes of state, not {len(data)}")
-        self._read(np.frombuffer(data, np.uint8))
+        rest = np.frombuffer(data, np.uint8)
+        for array in self._arrays():
+            array.reshape(-1).view(np.uint8)[:], rest = rest[: array.nbytes], rest[array.nbytes :]
+
+    def _own_parts(self) -> list[Any]:
+        return [getattr(self, name) for name in self._parts]
 
     def _arrays(self) -> Iterator[NDArray[Any]]:
-        for name in self._parts:
-            part = getattr(self, name)
+        for part in self._own_parts():
             yield from part._arrays() if isinstance(part, Stateful) else (part,)
-
-    def _read(self, data: NDArray[np.uint8]) -> NDArray[np.uint8]:
-        """Fill the parts from the start of `data`, and return the rest."""
-        for name in self._parts:
-            part = getattr(self, name)
-            if isinstance(part, Stateful):
-                data = part._read(data)
-            else:
-                part.reshape(-1).view(np.uint8)[:] = data[: part.nbytes]
-                data = data[part.nbytes :]
-        return data
 
 
 class OnlineModel(Stateful, base.Estimator):

@@ -1,13 +1,14 @@
 """One symbol's online models, run and saved together."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from barwatch.models.base import Stateful
-from barwatch.models.elm import OutlierELM
 from barwatch.models.moves import Floats, Moves
 from barwatch.models.options import ModelOptions
+from barwatch.models.registry import CHANCES, Findings
 from barwatch.models.risk.distribution import figures_of
 from barwatch.models.risk.model import RiskModel
 from barwatch.models.risk.reports import NO_REPORTS, ReportDays, Schedule
@@ -16,8 +17,16 @@ from barwatch.models.wavelet import WaveletDetector
 
 __all__ = ["STATE_VERSION", "Decision", "ModelSuite", "Outputs"]
 
-STATE_VERSION = 4
+STATE_VERSION = 5
 """Raise this whenever a model's results or the layout of its state change."""
+
+
+class ChanceReadings(NamedTuple):
+    probability: Floats
+    """For the day after each row."""
+    happened: Floats
+    """On the row's own day."""
+    warned: NDArray[np.bool_]
 
 
 class Outputs(NamedTuple):
@@ -36,7 +45,6 @@ class Outputs(NamedTuple):
     """Cumulative over two days."""
     band_low: Floats
     band_high: Floats
-    p_wavelet_outlier: Floats
     p_large_move: Floats
     large_move_threshold: Floats
     volatility: Floats
@@ -44,6 +52,8 @@ class Outputs(NamedTuple):
     quantiles: Floats
     """At the distribution's levels. Its first row was forecast for the first row's own day."""
     reports: ReportDays
+    chances: dict[str, ChanceReadings]
+    """By their names in the registry."""
     # About earlier days.
     verdicts: list[Decision]
 
@@ -51,15 +61,15 @@ class Outputs(NamedTuple):
 class ModelSuite(Stateful):
     """Results and state are the same, bit for bit, however the rows are split over calls."""
 
-    _parts = ("_wavelet", "_elm", "_score", "_risk")
+    _parts = ("_wavelet", "_score", "_risk")
 
     def __init__(self, options: ModelOptions) -> None:
         wavelet = options.wavelet, options.wavelet_volume_weight, options.wavelet_outlier_share
         autoregression = options.ar_max_order, options.ar_criterion, options.ar_forgetting
         self._wavelet = WaveletDetector(*wavelet)
-        self._elm = OutlierELM(options.elm_nodes)
+        self._registered = [chance.model(options) for chance in CHANCES]
         self._score = ScoreTest(*autoregression, options.score_alpha)
-        self._risk, self._alpha = RiskModel(), options.score_alpha
+        self._risk, self._alpha, self._options = RiskModel(), options.score_alpha, options
         self.score_threshold = self._score.threshold
 
     def run(self, moves: Moves, schedule: Schedule = NO_REPORTS) -> Outputs:
@@ -67,8 +77,6 @@ class ModelSuite(Stateful):
         wavelet = self._wavelet.run(moves)
         risk = self._risk.run(moves, schedule)
         figures = figures_of(risk.quantiles, self._alpha)
-        targets = wavelet.statistic / wavelet.threshold
-        p_outlier = self._elm.run(wavelet.changes, targets, risk.relative_volatility)
         score = self._score.run(moves, figures[2:])
         return Outputs(
             np.where(np.isnan(wavelet.threshold), np.nan, wavelet.statistic),
@@ -80,16 +88,29 @@ class ModelSuite(Stateful):
             score.expected_over_two_days,
             score.band_low,
             score.band_high,
-            p_outlier,
             risk.probability,
             risk.threshold,
             figures[0, 1:],
             figures[1, 1:],
             risk.quantiles,
             risk.reports,
+            self._chances(Findings(moves, wavelet, risk)),
             score.verdicts,
         )
 
     def score_return(self, log_return: float) -> float:
         """Return the same-day Score statistic that the next row would get; NaN during warm-up."""
         return self._score.score_return(log_return, figures_of(self._risk.latest, self._alpha)[2:])
+
+    def _chances(self, found: Findings) -> dict[str, ChanceReadings]:
+        readings = {}
+        for chance, model in zip(CHANCES, self._registered, strict=True):
+            probability, happened = chance.forecast(model, found), chance.happened(found)
+            warned = probability >= chance.warns_at(self._options)
+            if chance.echoes:
+                warned &= happened == 0
+            readings[chance.name] = ChanceReadings(probability, happened, warned)
+        return readings
+
+    def _own_parts(self) -> list[Any]:
+        return super()._own_parts() + self._registered

@@ -16,6 +16,7 @@ from barwatch.engine.market.history import histories_of
 from barwatch.engine.symbol.schedule import brought_up_to_date
 from barwatch.engine.symbol.watch import Watch
 from barwatch.evaluation.files import read_earnings
+from barwatch.models.registry import CHANCES
 from barwatch.service.markets.recipe import Recipe
 from barwatch.service.settings import Settings
 from barwatch_connectors.bar import BarArray
@@ -33,8 +34,9 @@ def _named(texts: str, figures: str = "", flags: str = "") -> dict[str, type]:
 _COLUMNS = {
     "forecast": _named(
         "symbol date",
-        "close expected_close expected_close_2 score_band_low score_band_high p_wavelet_outlier "
-        f"p_large_move large_move_percent volatility shortfall {' '.join(_QUANTILES)}",
+        "close expected_close expected_close_2 score_band_low score_band_high "
+        f"{' '.join(chance.field for chance in CHANCES)} "
+        f"large_move_percent volatility shortfall {' '.join(_QUANTILES)}",
         "early",
     ),
     "outlier": _named(

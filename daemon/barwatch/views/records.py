@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from barwatch.engine.symbol.summary import CloseScore, ProbabilityScore, RiskScore
 from barwatch.evaluation.tables import counted
 from barwatch.forecasters.ledger import Score
+from barwatch.models.registry import CHANCES
 from barwatch.service.state.status import FEWEST_SCORED_DAYS, Status
 from barwatch.views.shapes import Record
 
@@ -16,8 +17,9 @@ def records_of(status: Status, band_share: float) -> Iterator[Record]:
     """`band_share` is the share of closes that the Score band promises to hold."""
     scores = status.scores
     yield _risk(scores.risk)
-    yield _chance("Chance of a large move", scores.large_move, "always saying 5%")
-    yield _chance("Chance of a wavelet outlier", scores.elm_after_calm, "its usual rate")
+    for chance in CHANCES:
+        naive = f"always saying {chance.naive:.0%}" if chance.naive else "its usual rate"
+        yield _chance(f"Chance of {chance.subject}", getattr(scores, chance.scored_as[-1]), naive)
     yield _band(scores.close, band_share)
     yield _price("ar", scores.close)
     yield from (_price(model, own.score) for model, own in status.price_models.items())

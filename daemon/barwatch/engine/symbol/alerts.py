@@ -1,9 +1,10 @@
 """Put what a model found into words, and decide how severe it is."""
 
 import math
-from typing import Literal, NamedTuple
+from typing import Literal, NamedTuple, cast
 
 from barwatch.engine.events import (
+    Forecast,
     Outlier,
     OutlierEvent,
     RiskWarning,
@@ -11,11 +12,14 @@ from barwatch.engine.events import (
     Verdict,
     VerdictEvent,
     WarningEvent,
+    WarningModel,
     event_id,
 )
 from barwatch.engine.readings import SUSPECT_PRICE, SUSPECTED_SPLIT
 from barwatch.engine.symbol.preparation import STALE_SHARE, PreparedDays, facts
 from barwatch.models import suite
+from barwatch.models.options import ModelOptions
+from barwatch.models.registry import Chance
 from barwatch_connectors.bar import iso_date
 from barwatch_connectors.sink import Severity
 
@@ -123,16 +127,14 @@ def _severity_of(figure: float, threshold: float) -> Severity:
     return "warning" if figure >= WARNING_MULTIPLE * threshold else "info"
 
 
-def warning(
-    symbol: str,
-    date: str,
-    model: Literal["elm", "large_move"],
-    probability: float,
-    threshold: float,
-    risk: str,
-) -> WarningEvent:
+def warning(forecast: Forecast, chance: Chance, options: ModelOptions) -> WarningEvent:
+    symbol, date, risk = forecast.symbol, forecast.date, chance.subject
+    probability, threshold = getattr(forecast, chance.field), chance.warns_at(options)
+    if chance.name == "large_move":
+        size = forecast.large_move_percent
+        risk = f"a move beyond {size:.2f}%" if size else "any change of price"
     message = f"{symbol} has a {probability:.0%} chance of {risk} on the trading day after {date}"
-    severity = _severity_of(probability, threshold)
+    severity, model = _severity_of(probability, threshold), cast(WarningModel, chance.name)
     data = RiskWarning(symbol, date, model, probability, threshold, severity, message)
     return WarningEvent(id=event_id(f"warning.{model}", date, symbol), subject=symbol, data=data)
 

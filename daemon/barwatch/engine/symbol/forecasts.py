@@ -1,6 +1,5 @@
 """Turn the models' outputs into each day's forecast."""
 
-from collections.abc import Iterator
 from math import exp, isnan
 from typing import Any
 
@@ -9,57 +8,60 @@ import numpy as np
 from barwatch.engine.events import Forecast, ForecastEvent, Quantiles, Risk, event_id
 from barwatch.models.base import kernel
 from barwatch.models.moves import Floats
+from barwatch.models.registry import CHANCES
 from barwatch.models.risk.distribution import STATED
 from barwatch.models.suite import Outputs
 
 _HIGHEST_CLOSE = 1e300  # the band around a higher one could overflow
 
 
-def outlooks(outputs: Outputs, skip: int) -> Iterator[tuple[Any, ...]]:
-    """Yield the figures that `forecast` takes, for each row but the first few."""
-    columns = (
+def forecasts(
+    symbol: str, dates: list[str], closes: list[float], outputs: Outputs, skip: int
+) -> list[Forecast | None]:
+    """Return one for each row but the first few; None until the risk, the first to be ready, is."""
+    returns = (
         outputs.expected_return,
         outputs.expected_return_2,
         outputs.band_low,
         outputs.band_high,
-        outputs.p_wavelet_outlier,
-        outputs.p_large_move,
-        outputs.large_move_threshold,
     )
-    risks = _in_percent(outputs.volatility, outputs.shortfall, outputs.quantiles, skip)
-    return zip(*[column[skip:].tolist() for column in columns], risks.tolist(), strict=True)
+    rows = zip(
+        dates,
+        closes,
+        *[column[skip:].tolist() for column in (*returns, outputs.large_move_threshold)],
+        _in_percent(outputs.volatility, outputs.shortfall, outputs.quantiles, skip).tolist(),
+        _chances_by_field(outputs, skip, len(dates)),
+        strict=True,
+    )
+    made: list[Forecast | None] = []
+    for date, close, expected, expected_2, low, high, large_move, risk, chances in rows:
+        if isnan(risk[0]):
+            made.append(None)
+            continue
+        cold_ar, is_early = isnan(expected) or close > _HIGHEST_CLOSE, isnan(large_move)
+        made.append(
+            Forecast(
+                symbol,
+                date,
+                close,
+                None if cold_ar else close * exp(expected),
+                None if cold_ar else close * exp(expected_2),
+                None if cold_ar else (close * exp(low), close * exp(high)),
+                large_move_percent=None if is_early else 100 * large_move,
+                risk=Risk(risk[0], risk[1], Quantiles(*risk[2:]), is_early),
+                **chances,
+            )
+        )
+    return made
 
 
-def forecast(
-    symbol: str,
-    date: str,
-    close: float,
-    expected: float,
-    expected_2: float,
-    low: float,
-    high: float,
-    p_outlier: float,
-    p_large_move: float,
-    large_move: float,
-    risk: list[float],
-) -> Forecast | None:
-    """Return None while every model warms up. The risk is the first to be ready."""
-    volatility, shortfall, *quantiles = risk
-    if isnan(volatility):
-        return None
-    cold_ar, is_early = isnan(expected) or close > _HIGHEST_CLOSE, isnan(p_large_move)
-    return Forecast(
-        symbol,
-        date,
-        close,
-        None if cold_ar else close * exp(expected),
-        None if cold_ar else close * exp(expected_2),
-        None if cold_ar else (close * exp(low), close * exp(high)),
-        None if isnan(p_outlier) else p_outlier,
-        None if is_early else p_large_move,
-        None if is_early else 100 * large_move,
-        Risk(volatility, shortfall, Quantiles(*quantiles), is_early),
-    )
+def _chances_by_field(outputs: Outputs, skip: int, count: int) -> list[dict[str, Any]]:
+    rows: list[dict[str, Any]] = [{} for _ in range(count)]
+    for chance in CHANCES:
+        field, column = chance.field, outputs.chances[chance.name].probability[skip:].tolist()
+        for row, probability in zip(rows, column, strict=True):
+            row[field] = None if isnan(probability) else probability
+    return rows
 
 
 def forecast_event(made: Forecast) -> ForecastEvent:

@@ -8,12 +8,13 @@ import math
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from barwatch.engine.symbol import risk_score
 from barwatch.engine.symbol.summary import CloseScore, ProbabilityScore, Scores
 from barwatch.models.base import kernel
 from barwatch.models.moves import RETURN, Floats, Moves
-from barwatch.models.options import ModelOptions
+from barwatch.models.registry import CHANCES, SCORED
 from barwatch.models.suite import Outputs
 
 NOMINAL_RATE = 0.05
@@ -30,12 +31,15 @@ _BIN_EVENTS, _BIN_PROMISED, _TRACK_SIZE = (_BIN_DAYS + n * _BINS for n in (1, 2,
 
 _EXPECTED, _LOW, _HIGH, _LAST_LOW, _LAST_HIGH = range(5)
 _CLOSES, _HELD, _ERROR, _NO_CHANGE_ERROR, _CLOSE_SIZE = range(5, 10)
-_CLOSE = 3 * _TRACK_SIZE
+_CLOSE = len(SCORED) * _TRACK_SIZE
 _RISK = _CLOSE + _CLOSE_SIZE
 
 _TALLIES = np.array(
     [
-        *(track * _TRACK_SIZE + np.array([_SCORED, _LOSS, _NAIVE_LOSS]) for track in range(3)),
+        *(
+            start + np.array([_SCORED, _LOSS, _NAIVE_LOSS])
+            for start in range(0, _CLOSE, _TRACK_SIZE)
+        ),
         _CLOSE + np.array([_CLOSES, _ERROR, _NO_CHANGE_ERROR]),
         _RISK + np.array([risk_score.SCORED, risk_score.LOSS, risk_score.NAIVE_LOSS]),
     ]
@@ -48,10 +52,9 @@ class Scorecard:
     A forecast is scored once, on the next bar, and exactly as it was made.
     """
 
-    def __init__(self, options: ModelOptions) -> None:
-        self._options = options
+    def __init__(self) -> None:
         self.state = np.zeros(_RISK + risk_score.STATE_SIZE)
-        self._tracks = self.state[:_CLOSE].reshape(3, _TRACK_SIZE)
+        self._tracks = self.state[:_CLOSE].reshape(-1, _TRACK_SIZE)
         self._close, self._risk = self.state[_CLOSE:_RISK], self.state[_RISK:]
         self.drop_pending()
 
@@ -64,15 +67,13 @@ class Scorecard:
         return (low, high) if math.isfinite(high) else None
 
     def update(self, moves: Moves, outputs: Outputs) -> None:
-        _score_probabilities(
-            self._tracks,
-            outputs.p_large_move,
-            outputs.large_move,
-            self._options.warn_large_move,
-            outputs.p_wavelet_outlier,
-            outputs.wavelet_flag,
-            self._options.warn_wavelet_outlier,
-        )
+        tracks = iter(self._tracks)
+        for chance in CHANCES:
+            naive = math.nan if chance.naive is None else chance.naive
+            for name in chance.scored_as:
+                _score_chances(
+                    next(tracks), *outputs.chances[chance.name], naive, name != chance.name
+                )
         _score_closes(
             self._close, moves, outputs.expected_return, outputs.band_low, outputs.band_high
         )
@@ -83,13 +84,11 @@ class Scorecard:
         return self.state.take(_TALLIES)
 
     def scores(self) -> Scores:
-        large_move, elm, elm_after_calm = (
-            ProbabilityScore(*_defined(_measures(track))) for track in self._tracks
-        )
+        chances = [ProbabilityScore(*_defined(_measures(track))) for track in self._tracks]
         scored, held, error, no_change_error = self._close[_CLOSES:].tolist()
         sums = held, 100 * error, 100 * no_change_error
         close = CloseScore(int(scored), *(total / scored if scored else None for total in sums))
-        return Scores(large_move, elm, elm_after_calm, close, risk_score.risk_score(self._risk))
+        return Scores(*chances, close, risk_score.risk_score(self._risk))
 
 
 def _defined(measures: tuple[float, ...]) -> list[Any]:
@@ -132,26 +131,19 @@ def _frequency_so_far(track: Floats) -> float:
 
 
 @kernel
-def _score_probabilities(
-    tracks: Floats,
-    p_large_move: Floats,
-    large_move: Floats,
-    warn_large_move: float,
-    p_outlier: Floats,
-    outlier: Floats,
-    warn_outlier: float,
+def _score_chances(
+    track: Floats,
+    probability: Floats,
+    happened: Floats,
+    warned: NDArray[np.bool_],
+    naive: float,
+    only_after_calm: bool,
 ) -> None:
-    large, elm, after_calm = tracks[0], tracks[1], tracks[2]
-    for row in range(len(outlier)):
-        _settle(large, large_move[row], NOMINAL_RATE)
-        _settle(elm, outlier[row], _frequency_so_far(elm))
-        _settle(after_calm, outlier[row], _frequency_so_far(after_calm))
-        calm = outlier[row] == 0
-        large[_PENDING], elm[_PENDING] = p_large_move[row], p_outlier[row]
-        after_calm[_PENDING] = p_outlier[row] if calm else math.nan
-        large[_PENDING_WARNING] = p_large_move[row] >= warn_large_move
-        elm[_PENDING_WARNING] = calm and p_outlier[row] >= warn_outlier
-        after_calm[_PENDING_WARNING] = elm[_PENDING_WARNING]
+    for row in range(len(happened)):
+        _settle(track, happened[row], _frequency_so_far(track) if math.isnan(naive) else naive)
+        counts = happened[row] == 0 or not only_after_calm
+        track[_PENDING] = probability[row] if counts else math.nan
+        track[_PENDING_WARNING] = warned[row]
 
 
 @kernel

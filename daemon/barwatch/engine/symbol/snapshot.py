@@ -7,6 +7,7 @@ from barwatch.engine import readings
 from barwatch.engine.events import Event
 from barwatch.engine.symbol.watch import Watch
 from barwatch.models.options import ModelOptions
+from barwatch.models.registry import SCORED
 from barwatch.models.suite import STATE_VERSION
 from barwatch.seal import seal, unseal
 
@@ -29,12 +30,13 @@ _decode = msgspec.msgpack.Decoder(_Snapshot).decode
 
 
 class Snapshots:
-    """Writes a watch as MessagePack, under a seal that also covers the symbol and the options."""
+    """Writes a watch as MessagePack. The seal also covers the symbol, options and models."""
 
     def __init__(self, options: ModelOptions) -> None:
         self._options = options
         self._versions = readings.VERSION + bytes([SNAPSHOT_VERSION]) + STATE_VERSION.to_bytes(2)
-        self._settings = options.model_dump_json(include=set(ModelOptions.model_fields)).encode()
+        settings = options.model_dump_json(include=set(ModelOptions.model_fields))
+        self._settings = " ".join((settings, *SCORED)).encode()
 
     @property
     def recipe(self) -> bytes:

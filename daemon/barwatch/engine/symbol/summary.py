@@ -1,10 +1,13 @@
 """Where one symbol stands: what `barwatch status` and the metrics show."""
 
-from msgspec import Struct
+from typing import Any
+
+from msgspec import Struct, defstruct
 
 from barwatch.engine.events import Forecast, Outlier
+from barwatch.models.registry import SCORED
 
-TALLIED = ("large_move", "elm", "elm_after_calm", "ar", "risk")
+TALLIED = (*SCORED, "ar", "risk")
 
 
 class ProbabilityScore(Struct, frozen=True, gc=False):
@@ -42,12 +45,16 @@ class RiskScore(Struct, frozen=True, gc=False):
     outside_95: float | None
 
 
-class Scores(Struct, frozen=True, gc=False):
-    large_move: ProbabilityScore
-    elm: ProbabilityScore
-    elm_after_calm: ProbabilityScore
-    """On the days that follow a non-outlier, where an echo cannot help."""
-    close: CloseScore
+_UNSCORED = ProbabilityScore(0, None, None, None, None, None, None, 0, None, None)
+_ChanceScores: Any = defstruct(
+    "_ChanceScores", [(name, ProbabilityScore, _UNSCORED) for name in SCORED], frozen=True, gc=False
+)
+
+
+class Scores(_ChanceScores):  # type: ignore[misc]
+    """Begins with a ProbabilityScore under each of the registry's `SCORED` names."""
+
+    close: CloseScore = CloseScore(0, None, None, None)
     risk: RiskScore = RiskScore(0, None, None, None)
 
 

@@ -23,9 +23,10 @@ from barwatch.engine.symbol.scorecard import Scorecard
 from barwatch.engine.symbol.summary import Summary
 from barwatch.models.moves import DAY, RETURN, Moves
 from barwatch.models.options import ModelOptions
+from barwatch.models.registry import CHANCES
 from barwatch.models.risk.reports import NO_REPORTS
 from barwatch.models.suite import ModelSuite, Outputs
-from barwatch.models.wavelet import ECHO, ORDINARY
+from barwatch.models.wavelet import ECHO
 from barwatch_connectors import bar
 from barwatch_connectors.bar import BarArray, iso_date
 
@@ -48,7 +49,7 @@ class Watch:
         """May be replaced by one that says the same of the days so far."""
         self.preparer = Preparer()
         self.models = ModelSuite(options)
-        self.scorecard = Scorecard(options)
+        self.scorecard = Scorecard()
         self.recorder = Recorder()
         self.listener: Callable[[Moves, Outputs], None] | None = None
         """Is shown all that the models work out, of which events hold only a part."""
@@ -123,18 +124,22 @@ class Watch:
         for found in outputs.verdicts:
             verdicts[start + found.row].append(found)
         rows = slice(start + skip, start + len(outputs.wavelet_flag))
+        warnings = defaultdict(list)
+        for chance in CHANCES:
+            for row in outputs.chances[chance.name].warned.nonzero()[0].tolist():
+                warnings[start + row].append(chance)
+        dates = [*map(iso_date, days.moves[rows, DAY].tolist())]
+        closes = days.facts[rows, facts.CLOSE].tolist()
         table = zip(
             range(rows.start, rows.stop),
-            days.moves[rows, DAY].tolist(),
-            days.facts[rows, facts.CLOSE].tolist(),
+            dates,
             outputs.wavelet_flag[skip:].tolist(),
             outputs.score_statistic[skip:].tolist(),
-            forecasts.outlooks(outputs, skip),
+            forecasts.forecasts(symbol, dates, closes, outputs, skip),
             strict=True,
         )
         events: list[Event] = []
-        for row, day, close, flag, score, outlook in table:
-            date = iso_date(day)
+        for row, date, flag, score, forecast in table:
             today: list[Event] = []
             if flag > 0 or score > score_threshold:
                 move = Move.of(symbol, days, row)
@@ -146,25 +151,12 @@ class Watch:
                     today.append(alerts.wavelet_outlier(move, statistic, threshold, flag == ECHO))
             if row in verdicts:
                 today += [alerts.verdict(symbol, date, found) for found in verdicts[row]]
-            if forecast := forecasts.forecast(symbol, date, close, *outlook):
-                today += self._look_ahead(forecast, flag == ORDINARY)
+            if forecast:
+                today.append(forecasts.forecast_event(forecast))
+                if row in warnings:
+                    today += [alerts.warning(forecast, one, self.options) for one in warnings[row]]
             events += today
         self.latest = today
-        return events
-
-    def _look_ahead(self, forecast: Forecast, calm: bool) -> list[Event]:
-        symbol, date = self.symbol, forecast.date
-        events: list[Event] = [forecasts.forecast_event(forecast)]
-        chance, threshold = forecast.p_large_move, self.options.warn_large_move
-        if chance is not None and chance >= threshold:
-            size = forecast.large_move_percent
-            risk = f"a move beyond {size:.2f}%" if size else "any change of price"
-            events.append(alerts.warning(symbol, date, "large_move", chance, threshold, risk))
-        # After an outlier the ELM mostly foresees its echo, which is no news.
-        chance, threshold = forecast.p_wavelet_outlier, self.options.warn_wavelet_outlier
-        if calm and chance is not None and chance >= threshold:
-            risk = "a wavelet outlier"
-            events.append(alerts.warning(symbol, date, "elm", chance, threshold, risk))
         return events
 
     def _pass_over(self, days: PreparedDays, row: int, move: Move) -> list[Event]:

@@ -19,6 +19,7 @@ from barwatch.engine.events import Outlier
 from barwatch.engine.symbol.summary import Summary
 from barwatch.forecasters.ledger import Standing
 from barwatch.models.moves import Floats
+from barwatch.models.registry import CHANCES, SCORED
 from barwatch.service.metrics.board import Board
 from barwatch.service.settings.watching import WatchOptions
 from barwatch.service.trading_days import NO_CALENDAR, Sessions, TradingDays, earliest_start
@@ -55,7 +56,6 @@ GAUGES = {
 
 _DAY_SECONDS = 86_400
 _STRAYS = 4
-_PROBABILITY_MODELS = "large_move", "elm", "elm_after_calm"
 
 
 class _Scrape:
@@ -163,8 +163,8 @@ def _add_symbol(scrape: _Scrape, summary: Summary, calendar: str) -> None:
     if (forecast := summary.forecast) is None:
         return
     scrape.add("symbol_close", forecast.close, symbol)
-    scrape.add("symbol_probability", forecast.p_large_move, symbol, "large_move")
-    scrape.add("symbol_probability", forecast.p_wavelet_outlier, symbol, "elm")
+    for chance in CHANCES:
+        scrape.add("symbol_probability", getattr(forecast, chance.field), symbol, chance.name)
     scrape.add("symbol_forecast_close", forecast.expected_close, symbol, "ar")
     if forecast.large_move_percent is not None:
         scrape.add("symbol_large_move_ratio", forecast.large_move_percent / 100, symbol)
@@ -225,7 +225,7 @@ def _scorecards(
 ) -> Iterator[tuple[str, list[str], Measures]]:
     """Yield each model's name, the symbols that it has forecast, and their measures."""
     symbols = [summary.symbol for summary in summaries]
-    for model in _PROBABILITY_MODELS:
+    for model in SCORED:
         yield model, symbols, _probability_measures(getattr(s.scores, model) for s in summaries)
     closes = (summary.scores.close for summary in summaries)
     scored, mape, naive, held = _columns(closes, "scored mape no_change_mape band_coverage")

@@ -7,6 +7,7 @@ import msgspec
 from barwatch.engine.prices.progress import PriceProgress
 from barwatch.engine.symbol.summary import Summary
 from barwatch.forecasters.ledger import Score
+from barwatch.models.registry import CHANCES
 from barwatch.service.state.live import Parts, StoredSummary, parts_of
 from barwatch.service.state.records import PRICE_PROGRESS, SUMMARY
 from barwatch_connectors.bar import iso_date
@@ -96,7 +97,9 @@ def _cold(summary: Summary) -> list[str]:
     warm = {
         # The expected close is also withheld on the day of a suspect price.
         "ar": scores.close.scored or (forecast and forecast.expected_close is not None),
-        "elm": forecast.p_wavelet_outlier is not None if forecast else was_warm,
-        "large_move": forecast.p_large_move is not None if forecast else was_warm,
+        **{
+            c.name: getattr(forecast, c.field) is not None if forecast else was_warm
+            for c in CHANCES
+        },
     }
-    return [model for model, is_warm in warm.items() if not is_warm]
+    return sorted(model for model, is_warm in warm.items() if not is_warm)

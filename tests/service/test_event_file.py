@@ -133,3 +133,16 @@ def test_a_rotation_cut_at_any_step_leaves_each_event_once(
     deliver_rotating(store, path)
 
     assert b"".join(oldest_first(path)) == numbered(0, 600)
+
+
+def test_a_large_batch_waits_compressed_and_is_refused_if_damaged(store, path):
+    lines, change = FIRST * 100_000, Change()
+    open_event_writer(str(path), store).enqueue(lines, change)
+    (payload,) = change.queued[QUEUE]
+
+    deliver(store, path, payload)
+
+    assert len(payload) < len(lines) / 10
+    with pytest.raises(BarwatchError, match="batch of events"):
+        deliver(store, path, payload[:-1] + bytes([payload[-1] ^ 1]))
+    assert path.read_bytes() == lines

@@ -5,6 +5,7 @@ FROM python:3.11.14-slim-bookworm AS base
 ENV PATH=/opt/barwatch/bin:$PATH \
     NUMBA_CPU_NAME=generic
 
+# Of plotly, the page uses only the script.
 FROM base AS build
 ARG EXTRAS=calendar,crc32c,notify,parquet
 WORKDIR /usr/src/barwatch
@@ -12,7 +13,9 @@ COPY . .
 RUN python3 -m venv /opt/barwatch \
     && pip install --no-cache-dir --constraint constraints.txt ".[${EXTRAS}]" \
     && pip uninstall --yes pip \
-    && find /opt/barwatch/lib -type d -name tests -prune -exec rm -rf {} +
+    && find /opt/barwatch/lib -type d -name tests -prune -exec rm -rf {} + \
+    && find /opt/barwatch/lib/python3.11/site-packages/plotly -mindepth 1 -maxdepth 1 \
+        ! -name package_data ! -name __init__.py -exec rm -rf {} +
 RUN NUMBA_CACHE_DIR=/opt/barwatch/numba-cache python deploy/docker/warm.py \
     && chmod -R a+rX /opt/barwatch/numba-cache \
     && install -m 0755 deploy/docker/entrypoint.sh /opt/barwatch/bin/entrypoint

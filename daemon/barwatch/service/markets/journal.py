@@ -41,8 +41,10 @@ class Journal:
 
     @staticmethod
     def is_sound(name: str, record: bytes | None) -> bool:
+        """Any record but a journal's is written anew at each start, so it always passes."""
         try:
-            msgspec.msgpack.decode(record or b"", type=_KINDS.get(name.partition("/")[0], object))
+            if kind := _KINDS.get(name.partition("/")[0]):
+                msgspec.msgpack.decode(record or b"", type=kind)
         except (ValueError, msgspec.DecodeError):
             return False
         return True

@@ -77,7 +77,7 @@ def time_emd(prices: Array, points: int = 380, trials: int = 100) -> None:
 def time_network(prices: Array, samples: int = 1000, epochs: int = 20) -> None:
     scaled = MinMax.of(prices).inputs(prices[-samples - 1 :])
     inputs, targets = scaled[:-1], scaled[1:, CLOSE]
-    recipe = network.Recipe(epochs=epochs, good_enough=0)
+    recipe = network.Training(epochs=epochs, good_enough=0)
     peer = MLPRegressor(
         hidden_layer_sizes=(network.HIDDEN,),
         activation="logistic",

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from scipy import linalg, special
 from sklearn.metrics import roc_auc_score
 
-from barwatch.evaluation.hindsight.analysis import History
+from barwatch.evaluation.hindsight.analysis import PriceRange
 from barwatch.evaluation.hindsight.wavelet import changes
 from barwatch.models.moves import Floats
 from benchmarks.papers.table import Table
@@ -38,7 +38,7 @@ class Run(NamedTuple):
     labels: NDArray[np.bool_]
 
 
-def samples_of(history: History) -> Samples:
+def samples_of(history: PriceRange) -> Samples:
     """Pair each day's label with the five returns and volume changes before it."""
     features = np.nan_to_num(np.column_stack([changes(history.prices), changes(history.volumes)]))
     windows = np.lib.stride_tricks.sliding_window_view(features[:-1], DAYS, axis=0)

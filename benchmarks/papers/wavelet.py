@@ -4,7 +4,7 @@ from pathlib import Path
 
 from scipy.stats import hypergeom
 
-from barwatch.evaluation.hindsight.analysis import History, analyse_wavelet
+from barwatch.evaluation.hindsight.analysis import PriceRange, analyse_wavelet
 from barwatch.models.options import ModelOptions
 from benchmarks.papers.series import read_series
 from benchmarks.papers.table import Table
@@ -40,7 +40,7 @@ NEEDING_VOLUME = {
 }  # fmt: skip
 
 
-def paper_series(folder: Path, day_before: bool = True) -> dict[str, History]:
+def paper_series(folder: Path, day_before: bool = True) -> dict[str, PriceRange]:
     """With the day before, each of the paper's rows has a return."""
     return {
         symbol: read_series(folder, symbol, DAY_BEFORE[first] if day_before else first, last)
@@ -48,13 +48,13 @@ def paper_series(folder: Path, day_before: bool = True) -> dict[str, History]:
     }
 
 
-def outlier_dates(history: History, wavelet: str) -> tuple[set[str], set[str]]:
+def outlier_dates(history: PriceRange, wavelet: str) -> tuple[set[str], set[str]]:
     """Return the multi-feature and the single-feature outliers."""
     found = analyse_wavelet(history, ModelOptions(wavelet=wavelet))
     return {d.date for d in found.multi_feature or ()}, {d.date for d in found.single_feature}
 
 
-def listed_dates_row(series: dict[str, History], wavelet: str) -> list[object]:
+def listed_dates_row(series: dict[str, PriceRange], wavelet: str) -> list[object]:
     multi, single = {}, {}
     for symbol, history in series.items():
         multi[symbol], single[symbol] = outlier_dates(history, wavelet)

@@ -22,7 +22,7 @@ def plain_output(parameters, sample):
 
 def trained(start, inputs, targets, strength, **recipe):
     parameters = start.copy()
-    network.train(parameters, inputs, targets, strength, network.Recipe(**recipe), lambda: None)
+    network.train(parameters, inputs, targets, strength, network.Training(**recipe), lambda: None)
     return parameters
 
 
@@ -75,7 +75,7 @@ def test_training_stops_when_the_global_error_is_small_enough():
 
     def epochs(targets):
         parameters = network.initial_parameters(random)
-        recipe = network.Recipe(good_enough=1e-3)
+        recipe = network.Training(good_enough=1e-3)
         return network.train(parameters, inputs, targets, ones, recipe, lambda: None)
 
     assert 1 < epochs(inputs[:, 0] / 2) < 200

@@ -15,7 +15,7 @@ NOT_A_FILE = "it is neither a regular file nor a folder that can be entered"
 _HIDDEN_FOLDERS = ".", "_temporary", "_delta_log", "_spark_metadata"
 
 
-class Source(NamedTuple):
+class InputFile(NamedTuple):
     path: str
     """Absolute."""
     name: str
@@ -25,18 +25,18 @@ class Source(NamedTuple):
     passed_over: str | None = None
     """Why it is not to be read."""
 
-    def beside(self, file_name: str) -> "Source":
+    def beside(self, file_name: str) -> "InputFile":
         path = os.path.join(os.path.dirname(self.path), file_name)
-        return Source(path, os.path.join(os.path.dirname(self.name), readable(file_name)))
+        return InputFile(path, os.path.join(os.path.dirname(self.name), readable(file_name)))
 
 
-class Finder:
+class FileFinder:
     def __init__(self, patterns: list[str], ignore: Iterable[Path] = ()) -> None:
         self._patterns = patterns
         self._named = {os.path.abspath(pattern) for pattern in patterns}
         self._own = {os.path.realpath(path) for path in ignore}
         self._own_names = {os.path.basename(path) for path in self._own}
-        self._known: dict[str, Source] = {}
+        self._known: dict[str, InputFile] = {}
         self.missing: list[str] = []
         """The patterns that matched nothing at the last look."""
 
@@ -49,10 +49,10 @@ class Finder:
         """Say whether an absolute path was itself asked for."""
         return path in self._named
 
-    def find(self) -> dict[str, Source]:
+    def find(self) -> dict[str, InputFile]:
         """Return the sources by absolute path."""
         known, self._known, self.missing = self._known, {}, []
-        found: dict[str, Source] = {}
+        found: dict[str, InputFile] = {}
         for pattern in self._patterns:
             for name, named in self._expand(pattern, known):
                 source = known.get(name)
@@ -96,9 +96,9 @@ class Finder:
     def _is_own(self, path: str) -> bool:
         return os.path.basename(path) in self._own_names and os.path.realpath(path) in self._own
 
-    def _source(self, name: str, named: bool) -> Source:
+    def _source(self, name: str, named: bool) -> InputFile:
         path = os.path.abspath(name)
         why = None if named else why_passed_over(os.path.basename(path))
         if self._is_own(path):
             why = "it is barwatch's own output, or its calendar of earnings"
-        return Source(path, readable(name), named, why)
+        return InputFile(path, readable(name), named, why)

@@ -15,7 +15,7 @@ import numpy as np
 from barwatch_connectors.bar import DAY, BarArray
 from barwatch_connectors.feed import Batch, FromFile
 from barwatch_connectors.files.activity import ActivityProbe
-from barwatch_connectors.files.discovery import Finder
+from barwatch_connectors.files.discovery import FileFinder
 from barwatch_connectors.files.file_read import FileRead
 from barwatch_connectors.files.naming import readable
 from barwatch_connectors.files.positions import (
@@ -28,7 +28,7 @@ from barwatch_connectors.files.positions import (
 )
 from barwatch_connectors.files.tracker import Task, Tracker
 from barwatch_connectors.files.upgrade import Upgrade
-from barwatch_connectors.formats.bars.gathering import History
+from barwatch_connectors.formats.bars.gathering import SymbolBars
 from barwatch_connectors.formats.options import ReadOptions
 from barwatch_connectors.overlap import DAYS_TO_COMPARE, merged_actions
 from barwatch_connectors.store import Change, Store
@@ -63,7 +63,7 @@ class FileFeed:
         once: bool,
         ignore: list[Path],
     ) -> None:
-        finder = Finder(patterns, ignore)
+        finder = FileFinder(patterns, ignore)
         if once:
             finder.require_all()
         self._store, self._once, self._forgotten = store, once, load_forgotten(store)
@@ -117,7 +117,7 @@ class FileFeed:
         return batch
 
     def _start(
-        self, finder: Finder, positions: dict[str, Position], options: ReadOptions
+        self, finder: FileFinder, positions: dict[str, Position], options: ReadOptions
     ) -> _Steps:
         if old := [path for path, position in positions.items() if position.reader < READER]:
             log.info("checking how an earlier barwatch read %d files", len(old))
@@ -176,13 +176,13 @@ class FileFeed:
         if position := self._tracker.finish(task, file_read):
             self._note(task.source.path, position)
 
-    def _without_forgotten(self, history: History) -> History | None:
+    def _without_forgotten(self, history: SymbolBars) -> SymbolBars | None:
         if (last_day := self._forgotten.get(history.symbol)) is None:
             return history
         later = history.bars[history.bars[:, DAY] > last_day]
         return history._replace(bars=later) if len(later) else None
 
-    def _must_come_apart(self, history: History, file_read: FileRead) -> bool:
+    def _must_come_apart(self, history: SymbolBars, file_read: FileRead) -> bool:
         """A file's bars are checked against the stored ones, and so apart from another file's.
 
         A few rows show nothing, which lets the files of single days share a batch.
@@ -193,7 +193,7 @@ class FileFeed:
         are_whole = earlier.is_whole and file_read.reading and file_read.reading.from_the_top
         return longest >= DAYS_TO_COMPARE or not are_whole or earlier.is_guess != history.is_guess
 
-    def _add(self, history: History, file_read: FileRead) -> None:
+    def _add(self, history: SymbolBars, file_read: FileRead) -> None:
         batch, (symbol, bars, are_actions, is_guess), reading = (
             self._batch,
             history,

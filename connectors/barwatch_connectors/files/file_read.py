@@ -7,8 +7,8 @@ from collections.abc import Generator, Iterator
 from dataclasses import dataclass, field
 
 from barwatch_connectors.feed import Issue
-from barwatch_connectors.files.discovery import Source
-from barwatch_connectors.formats.bars.gathering import History
+from barwatch_connectors.files.discovery import InputFile
+from barwatch_connectors.formats.bars.gathering import SymbolBars
 from barwatch_connectors.formats.bytes.unpacking import open_plain
 from barwatch_connectors.formats.dialect import Dialect
 from barwatch_connectors.formats.layout.hints import Hints
@@ -20,7 +20,7 @@ from barwatch_connectors.formats.report import Report
 
 @dataclass
 class FileRead:
-    source: Source
+    source: InputFile
     hints: Hints
     cursor: Cursor
     options: ReadOptions
@@ -38,7 +38,7 @@ class FileRead:
     try_again: bool = False
     """The read failed for a reason that may pass though the file stays as it is."""
 
-    def run(self) -> Iterator[History | None]:
+    def run(self) -> Iterator[SymbolBars | None]:
         """Yield each symbol's bars, and None wherever the caller may pause. Moves the cursor."""
         if self.source.passed_over:
             self._refuse(InputError("passed_over", self.source.passed_over))

@@ -11,7 +11,7 @@ import numpy as np
 
 from barwatch_connectors.bar import CLOSE, DAY, BarArray, in_date_order, iso_date
 from barwatch_connectors.feed import Issue
-from barwatch_connectors.files.discovery import NOT_A_FILE, Finder, Source
+from barwatch_connectors.files.discovery import NOT_A_FILE, FileFinder, InputFile
 from barwatch_connectors.files.file_read import FileRead
 from barwatch_connectors.files.naming import hints_in, original_of, reading_order
 from barwatch_connectors.formats.options import ReadOptions
@@ -38,7 +38,7 @@ def read_histories(
 
     Raises UsageError for a pattern that matches nothing.
     """
-    finder, ignored = Finder(patterns), {path.resolve() for path in ignore}
+    finder, ignored = FileFinder(patterns), {path.resolve() for path in ignore}
     finder.require_all()
     histories: dict[str, _History] = {}
     actions: dict[str, BarArray] = {}
@@ -114,7 +114,7 @@ class _History:
         return [issue_of(fault, file, source=file, refused=0)]
 
 
-def _order(source: Source) -> tuple[object, ...]:
+def _order(source: InputFile) -> tuple[object, ...]:
     modified = 0
     with suppress(OSError):
         modified = os.stat(source.path).st_mtime_ns

@@ -13,7 +13,7 @@ from math import inf
 
 from msgspec.structs import replace
 
-from barwatch_connectors.files.discovery import NOT_A_FILE, Finder, Source
+from barwatch_connectors.files.discovery import NOT_A_FILE, FileFinder, InputFile
 from barwatch_connectors.files.file_read import FileRead
 from barwatch_connectors.files.naming import hints_in, live_name, readable, reading_order
 from barwatch_connectors.files.positions import READER, Position, Signature, settings_checksum
@@ -44,7 +44,7 @@ class _Watch:
 class Task:
     """A file that is due to be read."""
 
-    source: Source
+    source: InputFile
     signature: Signature
     final: bool
     resume: Position | None = None
@@ -65,7 +65,12 @@ class Task:
 
 class Tracker:
     def __init__(
-        self, finder: Finder, positions: dict[str, Position], options: ReadOptions, *, once: bool
+        self,
+        finder: FileFinder,
+        positions: dict[str, Position],
+        options: ReadOptions,
+        *,
+        once: bool,
     ) -> None:
         self._finder, self._positions, self._options = finder, positions, options
         self._settings = settings_checksum(options)
@@ -90,7 +95,7 @@ class Tracker:
             log.warning("nothing matches %s yet; waiting for it", pattern)
         self._missing = set(self._finder.missing)
         for path in self._adopted - sources.keys():
-            sources[path] = Source(path, readable(path))
+            sources[path] = InputFile(path, readable(path))
         due, now, absent = {}, time.monotonic(), list(self._watches.keys() - sources.keys())
         for path, source in sources.items():
             if task := self._task(source, now):
@@ -102,7 +107,7 @@ class Tracker:
         self._adopted.difference_update(gone)
         return due, [path for path in gone if path in self._positions]
 
-    def _task(self, source: Source, now: float) -> Task | None:
+    def _task(self, source: InputFile, now: float) -> Task | None:
         watch = self._watches.get(source.path)
         if source.passed_over and watch and watch.look_at == inf:
             return None
@@ -129,7 +134,7 @@ class Tracker:
         """
         known = [task for path, task in due.items() if path in self._positions]
         checked = sum(self._positions[task.source.path].cursor.place.offset for task in known)
-        lost = [Source(path, readable(path)) for path in gone]
+        lost = [InputFile(path, readable(path)) for path in gone]
         for task in known:
             position = self._positions[task.source.path]
             same_file = task.signature.inode == position.signature.inode
@@ -152,7 +157,7 @@ class Tracker:
             if rewritten and not rewritten.resume and self._is_mid_rewrite(rewritten):
                 del due[source.path]
 
-    def _add_rotations(self, source: Source, folder: Neighbours, due: dict[str, Task]) -> None:
+    def _add_rotations(self, source: InputFile, folder: Neighbours, due: dict[str, Task]) -> None:
         """Follow what was rotated from a file since it was last read, even if it was never seen."""
         last_seen = self._positions[source.path].signature.modified
         for name in folder.rotations_of(os.path.basename(source.path)):
@@ -162,13 +167,13 @@ class Tracker:
             elif task:
                 del self._watches[task.source.path]
 
-    def _new_task(self, source: Source) -> Task | None:
+    def _new_task(self, source: InputFile) -> Task | None:
         task = None if source.path in self._watches else self._task(source, time.monotonic())
         if task:
             task.adopted = True
         return task
 
-    def _hand_on(self, source: Source, folder: Neighbours, due: dict[str, Task]) -> bool:
+    def _hand_on(self, source: InputFile, folder: Neighbours, due: dict[str, Task]) -> bool:
         """Give a position to the file that now holds its contents. Say whether there is one."""
         position = self._positions[source.path]
         if not position.cursor.place.offset:

@@ -12,7 +12,7 @@ from msgspec.structs import replace
 
 from barwatch_connectors.bar import ADJUSTED_CLOSE, CLOSE, CONTRACT, DIVIDEND, BarArray
 from barwatch_connectors.feed import Issue
-from barwatch_connectors.files.discovery import Source
+from barwatch_connectors.files.discovery import InputFile
 from barwatch_connectors.files.file_read import FileRead
 from barwatch_connectors.files.naming import hints_in, readable
 from barwatch_connectors.files.positions import READER, Position
@@ -40,7 +40,7 @@ class Upgrade:
             # It was refused, or had no rows, and this reader may do better.
             return replace(position, symbol="", settled=False, reader=READER)
         hints = fresh._replace(symbol=position.symbol) if position.adopted else fresh
-        file_read = FileRead(Source(path, readable(path)), hints, Cursor(), self._options, True)
+        file_read = FileRead(InputFile(path, readable(path)), hints, Cursor(), self._options, True)
         found = set()
         for history in file_read.run():
             yield None

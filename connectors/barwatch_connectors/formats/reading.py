@@ -17,7 +17,7 @@ from msgspec.structs import replace
 
 from barwatch_connectors.bar import DAY, BarArray
 from barwatch_connectors.formats.bars.bulk import bulk, bulk_of_lines
-from barwatch_connectors.formats.bars.gathering import Gathering, History
+from barwatch_connectors.formats.bars.gathering import Gathering, SymbolBars
 from barwatch_connectors.formats.bars.style import Style, Survey
 from barwatch_connectors.formats.bytes.text import (
     TOO_LONG,
@@ -113,7 +113,7 @@ class Reading:
         is_unnamed = bool(layout and layout.values_only and not layout.lists_actions)
         return is_unnamed and "close" not in self.options.columns
 
-    def histories(self) -> Iterator[History]:
+    def histories(self) -> Iterator[SymbolBars]:
         """A sheet of bare figures may be derived from the prices, so it never replaces a bar."""
         if not self.sheets:
             found = self.gathering.histories(from_the_top=self.from_the_top)

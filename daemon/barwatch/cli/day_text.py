@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Iterator
 
 from barwatch.engine.events import Brief, Incident
-from barwatch.evaluation.tables import Table, counted, text_of, wrapped
+from barwatch.evaluation.tables import TextTable, counted, text_of, wrapped
 from barwatch.views.shapes import Day
 
 _LISTED = 20
@@ -24,7 +24,7 @@ def day_lines(day: Day) -> Iterator[str]:
         yield from text_of([_risks(brief)] if brief.risks else [])
 
 
-def _risks(brief: Brief) -> Table:
+def _risks(brief: Brief) -> TextTable:
     rows = [
         (
             risk.symbol,
@@ -37,4 +37,4 @@ def _risks(brief: Brief) -> Table:
     ]
     earnings = "earnings" * any(risk.reports for risk in brief.risks)
     columns = "symbol", "chance", "of a move beyond", "1% chance of losing", earnings
-    return Table("Most at risk in the next session", columns, rows)
+    return TextTable("Most at risk in the next session", columns, rows)

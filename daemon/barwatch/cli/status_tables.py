@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Iterator
 
 from barwatch.engine.symbol.summary import CloseScore
-from barwatch.evaluation.tables import UNDEFINED, Table, shown
+from barwatch.evaluation.tables import UNDEFINED, TextTable, shown
 from barwatch.forecasters.ledger import Score
 from barwatch.models.registry import SCORED
 from barwatch.service.logs import printable
@@ -57,7 +57,7 @@ def print_status(statuses: list[Status]) -> None:
 
 def _table(title: str, header: Row, rows: Iterable[Row]) -> str:
     cells = [(printable(symbol), *figures) for symbol, *figures in rows]
-    return "\n".join(Table(title, header, cells, labels=2 if "model" in header else 1).lines())
+    return "\n".join(TextTable(title, header, cells, labels=2 if "model" in header else 1).lines())
 
 
 def _price(figure: float | None) -> str:

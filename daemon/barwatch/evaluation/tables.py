@@ -10,7 +10,7 @@ _TEXT_WIDTH, _GAP = 80, "  "
 
 
 @dataclass(frozen=True)
-class Table:
+class TextTable:
     title: str
     columns: Sequence[str]
     rows: Sequence[Sequence[str]]
@@ -45,7 +45,7 @@ class Table:
         return blocks
 
 
-def text_of(tables: Iterable[Table]) -> Iterator[str]:
+def text_of(tables: Iterable[TextTable]) -> Iterator[str]:
     for table in tables:
         yield ""
         yield from table.lines()

@@ -116,7 +116,7 @@ class Latest(msgspec.Struct, array_like=True):
     trained_through: int
 
 
-class Account(msgspec.Struct, array_like=True):
+class ModelErrors(msgspec.Struct, array_like=True):
     """All that the ledger holds on one model."""
 
     latest: Latest | None = None
@@ -130,7 +130,7 @@ class Account(msgspec.Struct, array_like=True):
 
 
 class Ledger(msgspec.Struct, array_like=True):
-    accounts: dict[str, Account] = {}
+    accounts: dict[str, ModelErrors] = {}
     bars: int = 0
     """A count of bars that goes on when the window slides. Routine retraining keeps time by it."""
     day: int | None = None

@@ -20,7 +20,7 @@ _OUTPUT_WEIGHTS = _THRESHOLDS + HIDDEN
 _OUTPUT_THRESHOLD = _OUTPUT_WEIGHTS + HIDDEN
 
 
-class Recipe(NamedTuple):
+class Training(NamedTuple):
     """How to train. The defaults are the paper's η, K and ζ, with no weight decay."""
 
     rate: float = 0.01
@@ -41,7 +41,7 @@ def train(
     inputs: Array,
     targets: Array,
     strength: Array,
-    recipe: Recipe,
+    recipe: Training,
     checkpoint: Callable[[], None],
 ) -> int:
     """Train in place until the global error is small enough, and return the epochs used."""

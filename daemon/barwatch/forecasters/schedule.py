@@ -14,7 +14,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from barwatch.forecasters.epc.model import Epc, fit_epc
-from barwatch.forecasters.ledger import LEDGERS, Account, Latest, Ledger, Score
+from barwatch.forecasters.ledger import LEDGERS, Latest, Ledger, ModelErrors, Score
 from barwatch.forecasters.options import ModelName, PriceOptions
 from barwatch.forecasters.scaling import CLOSE
 from barwatch.forecasters.scoring import settle
@@ -83,7 +83,7 @@ def advance(
     """
     ledger = LEDGERS.load(stored_ledger) or Ledger()
     known = ledger.accounts
-    ledger.accounts = {name: known.get(name) or Account() for name in options.price_models}
+    ledger.accounts = {name: known.get(name) or ModelErrors() for name in options.price_models}
     if not len(prices):
         return Update(LEDGERS.dump(ledger), None, [], [])
     step = _Step(symbol, days, prices, options, checkpoint)
@@ -143,7 +143,9 @@ class _Step:
             self._options.model_copy(update={"epc_search_budget": _SMALL_BUDGET})
         )
 
-    def cause(self, trained: _Trained | None, account: Account, since_routine: int) -> Cause | None:
+    def cause(
+        self, trained: _Trained | None, account: ModelErrors, since_routine: int
+    ) -> Cause | None:
         """Say why a model should be trained now, if it should."""
         if account.failed_on == self.today:
             return None
@@ -162,7 +164,7 @@ class _Step:
         return trained, self._forecast(trained)
 
     def publish(
-        self, name: ModelName, trained: _Trained, account: Account, close: float | None
+        self, name: ModelName, trained: _Trained, account: ModelErrors, close: float | None
     ) -> NextClose | None:
         """Enter today's forecast in the account, making it first unless training just did."""
         try:

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 from river.drift import PageHinkley
 
-from barwatch.forecasters.ledger import Account, Ledger
+from barwatch.forecasters.ledger import Ledger, ModelErrors
 from barwatch.forecasters.storage import Array
 
 _DRIFT_MEMORY = 60
@@ -34,7 +34,7 @@ def _follow_split(ledger: Ledger, closes_now: Array) -> None:
                 account.tally.rescale(later)
 
 
-def _score(account: Account, days: NDArray[np.int64], close: Array) -> None:
+def _score(account: ModelErrors, days: NDArray[np.int64], close: Array) -> None:
     latest = account.latest
     if latest is None or (account.last_scored is not None and latest.day <= account.last_scored):
         return

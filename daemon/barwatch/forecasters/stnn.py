@@ -60,9 +60,9 @@ def fit_stnn(prices: Array, job: Job, *, level: bool = False) -> Stnn:
     if level:
         strength = np.full(len(strength), strength.mean())
     inputs, targets = scale.inputs(prices)[origins], scale.targets(prices, origins, outcomes)
-    recipe = network.Recipe()
+    recipe = network.Training()
     if options.price_scaling == "relative":
-        recipe = network.Recipe(rate=_RELATIVE_RATE, decay=_DECAY_PER_EPOCH / len(origins))
+        recipe = network.Training(rate=_RELATIVE_RATE, decay=_DECAY_PER_EPOCH / len(origins))
     network.train(parameters, inputs, targets, strength, recipe, job.checkpoint)
     return Stnn(scale, parameters)
 

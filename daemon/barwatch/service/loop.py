@@ -34,6 +34,12 @@ OUTAGE_PATIENCE = 60
 
 @dataclass
 class Loop:
+    """Takes each batch from the feed to its outlets, on one thread.
+
+    A turn's bars, position and events are committed together or not at all, and no event leaves
+    before its commit. After a failed commit, all that was held in memory is loaded again.
+    """
+
     feed: Feed
     symbols: Symbols
     markets: MarketStage

@@ -16,7 +16,7 @@ from typing import Any
 from barwatch.service.markets.recipe import RECIPE, Recipe
 from barwatch.service.state.records import EARNINGS, REVISIONS, SUMMARY, Archive
 from barwatch.service.state.status import similar_symbols, status_of
-from barwatch.views.ledger import AFTER_ALL, Ledger
+from barwatch.views.journal_index import AFTER_ALL, JournalIndex
 from barwatch.views.moves import MarketMoves
 from barwatch.views.records import records_of
 from barwatch.views.replay import Replay, replay
@@ -42,7 +42,7 @@ class Reader:
             self._replayed = cleanup.enter_context(closing(Store(scratch)))
             reading = cleanup.enter_context(closing(Store(scratch, read_only=True)))
             self._cleanup = cleanup.pop_all()
-        self._ledger, self._fallback = Ledger(self.store, reading), fallback
+        self._index, self._fallback = JournalIndex(self.store, reading), fallback
         self._index_lock, self._engine_lock = threading.RLock(), threading.Lock()
         self._version, self._symbols = -1, list[str]()
         self._stored_recipe: bytes | None = None
@@ -57,7 +57,7 @@ class Reader:
         self._cleanup.close()
 
     @contextmanager
-    def _fresh(self) -> Iterator[Ledger]:
+    def _fresh(self) -> Iterator[JournalIndex]:
         with self._index_lock:
             if (version := self.store.version()) != self._version:
                 self._symbols, stored = self.store.holders(SUMMARY), self.store.get(*RECIPE)
@@ -65,14 +65,14 @@ class Reader:
                     self._recipe = Recipe.stored_in(self.store) or self._fallback
                     self._policy, self._stored_recipe = self._recipe.policy(), stored
                 self._version = version
-            self._ledger.refresh()
-            yield self._ledger
+            self._index.refresh()
+            yield self._index
 
     def fill_in_history(self, date: str | None = None) -> Iterator[None]:
         """Work out the untold days, or just one, pausing between steps, if anything changed."""
-        with self._fresh() as ledger:
-            basis = date, self._symbols, self._stored_recipe, ledger.markets
-            known = {market: ledger.known_symbols(market) for market in ledger.markets}
+        with self._fresh() as index:
+            basis = date, self._symbols, self._stored_recipe, index.markets
+            known = {market: index.known_symbols(market) for market in index.markets}
         # Some feeds revise a bar every second, so revisions get only a share of the time.
         is_rested = (started := time.monotonic()) >= self._rested_at
         revisions = self.store.named(REVISIONS) if is_rested else self._replayed_for[1]
@@ -89,9 +89,9 @@ class Reader:
             return not self._stored_recipe
 
     def overview(self) -> Overview:
-        with self._fresh() as ledger:
-            latest, count = ledger.nearest(AFTER_ALL, None), len(self._symbols)
-            stamp = f"{ledger.stamp:x}.{count}"
+        with self._fresh() as index:
+            latest, count = index.nearest(AFTER_ALL, None), len(self._symbols)
+            stamp = f"{index.stamp:x}.{count}"
         if not count:
             advice = (
                 "No bars are stored yet. Give `barwatch run` a folder of bars, or publish some."
@@ -119,38 +119,38 @@ class Reader:
         return self._policy.market_of(symbol)
 
     def day(self, date: str | None, market: str | None) -> Day | None:
-        with self._fresh() as ledger:
-            return ledger.day(date, market)
+        with self._fresh() as index:
+            return index.day(date, market)
 
     def nearest_day(self, date: str, market: str | None) -> str | None:
-        with self._fresh() as ledger:
-            return ledger.nearest(date, market) or ledger.nearest(date, market, later=True)
+        with self._fresh() as index:
+            return index.nearest(date, market) or index.nearest(date, market, later=True)
 
     def why_no_day(self, date: str | None, market: str | None) -> str:
         if not (overview := self.overview()).latest:
             return str(overview.advice)
         if nearest := self.nearest_day(date or AFTER_ALL, market):
             return f"There is no close of {date}; the nearest is of {nearest}."
-        return f"There is no market {market}; the markets are {', '.join(self._ledger.markets)}."
+        return f"There is no market {market}; the markets are {', '.join(self._index.markets)}."
 
     def incidents(
         self, first: str, last: str, limit: int | None, skip: int = 0, **wanted: Any
     ) -> list[KnownIncident]:
         """Return the newest first, less the first few of the last day."""
-        with self._fresh() as ledger:
-            found = ledger.incidents(first, last, **wanted)
+        with self._fresh() as index:
+            found = index.incidents(first, last, **wanted)
             kept = (one for n, one in enumerate(found) if n >= skip or one.date != last)
             return list(islice(kept, limit))
 
     def moves(self, date: str, market: str) -> Moves | None:
-        with self._fresh() as ledger:
-            basis = ledger.stamp, len(self._symbols), self._stored_recipe
+        with self._fresh() as index:
+            basis = index.stamp, len(self._symbols), self._stored_recipe
         with self._engine_lock:
             return self._moves(date, market, basis)
 
     def _moves_now(self, date: str, market: str, basis: object) -> Moves | None:
-        with self._fresh() as ledger:
-            if not (told := ledger.told(date, market)):
+        with self._fresh() as index:
+            if not (told := index.told(date, market)):
                 return None
         if not self._market or self._market[0] != (market, basis):
             self._market = (

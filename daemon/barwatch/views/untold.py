@@ -16,7 +16,7 @@ from barwatch.engine.market.history import History
 from barwatch.engine.market.policy import Policy
 from barwatch.service.markets.journal import Journal
 from barwatch.service.state.records import FIRST_DAY, INHERITED
-from barwatch.views.ledger import Key
+from barwatch.views.journal_index import Key
 from barwatch_connectors.bar import iso_date
 from barwatch_connectors.store import MARKETS, Change, Store
 

@@ -10,7 +10,7 @@ from msgspec.structs import replace
 from pydantic import BeforeValidator
 
 from barwatch.views import shapes
-from barwatch.views.ledger import AFTER_ALL
+from barwatch.views.journal_index import AFTER_ALL
 from barwatch.views.reader import Reader
 from barwatch.views.spreadsheet import bars_csv, incidents_csv
 from barwatch_connectors.sink import Severity

@@ -23,7 +23,7 @@ from starlette.middleware.gzip import GZipMiddleware
 from barwatch.service.settings import Settings
 from barwatch.web import api, pages
 from barwatch.web.guard import Guard, is_loopback
-from barwatch.web.source import NotReadyError, Source
+from barwatch.web.source import NotReadyError, StateSource
 from barwatch_connectors.errors import BarwatchError, UsageError
 from barwatch_connectors.kafka.options import read_secret
 
@@ -33,7 +33,7 @@ _MOST_CONNECTIONS = 200
 _NICENESS = 10  # On a shared core, the daemon goes first.
 
 
-def build_app(source: Source) -> FastAPI:
+def build_app(source: StateSource) -> FastAPI:
     about = "A read-only view of barwatch's state: days, symbols and incidents."
     # The framework's own pages of documentation would load scripts from elsewhere.
     app = FastAPI(
@@ -78,7 +78,7 @@ async def _explain(request: Request, error: Any) -> Response:
 
 
 class _Server(uvicorn.Server):
-    source: Source
+    source: StateSource
 
     async def on_tick(self, counter: int) -> bool:
         return await super().on_tick(counter) or self.source.failure is not None
@@ -103,7 +103,7 @@ def serve(settings: Settings, *, from_kafka: bool) -> None:
         except OSError as error:
             cause = error.strerror or error
             raise BarwatchError(f"cannot listen on {settings.listen}: {cause}") from None
-        source = Source(settings, cleanup, from_kafka=from_kafka)
+        source = StateSource(settings, cleanup, from_kafka=from_kafka)
         app: Any = build_app(source)
         if not is_loopback(host) or settings.public_url:
             app = GZipMiddleware(app, compresslevel=1)

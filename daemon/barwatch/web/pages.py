@@ -11,7 +11,7 @@ from markupsafe import Markup, escape
 
 from barwatch.engine.market.words import percent, sentence, the_market
 from barwatch.service.output.links import day_path, symbol_path
-from barwatch.views.ledger import AFTER_ALL
+from barwatch.views.journal_index import AFTER_ALL
 from barwatch.views.shapes import Move
 from barwatch.web.api import MOST_BARS, DayName, Name, State, find_day, find_moves, find_symbol
 

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 from barwatch.service.markets.recipe import Recipe
 from barwatch.service.settings import Settings
 from barwatch.service.state.records import PRICE_MODELS, SNAPSHOT
-from barwatch.views.ledger import AFTER_ALL
+from barwatch.views.journal_index import AFTER_ALL
 from barwatch.views.reader import Reader
 from barwatch.views.shapes import Overview
 from barwatch_connectors.errors import BarwatchError
@@ -28,7 +28,7 @@ class NotReadyError(Exception):
     """There is nothing to answer from yet. The message says what to do."""
 
 
-class Source:
+class StateSource:
     def __init__(self, settings: Settings, cleanup: ExitStack, *, from_kafka: bool) -> None:
         self._folder, self._fallback = settings.state, Recipe.of(settings)
         self._opened: tuple[int, Reader] | None = None

@@ -30,7 +30,7 @@ from barwatch_connectors.formats.table.block import DATE, Block
 _COMPARED_SYMBOLS = 100_000
 
 
-class History(NamedTuple):
+class SymbolBars(NamedTuple):
     symbol: str
     bars: BarArray
     """In date order."""
@@ -96,12 +96,12 @@ class Gathering:
         own = (self.lists_actions and self.hints.actions_symbol) or self.hints.symbol
         return self._options.symbol or (None if style.names_symbols else own)
 
-    def histories(self, *, from_the_top: bool) -> Iterator[History]:
+    def histories(self, *, from_the_top: bool) -> Iterator[SymbolBars]:
         """Yield each symbol's bars in their last versions."""
         spellings: dict[str, str] = {}
         for symbol, arrived in self.spool.drain():
             if self.lists_actions:
-                yield History(symbol, _by_day(arrived), True)
+                yield SymbolBars(symbol, _by_day(arrived), True)
                 continue
             symbol = self._without_period(symbol, arrived)
             bars, overridden = last_versions(_most_traded_contracts(arrived))
@@ -119,7 +119,7 @@ class Gathering:
             if from_the_top and bars[0, CLOSE] <= 0:
                 bars = self._without_negatives(symbol, bars)
             if len(bars):
-                yield History(symbol, bars)
+                yield SymbolBars(symbol, bars)
 
     def _note(self, fault: InputError) -> None:
         self._report.add(fault, refused=0)

@@ -20,17 +20,17 @@ _MAXWELL_ROWS = {"insert", "update", "delete", "bootstrap-insert"}
 _LARGEST_SCALE, _LONGEST_KEY = 400, 1000
 
 
-class Changes(NamedTuple):
+class RowChange(NamedTuple):
     kept: Any
     """What holds the bars; an empty list for none."""
     deleted: list[dict[str, Any]]
     """The `symbol` and `date` of each row that is gone, as far as they are given."""
 
 
-def changes_in(value: Any, options: ReadOptions) -> Changes:
+def changes_in(value: Any, options: ReadOptions) -> RowChange:
     value = _typed(value)
     if not isinstance(value, dict):
-        return Changes(value, [])
+        return RowChange(value, [])
     if "op" in value and value.keys() & {"before", "after"}:  # Debezium
         if value["op"] == "t":
             message = "the table was truncated at the source; the stored bars are kept"
@@ -40,17 +40,17 @@ def changes_in(value: Any, options: ReadOptions) -> Changes:
     if value.keys() >= {"database", "table", "type"}:  # Maxwell
         kind, row, old = str(value["type"]).lower(), value.get("data"), value.get("old")
         if kind not in _MAXWELL_ROWS:
-            return Changes([], [])
+            return RowChange([], [])
         if kind == "delete":
             return _change(row or {}, None, options)
         is_update = isinstance(row, dict) and isinstance(old, dict)
         return _change(row | old if is_update else None, row, options)  # type: ignore[operator]
     if str(value.get("__deleted")).lower() == "true" or value.get("__op") == "d":
         return _change(value, None, options)
-    return Changes(value, [])
+    return RowChange(value, [])
 
 
-def _change(before: Any, after: Any, options: ReadOptions) -> Changes:
+def _change(before: Any, after: Any, options: ReadOptions) -> RowChange:
     """An update that changes a row's symbol or date deletes its old bar."""
     rows = before if isinstance(before, list) else [before]
     gone = [
@@ -59,7 +59,7 @@ def _change(before: Any, after: Any, options: ReadOptions) -> Changes:
     if isinstance(after, dict):
         now = labels_in(after, options)
         gone = [now | labels for labels in gone if now | labels != now]
-    return Changes([] if after is None else after, gone)
+    return RowChange([] if after is None else after, gone)
 
 
 def labels_in(record: dict[str, Any], options: ReadOptions) -> dict[str, Any]:

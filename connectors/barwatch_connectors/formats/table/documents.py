@@ -36,7 +36,7 @@ class Found(NamedTuple):
     context: Context
 
 
-class Finder:
+class BarFinder:
     def __init__(self, options: ReadOptions) -> None:
         self._options = options
         self._chosen = tuple(options.columns.items())
@@ -126,7 +126,7 @@ class Finder:
         return [*value, "index"], [[*(column.get(key) for column in columns), key] for key in index]
 
 
-class ActionFinder(Finder):
+class ActionFinder(BarFinder):
     """Finds splits and dividends instead. `listed` is what the file's name says it lists."""
 
     def __init__(self, options: ReadOptions, listed: str | None) -> None:

@@ -64,21 +64,25 @@ class Parquet:
         with _guarded():
             batch = next(self._file.iter_batches(_SAMPLE_ROWS, None, self._names, False), None)
             names = ["" if name == "__index_level_0__" else name for name in self._names]
-            rows = Batch(dict(enumerate(_columns(batch))), len(names), 0).lines() if batch else []
+            rows = (
+                ArrowRows(dict(enumerate(_columns(batch))), len(names), 0).lines() if batch else []
+            )
             return [*_lines([names]), *rows]
 
-    def batches(self, layout: Layout) -> Iterator["Batch"]:
+    def batches(self, layout: Layout) -> Iterator["ArrowRows"]:
         used = sorted({index for group in layout.groups for _, index in group.places})
         if layout.max_width != len(self._names):
             raise InputError("unreadable", "the names of its columns cannot be told apart")
         rows, first = min(_BATCH_ROWS, max(_BATCH_CELLS // len(used), _SAMPLE_ROWS)), 1
         with _guarded():
             for batch in self._file.iter_batches(rows, None, [self._names[i] for i in used], False):
-                yield Batch(dict(zip(used, _columns(batch), strict=True)), len(self._names), first)
+                yield ArrowRows(
+                    dict(zip(used, _columns(batch), strict=True)), len(self._names), first
+                )
                 first += len(batch)
 
 
-class Batch:
+class ArrowRows:
     """Each of `days`, `figures` and `texts` raises ValueError if a column is not plainly so."""
 
     def __init__(self, columns: dict[int, Any], width: int, first_row: int) -> None:

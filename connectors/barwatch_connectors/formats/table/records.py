@@ -27,7 +27,7 @@ from barwatch_connectors.formats.table.block import (
     Row,
     picker,
 )
-from barwatch_connectors.formats.table.documents import ActionFinder, Context, Finder, Found
+from barwatch_connectors.formats.table.documents import ActionFinder, BarFinder, Context, Found
 
 _STRING_OR_FILLER = re.compile(r'"(?:[^"\\]++|\\.)*+"?|[^"\[\]{}]++', re.DOTALL)
 _DOCUMENT_START = re.compile(r"\s*(\{\s*([\"'}]|$)|\[\s*([\[{\]]|$))")
@@ -109,7 +109,7 @@ def are_json_lines(lines: list[str], options: ReadOptions) -> bool:
     """Tell one value a line from one value over the whole file, by the first lines."""
     values = [_whole_value(line) for line in lines[:20]]
     if len(values) == 1:
-        return Finder(options).is_record(values[0]) or _is_event(values[0])
+        return BarFinder(options).is_record(values[0]) or _is_event(values[0])
     if values[0] is not None:
         return True
     # Within a document, the values on lines of their own are indented or end in a comma.
@@ -133,7 +133,7 @@ def _is_event(value: object) -> bool:
 
 def check_json_lines(lines: list[str], options: ReadOptions) -> None:
     """Refuse a file as a whole if its first records are plainly something other than bars."""
-    finder = Finder(options)
+    finder = BarFinder(options)
     values = [value for line in lines if (value := _whole_value(line)) is not None]
     if values and _is_event(values[0]):
         raise InputError("not_bars", "this is a file of events, not of bars")
@@ -141,7 +141,7 @@ def check_json_lines(lines: list[str], options: ReadOptions) -> None:
         raise _no_bars(values[0], options)
 
 
-def _find_in_line(finder: Finder, value: object) -> Iterator[Found]:
+def _find_in_line(finder: BarFinder, value: object) -> Iterator[Found]:
     is_row = isinstance(value, list) and value and not isinstance(value[0], list | dict)
     return finder.find([value] if is_row else value, Context())
 
@@ -167,7 +167,7 @@ def _no_bars(value: object, options: ReadOptions) -> InputError:
 
 
 def lines_block(lines: Iterable[str], first_line: int, options: ReadOptions) -> Block:
-    finder, block = Finder(options), Block()
+    finder, block = BarFinder(options), Block()
     for number, line in enumerate(lines, first_line):
         if row := plain_row(line, options):
             block.rows.append(row)
@@ -188,7 +188,7 @@ def lines_block(lines: Iterable[str], first_line: int, options: ReadOptions) -> 
 
 def value_block(value: object, options: ReadOptions, file: Hints | None = None) -> Block:
     """A file that holds no bars may list splits or dividends; a message may not."""
-    for finder in Finder(options), *([ActionFinder(options, file.figure)] if file else []):
+    for finder in BarFinder(options), *([ActionFinder(options, file.figure)] if file else []):
         block = Block(lists_actions=isinstance(finder, ActionFinder))
         for number, found in enumerate(finder.find(value, Context()), 1):
             _add(block, finder, found, number, options)
@@ -197,7 +197,7 @@ def value_block(value: object, options: ReadOptions, file: Hints | None = None) 
     raise _no_bars(value, options)
 
 
-def _add(block: Block, finder: Finder, found: Found, number: int, options: ReadOptions) -> None:
+def _add(block: Block, finder: BarFinder, found: Found, number: int, options: ReadOptions) -> None:
     record, context = found
     if not isinstance(record, dict) or not (groups := finder.groups(record)):
         block.faults.append(_not_a_bar(record, number, options))

@@ -23,7 +23,7 @@ _REFUSALS = (
 )
 
 
-class Plan(NamedTuple):
+class TopicPlan(NamedTuple):
     name: str
     partitions: int
     needed: dict[str, str]
@@ -42,7 +42,7 @@ class _RefusedError(Exception):
         self.lacks_brokers = kind is errors.InvalidReplicationFactorError
 
 
-def create_topic(admin: Any, plan: Plan, copies: int | None) -> None:
+def create_topic(admin: Any, plan: TopicPlan, copies: int | None) -> None:
     """Unless `copies` is given, ask for three and then fewer. A count of the brokers would miss
     one that is down just now."""
     try:
@@ -68,12 +68,12 @@ def create_topic(admin: Any, plan: Plan, copies: int | None) -> None:
     )
 
 
-def command_for(plan: Plan) -> str:
+def command_for(plan: TopicPlan) -> str:
     settings = "".join(f" --config {k}={v}" for k, v in (plan.needed | plan.tuning).items())
     return f"kafka-topics.sh --create --topic {plan.name} --partitions {plan.partitions}{settings}"
 
 
-def _defaults(admin: Any, plan: Plan) -> tuple[int, int]:
+def _defaults(admin: Any, plan: TopicPlan) -> tuple[int, int]:
     """Return the copies and the minimum in sync that the cluster would give; 0 if it won't say."""
     try:
         answer = _request(admin, plan, _BROKERS_DEFAULT, {}, trial=True)
@@ -83,7 +83,7 @@ def _defaults(admin: Any, plan: Plan) -> tuple[int, int]:
     return max(answer.get("replication_factor", 0), 0), int(in_sync or 0)
 
 
-def _create(admin: Any, plan: Plan, copies: int) -> None:
+def _create(admin: Any, plan: TopicPlan, copies: int) -> None:
     try:
         answer = _request(admin, plan, copies, plan.tuning)
     except _RefusedError as refusal:
@@ -106,7 +106,7 @@ def _create(admin: Any, plan: Plan, copies: int) -> None:
 
 
 def _request(
-    admin: Any, plan: Plan, copies: int, tuning: dict[str, str], *, trial: bool = False
+    admin: Any, plan: TopicPlan, copies: int, tuning: dict[str, str], *, trial: bool = False
 ) -> Any:
     topic = {
         "num_partitions": plan.partitions,

@@ -17,7 +17,7 @@ from barwatch_connectors.kafka.layout.creation import (
     SAFE_COPIES,
     SAFE_IN_SYNC,
     MissingTopicError,
-    Plan,
+    TopicPlan,
     command_for,
     create_topic,
 )
@@ -104,15 +104,17 @@ def find_topic(admin: Any, name: str) -> TopicInfo | None:
 
 
 def _create(admin: Any, options: KafkaOptions, name: str, known: dict[str, TopicInfo]) -> TopicInfo:
-    plan = Plan(name, options.kafka_partitions, {}, {})
+    plan = TopicPlan(name, options.kafka_partitions, {}, {})
     if name == options.kafka_state_topic:
-        plan = Plan(name, known[options.bars_topic].partitions, _COMPACT, _STATE_TUNING)
+        plan = TopicPlan(name, known[options.bars_topic].partitions, _COMPACT, _STATE_TUNING)
     elif name == options.symbols_topic:
-        plan = Plan(name, 1, _KEEP_FOR_EVER, {})
+        plan = TopicPlan(name, 1, _KEEP_FOR_EVER, {})
     elif name == options.readings_topic:
-        plan = Plan(name, 1, _COMPACT, _STATE_TUNING)
+        plan = TopicPlan(name, 1, _COMPACT, _STATE_TUNING)
     elif name == options.rekeyed_topic:
-        plan = Plan(name, known[options.bars_topic].partitions, _DELETE, {"retention.ms": "-1"})
+        plan = TopicPlan(
+            name, known[options.bars_topic].partitions, _DELETE, {"retention.ms": "-1"}
+        )
     if not options.kafka_create_topics:
         raise MissingTopicError(
             f"a topic is missing, and kafka_create_topics is off; make it with: {command_for(plan)}"

@@ -21,7 +21,7 @@ def history(
     from barwatch.cli.day_text import incident_lines
     from barwatch.service.markets.recipe import Recipe
     from barwatch.service.state.status import no_such_symbols
-    from barwatch.views.ledger import AFTER_ALL
+    from barwatch.views.journal_index import AFTER_ALL
     from barwatch.views.reader import UPGRADE_ADVICE, Reader
     from barwatch.views.spreadsheet import incidents_csv
 

@@ -52,7 +52,7 @@ def waves(bars: BarArray) -> Iterator[BarArray]:
     yield in_date_order(bars[start:])
 
 
-class Correction(NamedTuple):
+class Revision(NamedTuple):
     """What some past bars change. Each array is in date order."""
 
     late: BarArray
@@ -67,7 +67,7 @@ class Correction(NamedTuple):
     """Earlier bars, put on the scale of the revised ones."""
 
     @classmethod
-    def between(cls, stored: BarArray, past: BarArray) -> "Correction":
+    def between(cls, stored: BarArray, past: BarArray) -> "Revision":
         known, is_void = np.isin(past[:, DAY], stored[:, DAY]), np.isnan(past[:, CLOSE])
         new = past[known & ~is_void]
         old = stored[np.searchsorted(stored[:, DAY], new[:, DAY])]

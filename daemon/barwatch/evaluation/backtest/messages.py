@@ -9,7 +9,7 @@ from barwatch.engine.events import Incident, Kind
 from barwatch.engine.market.history import histories_of
 from barwatch.engine.market.policy import Policy
 from barwatch.evaluation.backtest.record import Record
-from barwatch.evaluation.tables import Table, counted
+from barwatch.evaluation.tables import TextTable, counted
 from barwatch_connectors.sink import SEVERITIES
 
 _LATEST = 10
@@ -48,7 +48,7 @@ def messages_of(records: list[Record], policy: Policy) -> Messages:
     )
 
 
-def messages_table(messages: Messages) -> Table:
+def messages_table(messages: Messages) -> TextTable:
     rows = [
         (kind, *(f"{counts[severity]:,}" for severity in SEVERITIES[::-1]))
         for kind, counts in messages.by_kind.items()
@@ -59,7 +59,7 @@ def messages_table(messages: Messages) -> Table:
     )
     if messages.busiest_date:
         note += f" The busiest day, {messages.busiest_date}, had {messages.most_in_a_day:,} in all."
-    return Table(
+    return TextTable(
         "Incidents that a person would have been sent", ("kind", *SEVERITIES[::-1]), rows, note
     )
 

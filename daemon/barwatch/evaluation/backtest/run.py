@@ -12,7 +12,7 @@ from barwatch.engine.market.policy import Policy
 from barwatch.evaluation.backtest.baselines import has_garch
 from barwatch.evaluation.backtest.measures import FEWEST_TEST_DAYS, FEWEST_TEST_EVENTS
 from barwatch.evaluation.backtest.messages import Messages, messages_of
-from barwatch.evaluation.backtest.output.conclusions import Finding, conclusions
+from barwatch.evaluation.backtest.output.conclusions import Conclusion, conclusions
 from barwatch.evaluation.backtest.record import Record
 from barwatch.evaluation.backtest.results import Results, Walk, leading_trials, results_of
 from barwatch.evaluation.backtest.trials import trials_of
@@ -41,7 +41,7 @@ class Plan(NamedTuple):
 class Backtest(Struct, frozen=True):
     """All that `--json` prints."""
 
-    verdict: list[Finding]
+    verdict: list[Conclusion]
     notes: list[str]
     warn_large_move: float
     warn_wavelet_outlier: float

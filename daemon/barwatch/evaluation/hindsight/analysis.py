@@ -37,7 +37,7 @@ class Method(Struct, frozen=True):
     repairs: int = 2
 
 
-class History(Struct, frozen=True):
+class PriceRange(Struct, frozen=True):
     """The bars in a range of dates that have the chosen price."""
 
     symbol: str
@@ -92,7 +92,7 @@ def select(
     price: str,
     first: datetime.date | None = None,
     last: datetime.date | None = None,
-) -> History:
+) -> PriceRange:
     days = bars[:, bar.DAY]
     wanted = days >= day_of(first or datetime.date.min)
     wanted &= days <= day_of(last or datetime.date.max)
@@ -103,10 +103,10 @@ def select(
             f"the dates asked for; its bars run from {iso_date(days[0])} to {iso_date(days[-1])}"
         )
     dates = [iso_date(day) for day in chosen[:, bar.DAY].tolist()]
-    return History(symbol, dates, chosen[:, _COLUMNS[price]], chosen[:, bar.VOLUME])
+    return PriceRange(symbol, dates, chosen[:, _COLUMNS[price]], chosen[:, bar.VOLUME])
 
 
-def analyse(history: History, method: Method, options: ModelOptions) -> Analysis:
+def analyse(history: PriceRange, method: Method, options: ModelOptions) -> Analysis:
     return Analysis(
         HINDSIGHT,
         history.symbol,
@@ -120,7 +120,7 @@ def analyse(history: History, method: Method, options: ModelOptions) -> Analysis
     )
 
 
-def analyse_wavelet(history: History, options: ModelOptions) -> WaveletAnalysis:
+def analyse_wavelet(history: PriceRange, options: ModelOptions) -> WaveletAnalysis:
     returns, volume_changes = wavelet.changes(history.prices), wavelet.changes(history.volumes)
 
     def outliers(volume_weight: float) -> list[WaveletOutlier]:
@@ -143,7 +143,7 @@ def _percent(change: float) -> float:
     return float(100 * np.expm1(change / 100))
 
 
-def modelled_levels(history: History, log: bool) -> Floats:
+def modelled_levels(history: PriceRange, log: bool) -> Floats:
     if log:
         return np.log(history.prices)
     if not 1 / _LARGEST_LEVEL < history.prices.max() < _LARGEST_LEVEL:
@@ -151,7 +151,7 @@ def modelled_levels(history: History, log: bool) -> Floats:
     return history.prices
 
 
-def analyse_ar(history: History, method: Method, options: ModelOptions) -> ArAnalysis:
+def analyse_ar(history: PriceRange, method: Method, options: ModelOptions) -> ArAnalysis:
     levels = modelled_levels(history, method.log)
     differences = method.differences
     if differences is None:

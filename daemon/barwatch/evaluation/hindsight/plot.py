@@ -8,13 +8,18 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from barwatch.evaluation.drawing import BLUE, GREY, INK, ORANGE, house_style, legend_above, rendered
-from barwatch.evaluation.hindsight.analysis import Analysis, History, modelled_levels, noise_limit
+from barwatch.evaluation.hindsight.analysis import (
+    Analysis,
+    PriceRange,
+    modelled_levels,
+    noise_limit,
+)
 from barwatch.evaluation.hindsight.score import repaired
 from barwatch.evaluation.hindsight.text import series_name
 from barwatch.models.moves import Floats
 
 
-def plot_analysis(analysis: Analysis, history: History, name: str, kind: str) -> bytes:
+def plot_analysis(analysis: Analysis, history: PriceRange, name: str, kind: str) -> bytes:
     """Return a picture of the kind that matplotlib knows by this suffix."""
     with house_style():
         figure = Figure(figsize=(11, 9), layout="constrained")
@@ -38,7 +43,7 @@ def _mark(
     axes.plot(days, values[marked], style, color=colour, label=label, ms=size, mfc="none")
 
 
-def _wavelet(axes: Axes, analysis: Analysis, history: History) -> None:
+def _wavelet(axes: Axes, analysis: Analysis, history: PriceRange) -> None:
     found, dates, prices = analysis.wavelet, history.dates, history.prices
     axes.plot(np.array(dates, "datetime64[D]"), prices, color=INK)
     if found.multi_feature is not None:
@@ -48,7 +53,7 @@ def _wavelet(axes: Axes, analysis: Analysis, history: History) -> None:
     legend_above(axes)
 
 
-def _score(axes: Axes, analysis: Analysis, history: History) -> None:
+def _score(axes: Axes, analysis: Analysis, history: PriceRange) -> None:
     first, dates = analysis.ar.rounds[0], history.dates[analysis.ar.differences :]
     series = np.diff(modelled_levels(history, analysis.log), analysis.ar.differences)
     days = np.array(dates, "datetime64[D]")

@@ -5,19 +5,19 @@ from collections.abc import Iterator
 from barwatch.evaluation.hindsight.analysis import (
     Analysis,
     ArAnalysis,
-    History,
+    PriceRange,
     WaveletAnalysis,
     WaveletOutlier,
     noise_limit,
 )
 from barwatch.evaluation.hindsight.autoregression import CHECK_LEVEL, UNIT_ROOT_LIMIT
 from barwatch.evaluation.hindsight.score import Round
-from barwatch.evaluation.tables import Table, counted, shown, shown_p, text_of, wrapped
+from barwatch.evaluation.tables import TextTable, counted, shown, shown_p, text_of, wrapped
 
 _WIDE_RANGE = 3  # highest price over lowest
 
 
-def analysis_lines(analysis: Analysis, history: History, top: int | None) -> Iterator[str]:
+def analysis_lines(analysis: Analysis, history: PriceRange, top: int | None) -> Iterator[str]:
     """`top` limits each list of outliers to its largest."""
     yield (
         f"{analysis.symbol}: {analysis.bars:,} {analysis.price} prices, "
@@ -51,8 +51,8 @@ def _how_many(count: int, top: int | None) -> str:
     return counted(count, "day") + cut
 
 
-def _wavelet_tables(found: WaveletAnalysis, top: int | None) -> Iterator[Table]:
-    def table(by: str, outliers: list[WaveletOutlier], note: str) -> Table:
+def _wavelet_tables(found: WaveletAnalysis, top: int | None) -> Iterator[TextTable]:
+    def table(by: str, outliers: list[WaveletOutlier], note: str) -> TextTable:
         rows = [
             (
                 day.date,
@@ -64,7 +64,7 @@ def _wavelet_tables(found: WaveletAnalysis, top: int | None) -> Iterator[Table]:
         ]
         title = f"Wavelet outliers by {by} ({found.name}, top {100 * found.share:g}%)"
         columns = "date", "residual", "price", "volume"
-        return Table(f"{title}: {_how_many(len(outliers), top)}", columns, rows, note)
+        return TextTable(f"{title}: {_how_many(len(outliers), top)}", columns, rows, note)
 
     if found.multi_feature is None:
         note = "There is no volume, so no multi-feature table."
@@ -76,7 +76,7 @@ def _wavelet_tables(found: WaveletAnalysis, top: int | None) -> Iterator[Table]:
     yield table("price alone", found.single_feature, note)
 
 
-def _correlations(analysis: Analysis) -> Table:
+def _correlations(analysis: Analysis) -> TextTable:
     ar, limit = analysis.ar, noise_limit(analysis)
     rows = [
         (name, *(f"{value:.2f}{'*' if abs(value) > limit else ' '}" for value in values))
@@ -88,14 +88,14 @@ def _correlations(analysis: Analysis) -> Table:
         f"{ar.dickey_fuller:.2f} against {UNIT_ROOT_LIMIT}: {finding}."
     )
     columns = "lag", *(f"{lag} " for lag in range(1, len(ar.acf) + 1))
-    return Table(f"Autocorrelation of the {series_name(analysis)}", columns, rows, note)
+    return TextTable(f"Autocorrelation of the {series_name(analysis)}", columns, rows, note)
 
 
 def _coefficients(values: list[float]) -> str:
     return " ".join(f"{value:+.3f}" for value in values) or "none"
 
 
-def _orders(ar: ArAnalysis) -> Table:
+def _orders(ar: ArAnalysis) -> TextTable:
     chosen = ar.rounds[0].order
     rows = [
         (
@@ -109,10 +109,10 @@ def _orders(ar: ArAnalysis) -> Table:
     ]
     chooser = "--order" if ar.chosen_by == "user" else ar.chosen_by.upper()
     columns = "order", "Yule-Walker coefficients", "AIC", "BIC", "FPE"
-    return Table("AR order", columns, rows, f"* is chosen by {chooser}.", labels=2)
+    return TextTable("AR order", columns, rows, f"* is chosen by {chooser}.", labels=2)
 
 
-def _score_table(first: Round, top: int | None) -> Table:
+def _score_table(first: Round, top: int | None) -> TextTable:
     rows = [
         (
             found.date,
@@ -134,10 +134,10 @@ def _score_table(first: Round, top: int | None) -> Table:
     )
     title = f"Score test: {_how_many(len(first.outliers), top)}"
     columns = "date", "type", "SC", "limit", "shift", "clarity", "explained by"
-    return Table(title, columns, rows, note, labels=2)
+    return TextTable(title, columns, rows, note, labels=2)
 
 
-def _rounds(rounds: list[Round]) -> Table:
+def _rounds(rounds: list[Round]) -> TextTable:
     rows = [
         (
             f"repair {number}" if number else "as given",
@@ -156,4 +156,4 @@ def _rounds(rounds: list[Round]) -> Table:
         "Each repair narrows their spread, so further outliers are to be expected."
     )
     columns = "series", "coefficients", "squared residuals", "Q", "limit", "p", "check", "outliers"
-    return Table("Residual check, repair and refit", columns, rows, note, labels=2)
+    return TextTable("Residual check, repair and refit", columns, rows, note, labels=2)

@@ -12,7 +12,7 @@ from barwatch.service.settings import Settings
 from barwatch.service.state.soundness import some_of, verify
 from barwatch_connectors.database import has_database
 from barwatch_connectors.delivery.event_file import is_stream, require_event_file
-from barwatch_connectors.files.discovery import Finder, Source
+from barwatch_connectors.files.discovery import FileFinder, InputFile
 from barwatch_connectors.files.file_read import FileRead
 from barwatch_connectors.files.naming import hints_in
 from barwatch_connectors.formats.reading import Cursor
@@ -22,7 +22,7 @@ _FILES_READ = 100
 
 
 def check_input(settings: Settings) -> Findings:
-    finder = Finder(settings.paths, not_bars(settings))
+    finder = FileFinder(settings.paths, not_bars(settings))
     sources = [source for source in finder.find().values() if not source.passed_over]
     for pattern in finder.missing:
         yield "failed", f"nothing matches {pattern}; correct `paths`, or create it"
@@ -42,7 +42,7 @@ def check_input(settings: Settings) -> Findings:
         yield "failed" if files else "warning", f"no bars are in {', '.join(settings.paths)} yet"
 
 
-def _read(source: Source, settings: Settings) -> FileRead:
+def _read(source: InputFile, settings: Settings) -> FileRead:
     file_read = FileRead(source, hints_in(source.path), Cursor(), settings, True)
     for _ in file_read.run():
         pass

@@ -48,6 +48,12 @@ class Staged(NamedTuple):
 
 
 class Outlets:
+    """The event file, the topics and the remote sinks, as the loop sees them.
+
+    `stage` queues a turn's events in its change, and sends nothing. `deliver` follows the commit.
+    So a crash between the two loses no event, and nothing is sent that was not stored.
+    """
+
     def __init__(
         self,
         writer: EventWriter | None,

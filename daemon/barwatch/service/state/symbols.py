@@ -24,7 +24,7 @@ from barwatch.engine.events import (
 from barwatch.engine.readings import VERSION as NO_READINGS
 from barwatch.engine.readings import period_of
 from barwatch.engine.symbol.revisions import (
-    Correction,
+    Revision,
     idle_deletion,
     rebuilt_issue,
     sent_again,
@@ -259,7 +259,7 @@ class Symbols:
         summary = turn.summaries[watch.symbol] = watch.summary()
         return encode_summary(summary, self._live[watch.symbol])
 
-    def _correct(self, archive: Archive, correction: Correction, origin: str, turn: Turn) -> Watch:
+    def _correct(self, archive: Archive, correction: Revision, origin: str, turn: Turn) -> Watch:
         archive.merge(bars := correction.bars)
         issue = correction.issue(archive.symbol, origin) if len(correction.news) else None
         # A period that has lost its only bar gets no readings from the replay.
@@ -344,10 +344,10 @@ class Symbols:
         return events + watch.advance(bars[-1:], since=since)
 
 
-def _correction(archive: Archive, wave: BarArray, passed: int) -> Correction:
+def _correction(archive: Archive, wave: BarArray, passed: int) -> Revision:
     past = wave[:passed]
     stored = archive.read(past.item(0, DAY), past.item(-1, DAY))
-    correction = Correction.between(stored, past)
+    correction = Revision.between(stored, past)
     if len(correction.revised) and correction.revised[0, DAY] == past[0, DAY]:
         window = np.concatenate((correction.revised, wave[passed:]))
         return correction._replace(rescaled=rescaled_past(archive.read(), window))

@@ -37,7 +37,7 @@ _LAYOUT = "kafka/layout"
 _SENDS_AT_ONCE = 1000
 
 
-class Layout(msgspec.Struct, frozen=True):
+class TopicShape(msgspec.Struct, frozen=True):
     """What a backup needs besides the records."""
 
     homes: dict[str, int]
@@ -70,7 +70,7 @@ class StateTopic:
                 symbol: session.placement.partitions[symbol]
                 for symbol in (*store.symbols(), MARKETS)
             }
-            layout = msgspec.json.encode(Layout(homes, bookmarks))
+            layout = msgspec.json.encode(TopicShape(homes, bookmarks))
             store.commit(Change(positions={"mode": b"Kafka", _LAYOUT: layout}))
             return len(store.symbols())
 
@@ -78,7 +78,7 @@ class StateTopic:
         with TemporaryDirectory() as scratch, unpacked(backup, Path(scratch)) as saved:
             if (encoded := saved.positions(_LAYOUT).get(_LAYOUT)) is None:
                 raise UsageError(f"{backup} is of a state folder; restore it with --state")
-            layout = msgspec.json.decode(encoded, type=Layout)
+            layout = msgspec.json.decode(encoded, type=TopicShape)
             self._require_unused_group()
             with self._session(Path(scratch), kafka_partitions=len(layout.bookmarks)) as session:
                 self._require_room(session, layout)
@@ -152,7 +152,7 @@ class StateTopic:
                     "restore under a new kafka_group and kafka_state_topic"
                 )
 
-    def _require_room(self, session: Session, layout: Layout) -> None:
+    def _require_room(self, session: Session, layout: TopicShape) -> None:
         if session.bars_topic.partitions != len(layout.bookmarks):
             raise BarwatchError(
                 f"the backup is of {len(layout.bookmarks)} partitions, but "
@@ -181,7 +181,7 @@ class StateTopic:
                 seen, deadline = stats.restored_records, time.monotonic() + patience
         raise KafkaTimeoutError(f"nothing more came from {self.name}")
 
-    def _records(self, saved: Store, layout: Layout) -> Iterator[Record]:
+    def _records(self, saved: Store, layout: TopicShape) -> Iterator[Record]:
         for symbol, home in layout.homes.items():
             for name in saved.names(symbol):
                 yield home, (symbol, name), saved.get(symbol, name)

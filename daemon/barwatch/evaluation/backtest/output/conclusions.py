@@ -32,7 +32,7 @@ _MECHANICAL = (
 )
 
 
-class Finding(Struct, frozen=True):
+class Conclusion(Struct, frozen=True):
     model: str
     outcome: Outcome
     """Good or bad only when the difference is significant."""
@@ -40,7 +40,7 @@ class Finding(Struct, frozen=True):
     detail: str
 
 
-def conclusions(results: Results, price_models: list[str]) -> list[Finding]:
+def conclusions(results: Results, price_models: list[str]) -> list[Conclusion]:
     span = leading_span(results)
     findings = [
         _probability(question, span[question]) if question in span else _unscored(question, name)
@@ -54,8 +54,8 @@ def conclusions(results: Results, price_models: list[str]) -> list[Finding]:
     return findings
 
 
-def _unscored(model: str, name: str) -> Finding:
-    return Finding(model, "unscored", f"{name}: too few bars to score a forecast.", "")
+def _unscored(model: str, name: str) -> Conclusion:
+    return Conclusion(model, "unscored", f"{name}: too few bars to score a forecast.", "")
 
 
 def _outcome(test: Comparison | None) -> Outcome:
@@ -75,7 +75,7 @@ def _judgement(test: Comparison | None, ahead: bool, naive: str) -> str:
     return f"does not beat {naive}" + " by more than chance" * ahead
 
 
-def _probability(question: str, by: dict[str, ProbabilityMeasures]) -> Finding:
+def _probability(question: str, by: dict[str, ProbabilityMeasures]) -> Conclusion:
     ours, test = by[OURS], by[NAIVE].comparison
     outcome, judgement = _outcome(test), _judgement(test, ours.skill > 0, "the base rate")
     area = "" if ours.auc is None else f" and its AUC {ours.auc:.3f}"
@@ -95,7 +95,7 @@ def _probability(question: str, by: dict[str, ProbabilityMeasures]) -> Finding:
         detail.append(_MECHANICAL.format(*ON_NOISE[question]))
     if question in _EVENTS:
         detail.append(_warnings(ours, _EVENTS[question]))
-    return Finding(question, outcome, f"{_SUBJECTS[question]} {judgement}.", " ".join(detail))
+    return Conclusion(question, outcome, f"{_SUBJECTS[question]} {judgement}.", " ".join(detail))
 
 
 def _rival(name: str, measures: ProbabilityMeasures) -> str:
@@ -115,7 +115,7 @@ def _warnings(ours: ProbabilityMeasures, events: str) -> str:
     )
 
 
-def _band(band: Band) -> Finding:
+def _band(band: Band) -> Conclusion:
     if band.coverage is None:
         return _unscored("score_band", "Score band")
     test = stats.binomtest(round(band.coverage * band.scored), band.scored, band.promised)
@@ -130,10 +130,10 @@ def _band(band: Band) -> Finding:
         f"It held {band.coverage:.1%} of {counted(band.scored, 'close')}, "
         f"and promises {100 * band.promised:g}%."
     )
-    return Finding("score_band", outcome, f"The Score band {words}.", detail)
+    return Conclusion("score_band", outcome, f"The Score band {words}.", detail)
 
 
-def _risk(by: dict[str, RiskMeasures]) -> Finding:
+def _risk(by: dict[str, RiskMeasures]) -> Conclusion:
     ours, naive, har = by[OURS], by[HISTORICAL], by["har"]
     outcome = _outcome(naive.comparison)
     judgement = _judgement(naive.comparison, ours.pinball < naive.pinball, BASELINES[HISTORICAL])
@@ -150,10 +150,10 @@ def _risk(by: dict[str, RiskMeasures]) -> Finding:
         )
     if ours.basel_zone:
         detail += f" The last 250 days are {ours.basel_zone} by the Basel traffic light."
-    return Finding("risk", outcome, f"The risk forecast {judgement}.", detail)
+    return Conclusion("risk", outcome, f"The risk forecast {judgement}.", detail)
 
 
-def _price(model: str, measures: PriceMeasures) -> Finding:
+def _price(model: str, measures: PriceMeasures) -> Conclusion:
     outcome = _outcome(measures.comparison)
     judgement = _judgement(
         measures.comparison, measures.mape < measures.no_change_mape, '"no change"'
@@ -170,4 +170,4 @@ def _price(model: str, measures: PriceMeasures) -> Finding:
             f" {measures.ds:.1f}% of its directions were right; "
             f'always saying "up" gets {measures.rises:.1f}%.'
         )
-    return Finding(model, outcome, f"{model.upper()}'s next close {judgement}.", detail)
+    return Conclusion(model, outcome, f"{model.upper()}'s next close {judgement}.", detail)

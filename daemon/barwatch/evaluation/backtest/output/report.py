@@ -9,11 +9,11 @@ import jinja2
 
 from barwatch.evaluation.backtest.messages import latest_criticals, messages_table
 from barwatch.evaluation.backtest.output import charts, text
-from barwatch.evaluation.backtest.output.conclusions import Finding, conclusions
+from barwatch.evaluation.backtest.output.conclusions import Conclusion, conclusions
 from barwatch.evaluation.backtest.output.names import leading_span_name
 from barwatch.evaluation.backtest.results import Results, Walk, leading_span, leading_trials
 from barwatch.evaluation.backtest.run import Backtest
-from barwatch.evaluation.tables import Table
+from barwatch.evaluation.tables import TextTable
 
 MOST_DRAWN = 50
 """Symbols that get pictures, which take a second and a few hundred kilobytes each."""
@@ -34,9 +34,9 @@ class Section(NamedTuple):
 
     extent: str
     span: str
-    findings: list[Finding]
+    findings: list[Conclusion]
     pictures: list[Picture]
-    tables: list[Table]
+    tables: list[TextTable]
 
 
 def render_report(

@@ -3,10 +3,10 @@
 from barwatch.evaluation.backtest.output.names import BASELINES
 from barwatch.evaluation.backtest.results import Results
 from barwatch.evaluation.backtest.risk.measures import CoverageTest
-from barwatch.evaluation.tables import Table, shown, shown_p
+from barwatch.evaluation.tables import TextTable, shown, shown_p
 
 
-def risk_table(results: Results) -> Table:
+def risk_table(results: Results) -> TextTable:
     def tested(test: CoverageTest) -> str:
         return f"{test.symbols_failing} fail" if test.p_value is None else shown_p(test.p_value)
 
@@ -32,4 +32,4 @@ def risk_table(results: Results) -> Table:
         "p-value, or how many symbols fail at 5%. Basel counts green, yellow and red years."
     )
     title = "Quantiles of the next return, after the first 250 days"
-    return Table(title, (*columns, "Kupiec", "Christoffersen", "Basel"), rows, note)
+    return TextTable(title, (*columns, "Kupiec", "Christoffersen", "Basel"), rows, note)

@@ -15,7 +15,15 @@ from barwatch.evaluation.backtest.output.risk_text import risk_table
 from barwatch.evaluation.backtest.results import Results, Span, is_long, leading_span
 from barwatch.evaluation.backtest.run import Backtest
 from barwatch.evaluation.backtest.trials import OURS
-from barwatch.evaluation.tables import UNDEFINED, Table, counted, shown, shown_p, text_of, wrapped
+from barwatch.evaluation.tables import (
+    UNDEFINED,
+    TextTable,
+    counted,
+    shown,
+    shown_p,
+    text_of,
+    wrapped,
+)
 
 _ALERTS = {
     "large_move": "large-move warnings",
@@ -69,7 +77,7 @@ def legend(backtest: Backtest) -> str:
     )
 
 
-def result_tables(results: Results) -> list[Table]:
+def result_tables(results: Results) -> list[TextTable]:
     averaged = " Skill and AUC are means over symbols." * (results.symbols > 1)
     tables = [
         _probabilities(
@@ -92,7 +100,7 @@ def result_tables(results: Results) -> list[Table]:
     ]
 
 
-def _probabilities(span_name: str, span: Span, note: str) -> Table:
+def _probabilities(span_name: str, span: Span, note: str) -> TextTable:
     rows = [
         (
             QUESTIONS[question] if name == OURS else "",
@@ -112,14 +120,16 @@ def _probabilities(span_name: str, span: Span, note: str) -> Table:
         for name, measures in by.items()
     ]
     figures = "days", "rate", "skill", "Brier", "AUC", "calib.", "warns", "precision", "recall", "p"
-    return Table(f"Probabilities {span_name}", ("forecast", "by", *figures), rows, note, labels=2)
+    return TextTable(
+        f"Probabilities {span_name}", ("forecast", "by", *figures), rows, note, labels=2
+    )
 
 
 def _price(figure: float | None) -> str:
     return shown(figure, ",.2f" if figure and figure >= 100 else "#.4g")
 
 
-def _prices(results: Results) -> Table:
+def _prices(results: Results) -> TextTable:
     rows = []
     for model, m in results.prices.items():
         directions = (shown(figure, ".1f", "%") for figure in (m.ds, m.cp, m.cd))
@@ -129,15 +139,15 @@ def _prices(results: Results) -> Table:
         rows.append(("", "no change", "", *naive, "", "", "", shown_p(m.comparison.p_value)))
     columns = "model", "by", "days", "MAE", "RMSE", "MAPE", "DS", "CP", "CD", "p"
     note = "MAE and RMSE are in price units, so each symbol has its own." * (results.symbols > 1)
-    return Table("Next close", columns, rows, note, labels=2)
+    return TextTable("Next close", columns, rows, note, labels=2)
 
 
-def _alerts(results: Results) -> Table:
+def _alerts(results: Results) -> TextTable:
     counts = [f"{results.alerts[name]:,}" for name in _ALERTS]
-    return Table("Alerts over the whole history", list(_ALERTS.values()), [counts], labels=0)
+    return TextTable("Alerts over the whole history", list(_ALERTS.values()), [counts], labels=0)
 
 
-def probabilities_by_symbol(backtest: Backtest) -> Table:
+def probabilities_by_symbol(backtest: Backtest) -> TextTable:
     def figure(by: dict[str, ProbabilityMeasures], name: str, measure: str, form: str) -> str:
         return shown(getattr(by[name], measure), form) if name in by else UNDEFINED
 
@@ -163,10 +173,10 @@ def probabilities_by_symbol(backtest: Backtest) -> Table:
     note = (
         "From days to recall, the columns are about large moves. A baseline's column is its skill."
     )
-    return Table("Probabilities by symbol", columns, rows, note, labels=2)
+    return TextTable("Probabilities by symbol", columns, rows, note, labels=2)
 
 
-def _prices_by_symbol(backtest: Backtest) -> Table:
+def _prices_by_symbol(backtest: Backtest) -> TextTable:
     rows = [
         (
             symbol,
@@ -183,4 +193,4 @@ def _prices_by_symbol(backtest: Backtest) -> Table:
     ]
     errors = "MAE", "no change", "RMSE", "no change", "MAPE", "no change"
     columns = "symbol", "model", "days", *errors, "DS", "p"
-    return Table("Next close by symbol", columns, rows, labels=2)
+    return TextTable("Next close by symbol", columns, rows, labels=2)

@@ -62,7 +62,7 @@ class _Entry(NamedTuple):
     known_symbols: int
 
 
-class Ledger:
+class JournalIndex:
     """Keeps an index of the journal's records, so that a question reads few of them."""
 
     def __init__(self, store: Store, replayed: Store) -> None:

@@ -1,5 +1,5 @@
 # For `promtool test rules`. Each rule is seen both silent and firing.
-rule_files: [../../deploy/prometheus/rules.yml]
+rule_files: [../../../deploy/prometheus/rules.yml]
 evaluation_interval: 1m
 
 tests:

@@ -2,7 +2,10 @@ PYTHON ?= python3
 BIN := .venv/bin
 PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt
 
-.PHONY: install demo screenshot test lint bench broker reference
+# The install compiles nothing, so without a cache each of the tests' processes would compile numpy.
+unexport PYTHONDONTWRITEBYTECODE
+
+.PHONY: install demo screenshot quick test lint bench broker reference
 
 install: .venv/installed
 
@@ -26,6 +29,13 @@ demo: .venv/runnable
 
 screenshot: install demo
 	$(BIN)/python -m demo.screenshot .demo/state docs/day.png
+
+# The models, the engine, the readers and the stored formats: no broker, browser or Prometheus.
+quick: install
+	$(BIN)/python -m pytest --numprocesses 2 --quiet tests/engine tests/files tests/formats tests/models \
+		tests/markets/test_incidents.py tests/markets/test_policy.py tests/markets/test_corrections.py \
+		tests/risk/test_distribution.py tests/service/test_events.py tests/service/test_history.py \
+		tests/service/test_manual.py tests/service/test_stored_formats.py
 
 test: install
 	$(BIN)/python -m pytest --numprocesses 2 --dist loadgroup

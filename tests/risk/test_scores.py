@@ -127,6 +127,6 @@ def test_old_bars_are_a_replay_however_they_come_and_few_days_are_no_record(tmp_
 
     assert found["parts"]["large_move"] == {"live_days": 0, "live_skill": None, "replayed_days": 48}
     assert found["too_few_days"] == ["large_move", "elm", "elm_after_calm"]
-    (line, _) = (line.split() for line in text.splitlines() if "large_move " in line)
+    line = next(line.split() for line in text.splitlines() if "large_move " in line)
     assert line[2:5] == ["48", "too", "few"]
     assert "mostly luck" in text

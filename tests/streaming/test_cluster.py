@@ -8,6 +8,7 @@ from kafka.admin import ConfigResource
 
 from barwatch_connectors.bar import DAY, iso_date
 from barwatch_connectors.formats.messages import encode_bar
+from barwatch_connectors.kafka.options import KafkaOptions
 from tests.streaming.support.harness import Site, by_id, published
 from tests.support.broker import BrokerUnavailableError
 from tests.support.cluster import Cluster
@@ -57,7 +58,7 @@ def test_new_topics_are_replicated_and_weak_ones_are_warned_of(site):
 
     assert [len(partition["replica_nodes"]) for partition in described["partitions"]] == [3, 3]
     assert settings["min.insync.replicas"]["value"] == "2"
-    assert len(at_risk) == 8
+    assert set(at_risk) == set(KafkaOptions(**site.settings).all_topics)
     assert {topic for topic in at_risk if at_risk[topic]} == set(map(site.topic, weak))
     assert f"{site.topic('alerts')}: its replication factor is 1; raise it to 3" in log
     assert f"{site.topic('issues')}: it has min.insync.replicas=1; set that to 2" in log

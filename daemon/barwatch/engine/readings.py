@@ -84,7 +84,7 @@ def period_of(day: float) -> int:
 
 def split_by_period(rows: NDArray[Any]) -> list[NDArray[Any]]:
     """Split readings or bars, which both have their day first."""
-    if len(rows) <= 1:
+    if not len(rows) or period_of(rows.item(0, DAY)) == period_of(rows.item(-1, DAY)):
         return [rows]
     return np.split(rows, np.flatnonzero(np.diff(rows[:, DAY] // PERIOD_DAYS)) + 1)
 

@@ -9,6 +9,7 @@ import pytest
 from barwatch.engine.prices.step import price_history
 from barwatch.engine.symbol.watch import Watch
 from barwatch.models.options import ModelOptions
+from barwatch.models.registry import CHANCES
 from barwatch_connectors.bar import (
     CLOSE,
     DAY,
@@ -88,7 +89,10 @@ def test_the_wavelet_detector_works_whatever_the_volume_does(bars, rows, factor)
     events = events_of(bars)
 
     assert 0.03 < flag_rate(events, "wavelet", bars, ODD + 5) < 0.08
-    assert None not in of_type(events, "forecast")[-1].values()
+    last = of_type(events, "forecast")[-1]
+    # Another registered model may need a volume.
+    others = {chance.field for chance in CHANCES} - {"p_large_move", "p_wavelet_outlier"}
+    assert {field for field in last if last[field] is None} <= others
 
 
 @pytest.mark.parametrize("tick", [1.0001, 1.1])

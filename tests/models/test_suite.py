@@ -21,9 +21,16 @@ WARM = 250
 
 
 def arrays(outputs):
-    """Every registered chance is among them, and so is checked for look-ahead like the rest."""
-    chances = {c.field: outputs.chances[c.name].probability for c in CHANCES}
-    return dict(zip(Outputs._fields[:-4], outputs, strict=False)) | chances
+    figures = dict(zip(Outputs._fields[:-4], outputs, strict=False))
+    return figures | {"p_wavelet_outlier": outputs.chances["elm"].probability}
+
+
+def with_every_chance(outputs):
+    figures = arrays(outputs)
+    for chance in CHANCES:
+        figures[f"the chance of {chance.subject}"] = outputs.chances[chance.name].probability
+        figures[f"whether {chance.subject} happened"] = outputs.chances[chance.name].happened
+    return figures
 
 
 def assert_finite(outputs):
@@ -53,8 +60,9 @@ def test_any_batching_or_restart_gives_the_same_bits(seed, cuts, options, restar
     edges = [0, *sorted([*cuts, *[min(cut + 1, 500) for cut in cuts]]), 500]
     for start, end in pairwise(edges):
         piece = in_pieces.run(moves[start:end])
-        for name, figures in arrays(piece).items():
-            np.testing.assert_array_equal(figures, arrays(whole)[name][start:end])
+        for name, figures in with_every_chance(piece).items():
+            expected = with_every_chance(whole)[name][start:end]
+            np.testing.assert_array_equal(figures, expected, f"{name} depends on the batching")
         np.testing.assert_array_equal(piece.quantiles, whole.quantiles[start : end + 1])
         verdicts += [verdict._replace(row=verdict.row + start) for verdict in piece.verdicts]
         if restart:

@@ -33,10 +33,9 @@ class Chance:
     """Of the forecast event."""
     subject: str
     """What may happen, as in "a 20% chance of a wavelet outlier"."""
-    happened: Callable[[Findings], Floats]
-    """Whether it happened on each row's own day: above 0 if so, and NaN if that is unknown."""
-    forecast: Callable[[Any, Findings], Floats]
-    """Lets the model learn each row, and returns its chance for the day after; NaN in warm-up."""
+    run: Callable[[Any, Findings], tuple[Floats, Floats]]
+    """Lets the model learn each row, and returns two figures for each: the chance for the day
+    after, and whether it happened on the row's own day (above 0 if so). Either may be NaN."""
     model: Callable[[ModelOptions], Stateful] = lambda options: _NoState()
     """Makes one symbol's model, which is saved and restored with the others."""
     naive: float | None = None
@@ -55,13 +54,18 @@ class _NoState(Stateful):
     _parts = ()
 
 
+def _run_elm(elm: OutlierELM, found: Findings) -> tuple[Floats, Floats]:
+    wavelet = found.wavelet
+    nearness = wavelet.statistic / wavelet.threshold
+    return elm.run(wavelet.changes, nearness, found.risk.relative_volatility), wavelet.flag
+
+
 CHANCES = (
     Chance(
         name="large_move",
         field="p_large_move",
         subject="a large move",
-        happened=lambda found: found.risk.happened,
-        forecast=lambda _, found: found.risk.probability,
+        run=lambda _, found: (found.risk.probability, found.risk.happened),
         naive=0.05,
         warns_at=lambda options: options.warn_large_move,
     ),
@@ -69,13 +73,8 @@ CHANCES = (
         name="elm",
         field="p_wavelet_outlier",
         subject="a wavelet outlier",
-        happened=lambda found: found.wavelet.flag,
         model=lambda options: OutlierELM(options.elm_nodes),
-        forecast=lambda elm, found: elm.run(
-            found.wavelet.changes,
-            found.wavelet.statistic / found.wavelet.threshold,
-            found.risk.relative_volatility,
-        ),
+        run=_run_elm,
         warns_at=lambda options: options.warn_wavelet_outlier,
         echoes=True,
     ),

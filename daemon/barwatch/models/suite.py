@@ -105,7 +105,7 @@ class ModelSuite(Stateful):
     def _chances(self, found: Findings) -> dict[str, ChanceReadings]:
         readings = {}
         for chance, model in zip(CHANCES, self._registered, strict=True):
-            probability, happened = chance.forecast(model, found), chance.happened(found)
+            probability, happened = chance.run(model, found)
             warned = probability >= chance.warns_at(self._options)
             if chance.echoes:
                 warned &= happened == 0

@@ -1,5 +1,11 @@
 import json
+from contextlib import closing
 
+import msgspec
+
+from barwatch.service.state.records import SUMMARY
+from barwatch.service.state.status import status_of
+from barwatch_connectors.store import Change, Store
 from tests.support.bars import make_bars
 from tests.support.daemon import barwatch
 from tests.support.service import Service, of_type
@@ -34,3 +40,17 @@ def test_status_of_a_folder_without_state_says_so_and_makes_none(tmp_path):
 
     assert "holds no state" in failed.stderr
     assert not (tmp_path / "absent").exists()
+
+
+def test_a_summary_from_before_a_model_was_added_is_shown(tmp_path):
+    with Service(tmp_path) as service:
+        service.take(make_bars(300), "ACME")
+    with closing(Store(service.state)) as store:
+        older = msgspec.msgpack.decode(store.get("ACME", SUMMARY))
+        del older["scores"]["elm"]
+        older["live_tallies"] = older["live_tallies"][:-24]
+        store.commit(Change(records={("ACME", SUMMARY): msgspec.msgpack.encode(older)}))
+
+        parts = status_of(store, "ACME").parts
+
+    assert (parts["large_move"].replayed_days, parts["elm"].replayed_days) == (49, 0)

@@ -50,12 +50,10 @@ def encode_summary(summary: Summary, live: Live) -> bytes:
     return msgspec.msgpack.encode(StoredSummary(**fields))
 
 
-def parts_of(stored: StoredSummary) -> dict[str, Parts]:
+def parts_of(summary: Summary, live: Live) -> dict[str, Parts]:
     parts = {}
-    for model, (days, loss, naive) in zip(
-        TALLIED, _table(stored.live_tallies).tolist(), strict=True
-    ):
-        scored = getattr(stored.scores, "close" if model == "ar" else model).scored
+    for model, (days, loss, naive) in zip(TALLIED, _table(live.live_tallies).tolist(), strict=True):
+        scored = getattr(summary.scores, "close" if model == "ar" else model).scored
         parts[model] = Parts(
             int(days), 1 - loss / naive if naive else None, max(scored - int(days), 0)
         )

@@ -8,7 +8,7 @@ from barwatch.engine.prices.progress import PriceProgress
 from barwatch.engine.symbol.summary import Summary
 from barwatch.forecasters.ledger import Score
 from barwatch.models.registry import CHANCES
-from barwatch.service.state.live import Parts, StoredSummary, parts_of
+from barwatch.service.state.live import Live, Parts, parts_of
 from barwatch.service.state.records import PRICE_PROGRESS, SUMMARY
 from barwatch_connectors.bar import iso_date
 from barwatch_connectors.errors import BarwatchError
@@ -69,7 +69,7 @@ def no_such_symbols(store: Store, unknown: list[str]) -> BarwatchError:
 
 def _status(symbol: str, encoded: bytes, encoded_progress: bytes | None) -> Status:
     try:
-        summary = msgspec.msgpack.decode(encoded, type=StoredSummary)
+        summary = msgspec.msgpack.decode(encoded, type=Summary)
     except msgspec.DecodeError:
         raise BarwatchError(
             f"the summary of {symbol} is damaged or from another version; `barwatch run` renews it"
@@ -79,7 +79,7 @@ def _status(symbol: str, encoded: bytes, encoded_progress: bytes | None) -> Stat
         model: PriceStatus(iso_date(s.day), s.close, iso_date(s.trained_through), s.score)
         for model, s in (progress.standings() if progress else {}).items()
     }
-    parts = parts_of(summary)
+    parts = parts_of(summary, Live.stored_in(encoded))
     days = {model: part.live_days + part.replayed_days for model, part in parts.items()}
     return Status(
         **{name: getattr(summary, name) for name in Summary.__struct_fields__},

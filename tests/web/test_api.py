@@ -2,13 +2,18 @@ import csv
 import io
 import json
 import re
+from contextlib import closing
 from string import Template
 from urllib.parse import quote
 
 import numpy as np
 import pytest
 
+from barwatch.service.markets.recipe import Recipe
+from barwatch.views.journal_index import JournalIndex
+from barwatch.views.untold import replay_untold
 from barwatch_connectors.bar import CLOSE, DAY, DIVIDEND, SPLIT, iso_date
+from barwatch_connectors.store import MARKETS, Store
 from tests.operations.support.deployment import DEPLOY, check, tool
 from tests.service.test_stored_formats import BARS, opened
 from tests.support.bars import crashed, make_bars, scaled
@@ -204,6 +209,24 @@ def test_what_was_sent_stays_as_sent_and_a_later_symbol_gains_its_past(tmp_path)
     assert plain(one for one in found if one["sent"]) == plain(sent)
     assert plain(later) == incidents(told(made.bars()), symbol="S12")
     assert json.loads(printed) == later[::-1]
+
+
+@pytest.mark.parametrize("told_before", [False, True])
+def test_a_day_that_is_told_while_the_past_is_worked_out_shows_once(tmp_path, told_before):
+    made = Made(12, 120)
+    made.own["S04"][-1] = -0.2
+    with Service(tmp_path, alert_max_age="off") as service:
+        fill(service, made.bars())
+    # What a reader knew before the daemon told of the last day, or told all of it.
+    known = {"default": {made.date(-1): 11} if told_before else {}}
+
+    with closing(Store(service.state)) as store, closing(Store(tmp_path / "replay")) as replayed:
+        list(replay_untold(store, replayed, Recipe().policy(), known, None))
+        index = JournalIndex(store, replayed)
+        index.refresh()
+
+        assert bool(replayed.names(MARKETS)) == told_before
+        assert [(one.symbol, one.sent) for one in index.incidents(made.date(-1))] == [("S04", True)]
 
 
 def test_older_history_of_a_known_symbol_shows_without_a_restart(tmp_path):

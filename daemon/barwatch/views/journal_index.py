@@ -60,6 +60,8 @@ class _Entry(NamedTuple):
     checksum: int
     gravest: int
     known_symbols: int
+    subjects: tuple[str | None, ...]
+    """The symbols of its incidents, with None for the market."""
 
 
 class JournalIndex:
@@ -100,8 +102,9 @@ class JournalIndex:
         gravest = max(
             (SEVERITIES.index(event.data.severity) for event in told.incidents), default=-1
         )
-        brief = told.brief.data
-        return _Entry(len(data), zlib.crc32(data), gravest, brief.symbols + brief.missing_count)
+        known = told.brief.data.symbols + told.brief.data.missing_count
+        subjects = tuple(event.data.symbol for event in told.incidents)
+        return _Entry(len(data), zlib.crc32(data), gravest, known, subjects)
 
     def _data(self, key: Key) -> bytes:
         return self._stores[key.is_replayed].get(MARKETS, key.name) or b""
@@ -167,9 +170,12 @@ class JournalIndex:
 
     def _incidents(self, key: Key, symbol: str | None) -> Iterator[KnownIncident]:
         told, needle = self._decode(key, self._data(key), _RawTold), (symbol or "").encode()
+        # What the daemon said stands, even if it spoke after the day was worked out here.
+        own = self._entries.get(key._replace(is_replayed=False)) if key.is_replayed else None
+        spoken_of = set(own.subjects if own else ())
         for raw in (raw for raw in told.incidents if needle in bytes(raw)):
             event = self._decode(key, raw, IncidentEvent)
-            if symbol in (None, event.data.symbol):
+            if symbol in (None, event.data.symbol) and event.data.symbol not in spoken_of:
                 fields, revision = asdict(event.data), event.revision or 0
                 yield KnownIncident(**fields, id=event.id, revision=revision, sent=told.announced)
 

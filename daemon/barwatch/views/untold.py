@@ -14,7 +14,6 @@ from barwatch.engine import readings as reading
 from barwatch.engine.market.amendments import Told
 from barwatch.engine.market.history import History
 from barwatch.engine.market.policy import Policy
-from barwatch.service.markets.journal import Journal
 from barwatch.service.state.records import FIRST_DAY, INHERITED
 from barwatch.views.journal_index import Key
 from barwatch_connectors.bar import iso_date
@@ -41,9 +40,9 @@ def replay_untold(
             periods[market].add(period)
     outdated = {(MARKETS, name) for name in replayed.names(MARKETS)}
     for market, symbols in members.items():
-        journal, counts = Journal(market, store), known.get(market, {})
-        inherited = map(int, store.readings(INHERITED, symbols).values())
-        last = max([FIRST_DAY, *inherited]) if not journal.head else journal.head.open_days[-1]
+        counts, inherited = known.get(market, {}), store.readings(INHERITED, symbols).values()
+        # By `known` and not by the journal, which the daemon may have added to since.
+        last = max(counts) if counts else iso_date(max([FIRST_DAY, *map(int, inherited)]))
         days: list[int] = []
         wanted = periods[market] if only_day is None else {reading.period_of(only_day)}
         for period in sorted(wanted & periods[market]):
@@ -51,7 +50,9 @@ def replay_untold(
             days += (
                 day
                 for day, count in sorted(traded.items())
-                if day <= last and only_day in (None, day) and count > counts.get(iso_date(day), 0)
+                if only_day in (None, day)
+                and (date := iso_date(day)) <= last
+                and count > counts.get(date, 0)
             )
             yield
         if not days:
@@ -61,9 +62,7 @@ def replay_untold(
             history.rework(period)
             yield
         for start in range(0, len(days), _DAYS_A_COMMIT):
-            change = Change(
-                dict(_records(history, journal, days[start : start + _DAYS_A_COMMIT], counts))
-            )
+            change = Change(dict(_records(history, days[start : start + _DAYS_A_COMMIT])))
             replayed.commit(change)
             outdated -= change.records.keys()
             yield
@@ -78,13 +77,8 @@ def _traded(readings: dict[str, bytes]) -> Counter[int]:
     return Counter(dict(zip(days.astype(int).tolist(), counts.tolist(), strict=True)))
 
 
-def _records(
-    history: History, journal: Journal, days: list[int], told_dates: dict[str, int]
-) -> Iterator[tuple[tuple[str, str], bytes]]:
+def _records(history: History, days: list[int]) -> Iterator[tuple[tuple[str, str], bytes]]:
     for account in history.accounts(sorted({*days} & {*history.course.days.tolist()})):
-        date = iso_date(account.day)
-        told = journal.told(account.day).incidents if date in told_dates else []
-        spoken_of = {event.data.symbol for event in told}
-        incidents = [event for event in account.incidents if event.data.symbol not in spoken_of]
-        record = Told(account.backdrop, incidents, account.brief, announced=False)
-        yield (MARKETS, Key(date, history.name, True).name), msgspec.msgpack.encode(record)
+        key = Key(iso_date(account.day), history.name, is_replayed=True)
+        record = Told(account.backdrop, account.incidents, account.brief, announced=False)
+        yield (MARKETS, key.name), msgspec.msgpack.encode(record)

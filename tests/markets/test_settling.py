@@ -1,11 +1,13 @@
 """When a day is told, and that the order of arrival changes nothing."""
 
-from itertools import pairwise
+from itertools import count, pairwise
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
 from barwatch.engine.market.options import MarketOptions
+from barwatch.service.markets import market
 from barwatch_connectors.bar import DAY
 from tests.support.bars import crashed
 from tests.support.markets import Made, between, brief, eventful, incidents, told
@@ -23,6 +25,14 @@ def test_a_back_fill_settles_only_after_a_pause_and_then_whole(desk, made):
         assert desk.give(made.bars(only=[name])) + desk.wait(4) == []
 
     assert desk.wait(1) == told(made.bars())
+
+
+def test_a_back_fill_that_is_told_in_shares_waits_for_no_delisted_symbol(desk, made, monkeypatch):
+    slow_machine = count(step=0.3)
+    monkeypatch.setattr(market, "time", SimpleNamespace(monotonic=slow_machine.__next__))
+    bars = made.bars() | made.bars(0, -50, made.names[:5])
+
+    assert desk.give(bars) + desk.wait(5) == told(bars)
 
 
 def test_nothing_settles_while_input_waits(desk, made, monkeypatch):

@@ -68,6 +68,8 @@ class Market:
         self._doubted: set[int] = set()
         self._waiting: list[int] = []
         self._waiting_bars = 0
+        self._cut_short: set[int] = set()
+        """Days that were due, but that the last share of work did not reach."""
         self._attendance: Attendance | None = Attendance([], False)
         """None when it must be taken again."""
         self._closed_through = -inf
@@ -181,6 +183,8 @@ class Market:
     def _due_days(self, present: Attendance, moment: Moment) -> list[int]:
         if not self._waiting:
             return []
+        if (rest := sorted(self._cut_short.intersection(self._waiting))) and moment.is_all_read():
+            return rest
         quiet = moment.now - self._grew_at
         is_back_fill = len(self._waiting) > _BACK_FILL_DAYS or self.journal.head is None
         if quiet >= self._options.settle_deadline.total_seconds() and not is_back_fill:
@@ -222,6 +226,7 @@ class Market:
             later = days[len(settled) : len(settled) + 1]
             if later and period_of(later[0]) > period_of(day) and time.monotonic() > until:
                 break
+        self._cut_short = set(days[len(settled) :])
         if settled:
             self.journal.add_settled(settled, self._closed_through)
 

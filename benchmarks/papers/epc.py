@@ -1,7 +1,6 @@
 """Li, Zhang and Huang's experiments: SVR, TEPC and FEPC, and five searches for C and gamma."""
 
 from collections import defaultdict
-from functools import partial
 from pathlib import Path
 from typing import Literal, get_args
 
@@ -95,7 +94,7 @@ def forecast_table(histories: dict[str, Array]) -> Table:
 
 
 def least_loss(search: str, earlier: Samples, later: Samples, seed: int) -> float:
-    loss = partial(validation_loss, earlier=earlier, later=later)
+    loss = validation_loss(earlier, later)
     if search not in LIBRARY_SEARCHES:
         return minimise(loss, search, BUDGET, np.random.default_rng(seed)).loss
     losses = []

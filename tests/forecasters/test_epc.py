@@ -1,11 +1,13 @@
 import numpy as np
 import pytest
+from sklearn.metrics.pairwise import rbf_kernel
 from sklearn.preprocessing import StandardScaler
 from sklearn.svm import SVR
 
 from barwatch.forecasters.epc.correction import component_samples, trust
 from barwatch.forecasters.epc.indicators import indicators
 from barwatch.forecasters.epc.model import fit_epc, fit_preliminary
+from barwatch.forecasters.epc.smo import solve
 from barwatch.forecasters.epc.svr import Samples, c_and_gamma, fit_svr, tune
 from barwatch.forecasters.scaling import CLOSE, volatility
 from tests.forecasters.support import QUICK, job, prices_from, random_walk
@@ -48,6 +50,27 @@ def test_the_stored_machine_predicts_as_scikit_learn_does():
     peer = SVR(C=c, gamma=gamma).fit(scaler.transform(earlier.inputs), earlier.targets / unit)
     expected = unit * peer.predict(scaler.transform(later.inputs))
     assert fit_svr(earlier, point).predict(later.inputs) == pytest.approx(expected, abs=0.1)
+
+
+@pytest.mark.parametrize("c", [2**-8, 0.3, 16])
+@pytest.mark.parametrize("gamma", [2**-8, 1])
+def test_the_solver_reaches_scikit_learns_optimum_even_with_equal_inputs(c, gamma):
+    random = np.random.default_rng(1)
+    inputs = np.repeat(random.normal(size=(50, 3)), 2, axis=0)
+    targets = np.sin(inputs[:, 0]) + 0.3 * random.standard_t(3, 100)
+    kernel = rbf_kernel(inputs, gamma=gamma).astype(np.float32)
+    peer = SVR(kernel="precomputed", C=c, epsilon=0.1, tol=1e-6).fit(kernel, targets)
+    theirs = np.zeros(100)
+    theirs[peer.support_] = peer.dual_coef_[0]
+
+    def objective(weights):
+        return weights @ kernel @ weights / 2 - targets @ weights + 0.1 * np.abs(weights).sum()
+
+    ours, bias = solve(kernel, targets, float(c), 0.1, 1e-6)
+
+    assert np.abs(ours).max() <= c and ours.sum() == pytest.approx(0, abs=1e-9)
+    assert objective(ours) == pytest.approx(objective(theirs), rel=1e-5)
+    assert kernel @ ours + bias == pytest.approx(peer.predict(kernel), abs=0.01)
 
 
 @pytest.mark.parametrize("search", ["improved_cuckoo", "cuckoo", "grid"])

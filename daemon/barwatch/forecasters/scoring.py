@@ -4,7 +4,6 @@ import math
 
 import numpy as np
 from numpy.typing import NDArray
-from river.drift import PageHinkley
 
 from barwatch.forecasters.ledger import Ledger, ModelErrors
 from barwatch.forecasters.storage import Array
@@ -53,6 +52,8 @@ def _score(account: ModelErrors, days: NDArray[np.int64], close: Array) -> None:
 
 def _has_drifted(errors: list[float]) -> bool:
     """Say whether errors have grown for good. Replaying them spares storing river's own state."""
+    from river.drift import PageHinkley  # only now: it loads scipy.stats, which takes a second
+
     detector = PageHinkley(min_instances=10, delta=0.3, threshold=6.0, mode="up")
     for error in errors:
         detector.update(error)

@@ -73,7 +73,7 @@ def minimise(
 
 def _improved_cuckoo(dimensions: int, random: np.random.Generator) -> _Search[None]:
     """Li, Zhang and Huang's section 2.3.2, whose steps the comments number."""
-    birds = yield from _file_read(random.random((FIRST_BIRDS, dimensions)))
+    birds = yield from _visit(random.random((FIRST_BIRDS, dimensions)))
     while True:
         # 2: each bird lays within its radius, and hosts discover some of the eggs.
         clutches = egg_counts(birds, random)
@@ -81,13 +81,13 @@ def _improved_cuckoo(dimensions: int, random: np.random.Generator) -> _Search[No
         reach = np.repeat(radii(clutches), clutches) * random.random(len(laid))
         headings = random.standard_normal(laid.shape)
         laid += headings * (reach / np.linalg.norm(headings, axis=1))[:, None]
-        eggs = yield from _file_read(laid[random.random(len(laid)) >= DISCOVERY])
+        eggs = yield from _visit(laid[random.random(len(laid)) >= DISCOVERY])
         # 3: the worst birds and eggs die, down to the population cap.
         flock = sorted(birds + eggs, key=_BY_LOSS)[:MOST_BIRDS]
         # 4: the eggs hatch, and all migrate by Lévy flight.
         reach = radii(egg_counts(flock, random)) * random.random(len(flock))
         flights = reach[:, None] * levy_steps((len(flock), dimensions), random)
-        arrivals = yield from _file_read(np.array([bird.point for bird in flock]) + flights)
+        arrivals = yield from _visit(np.array([bird.point for bird in flock]) + flights)
         # 5: adults that came off worse are weeded out. Hatchlings and the best nest are spared.
         spared = {id(nest) for nest in (flock[0], *eggs)}
         birds = [
@@ -113,23 +113,21 @@ def radii(clutches: NDArray[np.int64]) -> Array:
 
 def _cuckoo(dimensions: int, random: np.random.Generator) -> _Search[None]:
     """Yang and Deb (2009): one egg a bird, a fixed number of nests and a fixed scale of flight."""
-    nests = yield from _file_read(random.random((MOST_BIRDS, dimensions)))
+    nests = yield from _visit(random.random((MOST_BIRDS, dimensions)))
     abandoned = int(_ABANDONED * MOST_BIRDS)
     while True:
         flights = _FLIGHT_SCALE * levy_steps((MOST_BIRDS, dimensions), random)
-        eggs = yield from _file_read(np.array([nest.point for nest in nests]) + flights)
+        eggs = yield from _visit(np.array([nest.point for nest in nests]) + flights)
         for egg, host in zip(eggs, random.integers(MOST_BIRDS, size=MOST_BIRDS), strict=True):
             nests[host] = min(nests[host], egg, key=_BY_LOSS)
         nests.sort(key=_BY_LOSS)
-        nests[-abandoned:] = yield from _file_read(random.random((abandoned, dimensions)))
+        nests[-abandoned:] = yield from _visit(random.random((abandoned, dimensions)))
 
 
 def _grid(dimensions: int, budget: int) -> _Search[None]:
     """The finest even grid that the budget covers."""
     side = int((budget + 0.5) ** (1 / dimensions))
-    yield from _file_read(
-        np.array([*itertools.product(np.linspace(0, 1, side), repeat=dimensions)])
-    )
+    yield from _visit(np.array([*itertools.product(np.linspace(0, 1, side), repeat=dimensions)]))
 
 
 def levy_steps(shape: tuple[int, int], random: np.random.Generator) -> Array:
@@ -138,7 +136,7 @@ def levy_steps(shape: tuple[int, int], random: np.random.Generator) -> Array:
     return np.asarray(random.normal(0, _LEVY_SIGMA, shape) / spread)
 
 
-def _file_read(points: Array) -> _Search[list[Nest]]:
+def _visit(points: Array) -> _Search[list[Nest]]:
     nests = []
     for point in np.clip(points, 0, 1):
         nests.append(Nest(point, (yield point)))

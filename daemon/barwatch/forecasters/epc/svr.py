@@ -1,14 +1,14 @@
-"""RBF support vector regression: fitted by scikit-learn, kept as arrays, tuned on later days."""
+"""RBF support vector regression: kept as arrays, and tuned on later days."""
 
+from collections.abc import Callable
+from functools import cache
 from typing import NamedTuple
 
 import msgspec
 import numpy as np
-from scipy.spatial.distance import cdist
-from sklearn import config_context
-from sklearn.svm import SVR
 
 from barwatch.forecasters.epc.search import minimise
+from barwatch.forecasters.epc.smo import solve
 from barwatch.forecasters.storage import Array
 from barwatch.forecasters.training import Job
 
@@ -40,7 +40,7 @@ class Svr(msgspec.Struct):
     bias: float
 
     def predict(self, inputs: Array) -> Array:
-        distances = cdist((inputs - self.centre) / self.spread, self.support, "sqeuclidean")
+        distances = _squared_distances((inputs - self.centre) / self.spread, self.support)
         # Not a matrix product: BLAS would start threads of its own.
         return np.asarray((np.exp(-self.gamma * distances) * self.weights).sum(axis=1) + self.bias)
 
@@ -51,33 +51,65 @@ def c_and_gamma(point: Array) -> tuple[float, float]:
     return float(c), float(gamma)
 
 
+class _Problem:
+    """Standardised samples, with all that does not depend on C and gamma worked out once."""
+
+    def __init__(self, samples: Samples) -> None:
+        self.centre, self.spread = samples.inputs.mean(axis=0), _spread(samples.inputs)
+        self.unit = float(_spread(samples.targets))
+        self.inputs = (samples.inputs - self.centre) / self.spread
+        self._targets = samples.targets / self.unit
+        self._distances = self.distances_from(samples.inputs)
+        self._kernel = np.empty_like(self._distances)
+
+    def distances_from(self, inputs: Array) -> Array:
+        """In single precision, whose exponential is several times as fast."""
+        standardised = (inputs - self.centre) / self.spread
+        return _squared_distances(standardised, self.inputs).astype(np.float32)
+
+    def solution(self, c: float, gamma: float) -> tuple[Array, float]:
+        """Return the weights and the bias, in the targets' own units."""
+        kernel = np.exp(np.multiply(self._distances, -gamma, out=self._kernel), out=self._kernel)
+        weights, bias = solve(kernel, self._targets, c, _EPSILON, _TOLERANCE)
+        # Single precision halves what is stored for each symbol.
+        return (self.unit * weights).astype(np.float32), self.unit * bias
+
+
 def fit_svr(samples: Samples, point: Array) -> Svr:
-    inputs, targets = samples
-    c, gamma = c_and_gamma(point)
-    centre, spread, unit = inputs.mean(axis=0), _spread(inputs), float(_spread(targets))
-    machine = SVR(C=c, gamma=gamma, epsilon=_EPSILON, tol=_TOLERANCE)
-    with config_context(skip_parameter_validation=True):
-        machine.fit((inputs - centre) / spread, targets / unit)
-    # Single precision halves what is stored for each symbol.
-    support = machine.support_vectors_.astype(np.float32)
-    weights = (unit * machine.dual_coef_[0]).astype(np.float32)
-    return Svr(centre, spread, gamma, support, weights, unit * float(machine.intercept_[0]))
+    problem, (c, gamma) = _Problem(samples), c_and_gamma(point)
+    weights, bias = problem.solution(c, gamma)
+    support = problem.inputs[weights != 0].astype(np.float32)
+    return Svr(problem.centre, problem.spread, gamma, support, weights[weights != 0], bias)
 
 
-def validation_loss(point: Array, earlier: Samples, later: Samples) -> float:
-    """Fit to earlier samples. Return the mean squared error on later ones, plus the margin."""
-    errors = later.targets - fit_svr(earlier, point).predict(later.inputs)
-    return float(np.mean(errors**2) * (1 + _MARGIN * point[0]))
+def validation_loss(earlier: Samples, later: Samples) -> Callable[[Array], float]:
+    """Return a point's loss: the mean squared error on later samples, plus the margin."""
+    problem = _Problem(earlier)
+    distances = problem.distances_from(later.inputs)
+
+    @cache  # a search that leaves the square is put back on the same corners again and again
+    def squared_error(c: float, gamma: float) -> float:
+        weights, bias = problem.solution(c, gamma)
+        forecasts = np.einsum("ij,j", np.exp(-gamma * distances), weights) + bias
+        return float(np.mean((later.targets - forecasts) ** 2))
+
+    return lambda point: squared_error(*c_and_gamma(point)) * (1 + _MARGIN * point.item(0))
 
 
 def tune(earlier: Samples, later: Samples, job: Job) -> Array:
     """Search for the point, standing for C and gamma, with the least validation loss."""
+    loss_at = validation_loss(earlier, later)
 
     def loss(point: Array) -> float:
         job.checkpoint()
-        return validation_loss(point, earlier, later)
+        return loss_at(point)
 
     return minimise(loss, job.options.epc_search, job.options.epc_search_budget, job.random).point
+
+
+def _squared_distances(first: Array, second: Array) -> Array:
+    gaps = first[:, None] - second
+    return np.asarray(np.einsum("ijk,ijk->ij", gaps, gaps))
 
 
 def _spread(values: Array) -> Array:

@@ -37,8 +37,10 @@ quick: install
 		tests/risk/test_distribution.py tests/service/test_events.py tests/service/test_history.py \
 		tests/service/test_manual.py tests/service/test_stored_formats.py
 
+# The models are compiled once, and not by every worker at the same time.
 test: install
-	$(BIN)/python -m pytest --numprocesses 2 --dist loadgroup
+	$(BIN)/python -m tests.support.warm
+	$(BIN)/python -m pytest --numprocesses 4 --dist loadgroup --no-loadscope-reorder
 
 lint: install
 	$(BIN)/ruff check .

@@ -16,7 +16,7 @@ from barwatch.models.moves import RETURN, TO_HIGH, TO_LOW
 from barwatch.models.risk.model import WARM_UP
 from barwatch.models.risk.prior import Network, Prior, shipped_prior
 from barwatch.models.risk.reports import DATE, NO_REPORTS, NOT_DUE
-from barwatch_connectors.earnings import Calendar, read_first_calendar
+from barwatch_connectors.earnings import EARNINGS, Calendar
 from barwatch_connectors.formats.options import ReadOptions
 from benchmarks.online_models import read_moves, show
 from benchmarks.prior.degraded_feeds import close_only, no_volume
@@ -130,7 +130,7 @@ def main() -> None:
     markets = [read_market(folders, {}) for folders in arguments.markets]
     covered = []
     if arguments.earnings:
-        calendar, _ = read_first_calendar(Path(arguments.earnings[1]), ReadOptions())
+        calendar, _ = EARNINGS.read(Path(arguments.earnings[1]), ReadOptions())
         listed = everything([read_market(arguments.earnings[0], calendar)])
         covered = [history for history in listed if len(history.schedule)]
     with threadpool_limits(1):

@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from barwatch.service.state.records import PRICE_MODELS, PRICE_PROGRESS
+from barwatch.service.trainer import Trainer
 from barwatch_connectors.feed import Batch
 from barwatch_connectors.store import Change, Store
 from benchmarks.service.probes import measured_run
@@ -54,12 +55,12 @@ def latency(universe: Universe, scratch: Path) -> Iterator[str]:
         service.take(bars[:HISTORY], "WARM")
         service.finish_training()
         service.take(bars[:HISTORY], "TIMED")
-        trainer = service.loop.trainer
+        lull = service.context.lull
 
         def milliseconds(busy: bool) -> list[float]:
             times = []
             for _, row in zip(range(300), rows, strict=False):
-                trainer.pause(not busy)
+                lull.set() if busy else lull.clear()
                 time.sleep(0.06)
                 started = time.perf_counter()
                 service.loop.turn(Batch(bars={"TIMED": bars[row : row + 1]}))
@@ -69,7 +70,7 @@ def latency(universe: Universe, scratch: Path) -> Iterator[str]:
         idle = milliseconds(busy=False)
         service.loop.turn(Batch(bars={f"S{n}": bars[n : n + HISTORY] for n in range(200)}))
         training = milliseconds(busy=True)
-        if not trainer.outstanding:
+        if not service.stage(Trainer).remaining:
             raise RuntimeError("training ended before the measurement did")
     for name, calm, busy in zip(("median", "95th percentile"), idle, training, strict=True):
         yield f"{name}: {calm:.2f} ms idle, {busy:.2f} ms in training, {busy / calm:.2f} times"

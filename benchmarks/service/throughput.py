@@ -17,7 +17,7 @@ from tests.support.daemon import COMMAND
 from tests.support.environment import ROOT
 
 REPEATS = 3
-NO_PAST_EVENTS = {"events_max_age": "1d"}
+NO_PAST_EVENTS = {"events_max_age": "7d"}
 
 
 def warm_the_compiler(universe: Universe, scratch: Path) -> None:
@@ -39,17 +39,16 @@ def against_the_peer(universe: Universe, scratch: Path) -> Iterator[str]:
     bars, rounds = sum(map(len, universe.histories.values())), []
     for number in range(REPEATS):
         theirs = peer.bars_per_cpu_second(universe.histories.values())
-        whole, quiet, start_up = (
+        whole, quiet = (
             measured_run(scratch / f"{name}-{number}", folder, **settings).cpu_seconds
             for name, folder, settings in (
                 ("whole", universe.folder, {}),
                 ("quiet", universe.folder, NO_PAST_EVENTS),
-                ("start", scratch / "warm", NO_PAST_EVENTS),
             )
         )
-        rounds.append((theirs, bars / whole, bars / (quiet - start_up), _engine_rate(universe)))
+        rounds.append((theirs, bars / whole, bars / quiet, _engine_rate(universe)))
     yield f"{bars:,} real bars"
-    names = "the river peer", "whole process", "no past events, less start-up", "engine alone"
+    names = "the river peer", "whole process", "with events_max_age of a week", "engine alone"
     for place, name in enumerate(names):
         rate = median(rates[place] for rates in rounds)
         ratio = median(rates[place] / rates[0] for rates in rounds)

@@ -52,6 +52,10 @@ def day_of(date: datetime.date) -> int:
     return date.toordinal() - _EPOCH
 
 
+def day_of_iso(date: str) -> int:
+    return day_of(datetime.date.fromisoformat(date))
+
+
 def date_of(day: float) -> datetime.date:
     return datetime.date.fromordinal(int(day) + _EPOCH)
 
@@ -77,3 +81,14 @@ def in_date_order(bars: BarArray) -> BarArray:
         return bars
     _, from_end = np.unique(bars[::-1, DAY], return_index=True)
     return bars[len(bars) - 1 - from_end]
+
+
+def split_after(bars: BarArray, day: float) -> tuple[BarArray, BarArray]:
+    """Return the bars through a day, and those after it. They must be in date order."""
+    place = bars[:, DAY].searchsorted(day, "right")
+    return bars[:place], bars[place:]
+
+
+def between(bars: BarArray, first_day: float, last_day: float) -> BarArray:
+    days = bars[:, DAY]
+    return bars[days.searchsorted(first_day) : days.searchsorted(last_day, "right")]

@@ -1,5 +1,8 @@
 """Errors whose message is written for the operator, and is shown without a traceback."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
+
 
 class BarwatchError(Exception):
     """The command cannot go on. Exit status 1."""
@@ -16,3 +19,14 @@ class DamageError(BarwatchError):
         super().__init__(message)
         self.fault = fault
         """What is wrong, without the place or the advice."""
+
+
+@contextmanager
+def needing_extra(extra: str, user: str) -> Iterator[None]:
+    """Turn a failed import into advice. `user` is the setting or command that needs the extra."""
+    try:
+        yield
+    except ImportError:
+        raise UsageError(
+            f"{user} needs the {extra} extra: in the clone, run pip install '.[{extra}]'"
+        ) from None

@@ -2,18 +2,19 @@
 
 The loop polls a feed for a batch, works out what the batch changes, and hands the change back to
 the same feed to commit. The feed commits because only it can make its position advance together
-with the state and the events: in one SQLite transaction for files, in one Kafka transaction for
-a topic.
+with the state and the events: in one SQLite transaction for local sources such as files, and in
+one Kafka transaction for a topic.
 """
 
 from collections import Counter
 from dataclasses import dataclass, field
+from itertools import cycle
 from typing import NamedTuple, Protocol
 
 import msgspec
 
 from barwatch_connectors.bar import BarArray
-from barwatch_connectors.store import Change
+from barwatch_connectors.store import Change, Store
 
 
 class Issue(msgspec.Struct, frozen=True):
@@ -36,6 +37,8 @@ class FromFile(NamedTuple):
     """More about the origin of one symbol's bars in a batch."""
 
     path: str
+    name: str
+    """As people know it."""
     is_guess: bool
     """No column is named as a close."""
     is_only: bool
@@ -70,6 +73,10 @@ class Batch:
     gained_markets: bool = False
     """The same for the markets, all of which one worker holds."""
 
+    @property
+    def is_empty(self) -> bool:
+        return not (self.bars or self.issues or self.positions or self.gained)
+
 
 class CommitFailedError(Exception):
     """The change may not have been committed, and the feed will recover by itself.
@@ -78,9 +85,21 @@ class CommitFailedError(Exception):
     """
 
 
-class Feed(Protocol):
+class Source(Protocol):
+    """Where bars come from. It keeps its place by putting positions in its batches."""
+
     def poll(self, timeout: float) -> Batch:
         """Return the next batch, waiting about `timeout` seconds at most when there is none."""
+
+    @property
+    def backlog(self) -> int:
+        """About how many bars are known of, and not yet polled. 0 only when caught up."""
+
+    def close(self) -> None: ...
+
+
+class Feed(Source, Protocol):
+    """All the input, and the way to commit what comes of it."""
 
     def commit(self, change: Change) -> None:
         """Make all of the change durable, or none. One commit at most follows each poll."""
@@ -88,10 +107,6 @@ class Feed(Protocol):
     @property
     def waiting_for(self) -> str | None:
         """What keeps the feed from being ready, in a few words; None when it is ready."""
-
-    @property
-    def backlog(self) -> int:
-        """Known input not yet polled, in the feed's own unit. 0 only when ready and caught up."""
 
     @property
     def readings_place(self) -> str:
@@ -103,4 +118,30 @@ class Feed(Protocol):
     def is_all_read(self) -> bool:
         """Say whether the local store has the readings of all input so far, whoever read it."""
 
-    def close(self) -> None: ...
+
+class LocalFeed:
+    """Polls its sources in turn, and commits to the state folder, all of which is its own."""
+
+    readings_place = "the state folder"
+    waiting_for = None
+
+    def __init__(self, store: Store, sources: list[Source]) -> None:
+        self.commit, self._sources = store.commit, sources
+        self._turns = cycle(sources)
+        self._first: list[Batch] = [Batch(gained=store.symbols(), gained_markets=True)]
+
+    def poll(self, timeout: float) -> Batch:
+        if self._first:
+            return self._first.pop()
+        return next(self._turns).poll(0 if self.backlog else timeout / len(self._sources))
+
+    @property
+    def backlog(self) -> int:
+        return sum(source.backlog for source in self._sources)
+
+    def is_all_read(self) -> bool:
+        return not self.backlog
+
+    def close(self) -> None:
+        for source in self._sources:
+            source.close()

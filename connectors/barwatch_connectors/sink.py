@@ -9,17 +9,33 @@ Severity: TypeAlias = Literal["info", "warning", "critical"]
 SEVERITIES: tuple[Severity, ...] = ("info", "warning", "critical")
 
 
+class Addressed(Protocol):
+    """An event, as far as a sink must know it to choose. It is encoded only if one wants it."""
+
+    @property
+    def kinds(self) -> tuple[str, ...]:
+        """The names by which people can ask for it."""
+
+    @property
+    def severity(self) -> Severity | None: ...
+
+    @property
+    def symbol(self) -> str | None: ...
+
+    @property
+    def repeat(self) -> object:
+        """True if it is sent again after a revision, with nothing new to say to a person."""
+
+
 class Message(msgspec.Struct, frozen=True, gc=False, array_like=True):
     """An encoded event, with what is needed to route it. Waits in the store in this form."""
 
     channel: Channel
-    symbol: str | None
-    """Or the market, on the incidents channel. Messages that share it stay in order."""
+    key: str | None
+    """A symbol or a market. Messages that share it stay in order."""
     type: str
     severity: Severity | None
     body: bytes
-    repeat: bool = False
-    """Sent again after a revision, with nothing new to say to a person."""
 
 
 class SinkUnavailableError(Exception):
@@ -31,6 +47,15 @@ class SinkUnavailableError(Exception):
         self.retry_after = retry_after
 
 
+class RefusedError(SinkUnavailableError):
+    """The message may be to blame, and not the receiver."""
+
+    def __init__(self, message: str, retry_after: float | None = None, status: int = 0) -> None:
+        super().__init__(message, retry_after)
+        self.status = status
+        """The HTTP status, if that is known."""
+
+
 class Sink(Protocol):
     """A remote receiver. Its messages wait in the store, and a thread of its own sends them."""
 
@@ -40,7 +65,7 @@ class Sink(Protocol):
     def waiting_for(self) -> str | None:
         """What keeps the daemon from being ready, in a few words, or None."""
 
-    def wants(self, message: Message) -> bool: ...
+    def wants(self, event: Addressed) -> bool: ...
 
     def send(self, messages: list[Message]) -> int:
         """Deliver the first messages within seconds, and return how many. 0 means "not yet".

@@ -1,7 +1,8 @@
-"""The state folder: records, readings, input positions and undelivered events, in SQLite.
+"""The state folder: records, readings, memos and undelivered events, in SQLite.
 
 A record is opaque bytes under a symbol and a name. That is also the shape of a compacted topic,
-so the same change can be committed here or to Kafka.
+so the same change can be committed here or to Kafka. A memo is a value under a key that only this
+folder needs, such as how far a file has been read. Memos are kept in the table `positions`.
 """
 
 import json
@@ -57,7 +58,7 @@ class Change:
 
     records: dict[tuple[str, str], bytes | None] = field(default_factory=dict)
     """By symbol and name. None deletes a record."""
-    positions: dict[str, bytes | None] = field(default_factory=dict)
+    memos: dict[str, bytes | None] = field(default_factory=dict)
     queued: dict[str, list[bytes]] = field(default_factory=dict)
     """Payloads to add to each sink's queue."""
     reported: list[str] = field(default_factory=list)
@@ -207,7 +208,7 @@ class Store:
         changed, self._changed_readings = self._changed_readings, set()
         return changed
 
-    def positions(self, prefix: str = "") -> dict[str, bytes]:
+    def memos(self, prefix: str = "") -> dict[str, bytes]:
         sql = "SELECT key, value FROM positions WHERE key >= ?1 AND key < ?1 || char(1114111)"
         return dict(self._query(sql, prefix))
 
@@ -215,39 +216,15 @@ class Store:
         return bool(self._query("SELECT 1 FROM reported WHERE id = ?", issue_id))
 
     def commit(self, change: Change) -> None:
-        records, positions = change.records.items(), change.positions.items()
         with self._guarded(), self._db as db:
-            db.executemany(
-                "INSERT INTO records VALUES (?, ?, ?) "
-                "ON CONFLICT DO UPDATE SET value = excluded.value",
-                [(*key, value) for key, value in records if value is not None],
-            )
-            db.executemany(
-                "DELETE FROM records WHERE symbol = ? AND name = ?",
-                [key for key, value in records if value is None],
-            )
-            db.executemany(
-                "REPLACE INTO positions VALUES (?, ?)",
-                [(key, value) for key, value in positions if value is not None],
-            )
-            db.executemany(
-                "DELETE FROM positions WHERE key = ?",
-                [(key,) for key, value in positions if value is None],
-            )
+            _write(db, "records", ("symbol", "name"), change.records)
+            _write(db, "readings", ("period", "symbol"), change.readings)
+            _write(db, "positions", ("key",), {(key,): x for key, x in change.memos.items()})
             db.executemany(
                 "INSERT INTO outbox (queue, payload) VALUES (?, ?)",
                 [(queue, item) for queue, items in change.queued.items() for item in items],
             )
             db.executemany("REPLACE INTO reported VALUES (?)", [(i,) for i in change.reported])
-            db.executemany(
-                "INSERT INTO readings VALUES (?, ?, ?) "
-                "ON CONFLICT DO UPDATE SET value = excluded.value",
-                [(*key, value) for key, value in change.readings.items() if value is not None],
-            )
-            db.executemany(
-                "DELETE FROM readings WHERE period = ? AND symbol = ?",
-                [key for key, value in change.readings.items() if value is None],
-            )
             self._changed_readings.update(change.readings)
 
     def forget(self, symbols: Iterable[str]) -> None:
@@ -268,12 +245,12 @@ class Store:
         return dict(self._query("SELECT queue, count(*) FROM outbox GROUP BY 1"))
 
     def acknowledge(
-        self, queue: str, through: int, positions: dict[str, bytes | None] | None = None
+        self, queue: str, through: int, memos: dict[str, bytes | None] | None = None
     ) -> None:
         """Drop delivered payloads, and note in the same transaction where their sink stands."""
         with self._guarded():
             self._db.execute("DELETE FROM outbox WHERE queue = ? AND number <= ?", (queue, through))
-            self.commit(Change(positions=positions or {}))
+            self.commit(Change(memos=memos or {}))
 
     def copy_to(self, path: Path) -> None:
         """Write a consistent copy of the database, even while another process commits."""
@@ -290,3 +267,39 @@ class Store:
     def close(self) -> None:
         with self._mutex:
             self._cleanup.close()
+
+
+class Records:
+    """The records of one symbol, or of a stand-in, as they will be once a change is committed."""
+
+    def __init__(self, symbol: str, store: Store, change: Change | None = None) -> None:
+        self.symbol, self.store, self.change = symbol, store, change or Change()
+        self._written: dict[str, bytes | None] = {}
+
+    def get(self, name: str) -> bytes | None:
+        key = self.symbol, name
+        return self.change.records[key] if key in self.change.records else self.store.get(*key)
+
+    def put(self, name: str, value: bytes | None) -> None:
+        self.change.records[self.symbol, name] = self._written[name] = value
+
+    def between(self, first: str, last: str) -> dict[str, bytes]:
+        """As the store's. Of the change, it sees only what was put through this object."""
+        written = {name: value for name, value in self._written.items() if first <= name <= last}
+        found = self.store.between(self.symbol, first, last) | written
+        return {name: value for name, value in sorted(found.items()) if value is not None}
+
+
+def _write(
+    db: sqlite3.Connection, table: str, key: tuple[str, ...], values: dict[Any, bytes | None]
+) -> None:
+    """A value of None deletes its row."""
+    db.executemany(
+        f"INSERT INTO {table} VALUES ({'?, ' * len(key)}?) "
+        "ON CONFLICT DO UPDATE SET value = excluded.value",
+        [(*row, value) for row, value in values.items() if value is not None],
+    )
+    db.executemany(
+        f"DELETE FROM {table} WHERE {' AND '.join(f'{column} = ?' for column in key)}",
+        [row for row, value in values.items() if value is None],
+    )

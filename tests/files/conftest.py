@@ -7,8 +7,8 @@ from tests.files.follower import Follower
 
 @pytest.fixture
 def follower(tmp_path, monkeypatch):
-    monkeypatch.setattr("barwatch_connectors.files.feed.SHORTEST_REST", 0)
-    monkeypatch.setattr("barwatch_connectors.files.feed.IDLE_SHARE", inf)
+    monkeypatch.setattr("barwatch_connectors.files.source.SHORTEST_REST", 0)
+    monkeypatch.setattr("barwatch_connectors.files.source.IDLE_SHARE", inf)
     follower = Follower(tmp_path / "state")
     yield follower
     follower.stop()

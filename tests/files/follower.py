@@ -3,7 +3,7 @@
 import time
 
 from barwatch_connectors.bar import CLOSE, DAY, VOLUME
-from barwatch_connectors.files.feed import FileFeed
+from barwatch_connectors.files.source import FileSource
 from barwatch_connectors.formats.options import ReadOptions
 from barwatch_connectors.store import Change, Store
 
@@ -37,7 +37,7 @@ class Follower:
         """Start, or start again from what was committed."""
         self.stop()
         options = ReadOptions(settle_seconds=settle_seconds, **settings)
-        self.feed = FileFeed(
+        self.feed = FileSource(
             list(map(str, patterns)), options, self.store, once=once, ignore=[*ignore]
         )
         return self
@@ -50,7 +50,7 @@ class Follower:
         """Poll and commit once. Return the bars as (symbol, day of January 2024, close, volume)."""
         batch = self.feed.poll(timeout)
         if batch.positions:
-            self.feed.commit(Change(positions=batch.positions))
+            self.store.commit(Change(memos=batch.positions))
         self.batches.append(batch)
         self.issues += batch.issues
         bars = [

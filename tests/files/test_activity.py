@@ -2,7 +2,7 @@ from contextlib import closing
 
 import pytest
 
-from barwatch_connectors.files.feed import FileFeed
+from barwatch_connectors.files.source import FileSource
 from barwatch_connectors.formats.options import ReadOptions
 from barwatch_connectors.store import Store
 
@@ -15,7 +15,7 @@ def resting(tmp_path, folder):
     for number in range(40):
         (folder / f"S{number}.csv").write_text("date,close\n2020-01-02,1\n")
     with closing(Store(tmp_path / "state")) as store:
-        feed = FileFeed([str(folder)], ReadOptions(), store, once=False, ignore=[])
+        feed = FileSource([str(folder)], ReadOptions(), store, once=False, ignore=[])
         assert len(feed.poll(0).bars) == 40
         while feed.poll(0.3).positions:
             pass

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from barwatch_connectors.errors import UsageError
-from barwatch_connectors.files.feed import MANY_FILES
+from barwatch_connectors.files.source import MANY_FILES
 from tests.files.follower import HEADER, append, row, rows
 from tests.support.bars import csv_rows, make_bars
 from tests.support.service import Service
@@ -92,14 +92,14 @@ def test_other_paths_leave_a_position_alone(follower, folder):
 
 
 def test_a_large_file_comes_in_bounded_batches_of_whole_symbols(follower, path, monkeypatch):
-    monkeypatch.setattr("barwatch_connectors.files.feed.BATCH_BARS", 100)
+    monkeypatch.setattr("barwatch_connectors.files.source.BATCH_BARS", 100)
     monkeypatch.setattr("barwatch_connectors.formats.bars.spool.HELD_BARS", 50)
     monkeypatch.setattr("barwatch_connectors.formats.bytes.text.CHUNK_BYTES", 1000)
     lines = [f"S{number},{row(day)}" for day in range(30, 0, -1) for number in range(500)]
     path.write_text("symbol," + HEADER + "S7," + row(30, close=99) + "".join(lines))
     follower.start(path, once=True).step()
     assert 0 < follower.feed.backlog <= path.stat().st_size
-    assert follower.store.positions() == {}
+    assert follower.store.memos() == {}
     follower.batches.clear()
     assert len(follower.start(path, once=True).take()) == len(lines)
     assert follower.stored["S7", 30] == (30.5, 100)

@@ -167,9 +167,9 @@ def test_a_touched_file_gives_nothing(follower, path):
 def test_a_damaged_position_is_rebuilt_and_a_newer_one_refused(follower, path):
     path.write_text(HEADER + rows(2))
     follower.start(path).take()
-    (key,) = follower.store.positions("file:")
-    follower.store.commit(Change(positions={key: b"\x01damaged"}))
+    (key,) = follower.store.memos("file:")
+    follower.store.commit(Change(memos={key: b"\x01damaged"}))
     assert follower.start(path).days() == [2]
-    follower.store.commit(Change(positions={key: b"\x02"}))
+    follower.store.commit(Change(memos={key: b"\x02"}))
     with pytest.raises(BarwatchError, match="newer barwatch"):
         follower.start(path)

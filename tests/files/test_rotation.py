@@ -104,4 +104,4 @@ def test_a_deleted_file_leaves_no_position(follower, path):
     follower.start(path.parent).take()
     path.unlink()
     follower.take()
-    assert follower.store.positions() == {}
+    assert follower.store.memos() == {}

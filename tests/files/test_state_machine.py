@@ -91,7 +91,7 @@ def tick(path):
 @pytest.mark.parametrize("seed", range(SEEDS))
 def test_the_stored_bars_equal_the_files(follower, folder, monkeypatch, seed):
     rng = random.Random(seed)
-    monkeypatch.setattr("barwatch_connectors.files.feed.BATCH_BARS", rng.choice([1, 1000]))
+    monkeypatch.setattr("barwatch_connectors.files.source.BATCH_BARS", rng.choice([1, 1000]))
     writers = {name: Writer(folder / f"{name}.csv", rng, tick) for name in ("A", "A.B", "C")}
     patterns = rng.choice([[folder], [folder / "*.csv"], [w.path for w in writers.values()]])
     follower.start(*patterns).take()

@@ -39,7 +39,7 @@ def test_a_document_on_one_line_may_pass_the_line_limit(read):
 
 
 def test_a_document_past_its_limit(read, monkeypatch):
-    monkeypatch.setattr("barwatch_connectors.formats.reading.MAX_DOCUMENT_BYTES", 100)
+    monkeypatch.setattr("barwatch_connectors.formats.parsing.MAX_DOCUMENT_BYTES", 100)
     assert "JSON Lines" in read(f"[{','.join(JSON_LINES.splitlines())}]").refusal("too_large")
 
 

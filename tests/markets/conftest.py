@@ -2,6 +2,7 @@ import json
 
 import pytest
 
+from barwatch.service.markets.stage import MarketStage
 from barwatch_connectors.feed import Batch
 from tests.support.markets import Made, notices
 from tests.support.service import Service
@@ -13,11 +14,10 @@ class Desk(Service):
     now = 0.0
     _seen = 0
 
-    def restart(self, **changed):
-        super().restart(**changed)
-        self.loop.markets.clock = lambda: self.now
-        self.loop.markets.hold()  # again, by that clock
-        self.loop.feed.poll(0)  # the empty folder has now been read
+    def start(self):
+        self.context.clock.now = lambda: self.now
+        super().start()
+        self.context.feed.poll(0)  # the empty folder has now been read
 
     def give(self, bars):
         self.loop.turn(Batch(bars=bars, origins=dict.fromkeys(bars, "test")))
@@ -26,7 +26,7 @@ class Desk(Service):
     def wait(self, seconds, *, finishing=False):
         self.now += seconds
         self.loop.turn(Batch(), finishing=finishing)
-        while self.loop.markets.is_busy:
+        while self.stage(MarketStage).is_busy:
             self.loop.turn(Batch(), finishing=finishing)
         with (self.state / "events.jsonl").open("rb") as file:
             file.seek(self._seen)

@@ -152,3 +152,42 @@ def test_a_forgotten_symbol_leaves_its_market_and_retracts_nothing(desk, made):
     (event,) = desk.give(made.bars(-1, only=[name for name in made.names if name != "S01"]))
 
     assert (event["data"]["symbols"], event["data"]["missing"]) == (19, [])
+
+
+def with_volume_revised(desk, made, day):
+    """Return what people hear of it. Tomorrow's chance may move a little, which makes a repeat."""
+    made.volume["S01"][day] *= 1.3
+    return [event for event in desk.settle(made.bars(only=["S01"])) if "repeat" not in event]
+
+
+@pytest.mark.parametrize("day", [-1, -100])
+@pytest.mark.parametrize(
+    "rule", [{"mute": True}, {"warning_size": 90, "critical_size": 99}], ids=["muted", "raised"]
+)
+def test_a_changed_rule_is_not_told_as_a_correction(desk, made, rule, day):
+    made.own["S01"][day] = -0.2
+    (incident,) = incidents(desk.settle(made.bars()), symbol="S01")
+    desk.restart(rules=[{"symbols": "S01", **rule}])
+
+    assert with_volume_revised(desk, made, day) == []
+
+    made.own["S01"][day] = 0
+    (retraction,) = desk.settle(made.bars(only=["S01"]))
+    assert retraction["data"]["retracts"] == f"incident:{incident['date']}:S01"
+
+
+def test_a_lifted_mute_is_not_told_as_a_correction(desk, made):
+    made.own["S01"][-1] = -0.2
+    desk.restart(rules=[{"symbols": "S01", "mute": True}])
+    desk.settle(made.bars())
+    desk.restart(rules=[])
+
+    assert with_volume_revised(desk, made, -1) == []
+
+
+def test_a_symbol_that_is_muted_since_gets_no_incident_from_a_correction(desk, made):
+    desk.settle(made.bars())
+    desk.restart(rules=[{"symbols": "S01", "mute": True}])
+    made.own["S01"][-1] = -0.2
+
+    assert desk.settle(made.bars(only=["S01"])) == []

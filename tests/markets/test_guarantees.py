@@ -15,7 +15,16 @@ from barwatch_connectors.files.histories import read_histories
 from barwatch_connectors.formats.options import ReadOptions
 from tests.support.bars import make_bars
 from tests.support.environment import real_data
-from tests.support.markets import Made, between, brief, eventful, incidents, readings_of, told
+from tests.support.markets import (
+    Made,
+    between,
+    brief,
+    eventful,
+    incidents,
+    readings_of,
+    told,
+    told_by,
+)
 from tests.support.reference import DOCS
 
 
@@ -23,10 +32,15 @@ def test_cutting_the_bars_at_any_date_leaves_the_earlier_messages_unchanged():
     histories = eventful(days=330)
     whole = told(histories)
     assert {i["kind"] for i in incidents(whole)} >= {"move", "market"}
+    watches = {symbol: Watch(symbol, ModelOptions()) for symbol in histories}
+    readings = {symbol: {} for symbol in histories}
 
-    for day in histories["S05"][1:, DAY]:
+    for day in histories["S05"][:, DAY]:
+        for symbol, bars in between(histories, day - 1, day).items():
+            watches[symbol].advance(bars)
+            readings[symbol] |= watches[symbol].recorder.take()
         earlier = [event for event in whole if event["data"]["date"] <= iso_date(day)]
-        assert told(between(histories, through=day)) == earlier
+        assert told_by(readings) == earlier
 
 
 def test_readings_do_not_depend_on_how_the_bars_are_split():

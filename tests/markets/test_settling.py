@@ -7,8 +7,10 @@ import numpy as np
 import pytest
 
 from barwatch.engine.market.options import MarketOptions
-from barwatch.service.markets import market
+from barwatch.service.markets import settler
+from barwatch.service.markets.stage import MarketStage
 from barwatch_connectors.bar import DAY
+from barwatch_connectors.store import MARKETS
 from tests.support.bars import crashed
 from tests.support.markets import Made, between, brief, eventful, incidents, told
 from tests.support.service import of_type
@@ -24,12 +26,67 @@ def test_a_back_fill_settles_only_after_a_pause_and_then_whole(desk, made):
     for name in made.names:
         assert desk.give(made.bars(only=[name])) + desk.wait(4) == []
 
+    assert desk.wait(7) == []
     assert desk.wait(1) == told(made.bars())
+
+
+def test_what_lies_there_at_the_start_is_told_after_five_seconds(desk, made):
+    bars = made.bars(only=made.names[:2])
+
+    assert desk.give(bars) + desk.wait(4) == []
+    assert desk.wait(1) == told(bars)
+
+
+@pytest.mark.parametrize(("at_once", "pause"), [(1, 6), (1, 20), (5, 61), (3, 30)])
+def test_a_slow_first_load_is_told_whole_within_two_minutes(desk, made, at_once, pause):
+    made.common[-1] = -0.12
+    desk.wait(1)  # the daemon is running, and has nothing
+
+    for start in range(0, len(made.names), at_once):
+        assert desk.wait(pause) + desk.give(made.bars(only=made.names[start:][:at_once])) == []
+        desk.wait(0)
+    said = desk.wait(120)
+
+    assert said == told(made.bars())
+    assert incidents(said, kind="market", date=made.date(-1), severity="critical")
+
+
+def test_a_small_new_market_is_told_though_its_days_keep_coming(desk, made, caplog):
+    caplog.set_level("INFO")
+    desk.wait(1)
+    said = desk.give(made.bars(0, -8, made.names[:2]))
+
+    for day in range(-8, -1):
+        said += desk.wait(15) + desk.give(made.bars(day, day + 1, made.names[:2]))
+
+    assert said == told(made.bars(0, -1, made.names[:2]))
+    assert caplog.text.count("waiting up to 75 s for more") == 1
+
+
+def test_symbols_that_come_after_a_lone_one_was_told_bring_the_markets_incident(desk, made):
+    made.common[-1] = -0.12
+    (mistaken,) = incidents(desk.settle(made.bars(only=["S00"])), date=made.date(-1))
+
+    said = desk.settle(made.bars())
+
+    assert [incident["kind"] for incident in incidents(said)] == ["market"]
+    (retraction,) = of_type(said, "retraction")
+    assert retraction["symbol"] == mistaken["symbol"]
+    assert "with the bars that have come since" in retraction["message"]
+
+
+def test_days_that_nobody_would_hear_of_are_not_worked_out_but_the_newest_is_shown(desk, made):
+    desk.restart(events_max_age="7d")
+
+    assert desk.settle(made.bars()) == []
+
+    assert sum(name.startswith("told/") for name in desk.context.store.names(MARKETS)) == 10
+    assert desk.metric("barwatch_market_symbols", market="default") == 20
 
 
 def test_a_back_fill_that_is_told_in_shares_waits_for_no_delisted_symbol(desk, made, monkeypatch):
     slow_machine = count(step=0.3)
-    monkeypatch.setattr(market, "time", SimpleNamespace(monotonic=slow_machine.__next__))
+    monkeypatch.setattr(settler, "time", SimpleNamespace(monotonic=slow_machine.__next__))
     bars = made.bars() | made.bars(0, -50, made.names[:5])
 
     assert desk.give(bars) + desk.wait(5) == told(bars)
@@ -37,7 +94,7 @@ def test_a_back_fill_that_is_told_in_shares_waits_for_no_delisted_symbol(desk, m
 
 def test_nothing_settles_while_input_waits(desk, made, monkeypatch):
     desk.give(made.bars())
-    monkeypatch.setattr(type(desk.loop.feed), "backlog", 1)
+    monkeypatch.setattr(type(desk.context.feed), "backlog", 1)
 
     assert desk.wait(10 * DEADLINE) == []
 
@@ -215,13 +272,12 @@ def test_a_day_is_not_told_before_its_market_closes(desk, made):
     desk.settle(made.bars(0, -1))
     closing, final = 86_400 * made.days[-1] + 21 * 3600 + 300, made.bars(-1)
     wall = [closing - 3 * 3600]
-    desk.loop.markets.wall_clock = lambda: wall[0]
-    desk.loop.markets.hold()
+    desk.context.clock.wall = lambda: wall[0]
 
     for change in 0.8, 1.15, 0.85:
         so_far = final | {"S03": crashed(final["S03"], change)}
         assert desk.give(so_far) + desk.wait(2 * DEADLINE, finishing=True) == []
-        assert desk.loop.markets.is_done(lambda: True)
+        assert desk.stage(MarketStage).is_done()
     wall[0] = closing - 1
     assert desk.give(final) + desk.wait(DEADLINE) == []
     wall[0] = closing

@@ -3,8 +3,6 @@
 import json
 import socket
 
-import pytest
-
 from barwatch.service.checks.deployment import check_deployment
 from barwatch.service.settings import Settings
 from barwatch_connectors.kafka.layout.topics import ensure_topics
@@ -85,7 +83,6 @@ def test_it_names_what_the_user_may_not_read_or_write(tmp_path):
     assert f"state: this user may not write to {file.parent}" in report
 
 
-@pytest.mark.xdist_group("kafka")
 def test_it_checks_each_topic_and_creates_none(site, tmp_path):
     site.create("bars", 4)
     site.create("state", 4)

@@ -10,7 +10,8 @@ from pathlib import Path
 import pytest
 
 from barwatch.service.settings import load_settings
-from barwatch.service.trading_days import open_calendar
+from barwatch.service.settings.daemon import host_and_port
+from barwatch.service.trading_days import TradingDays
 from tests.operations.support.deployment import (
     DEPLOY,
     check,
@@ -44,7 +45,7 @@ def test_the_image_writes_only_to_its_volume(settings_under):
     settings = settings_under(environment)
     assert settings.state.is_relative_to(steps["VOLUME"])
     assert Path(environment["NUMBA_CACHE_DIR"]).is_relative_to(steps["VOLUME"])
-    assert settings.metrics_address == ("0.0.0.0", int(steps["EXPOSE"]))
+    assert host_and_port(settings.metrics) == ("0.0.0.0", int(steps["EXPOSE"]))
 
 
 def test_the_compose_file(settings_under):
@@ -61,7 +62,9 @@ def test_the_compose_file(settings_under):
         settings = settings_under(image_environment() | services[name]["environment"])
         assert f"://{settings.kafka}," in listeners
     (scrape,) = documents("prometheus/prometheus.yml")[0]["scrape_configs"]
-    assert scrape["static_configs"] == [{"targets": [f"barwatch:{settings.metrics_address[1]}"]}]
+    assert scrape["static_configs"] == [
+        {"targets": [f"barwatch:{host_and_port(settings.metrics)[1]}"]}
+    ]
     (alerting,) = documents("prometheus/prometheus.yml")[0]["alerting"]["alertmanagers"]
     host, port = alerting["static_configs"][0]["targets"][0].split(":")
     assert services[host]["ports"][0].endswith(f":{port}")
@@ -80,7 +83,7 @@ def test_the_kubernetes_manifests(settings_under):
     assert pod["enableServiceLinks"] is False
     assert pod["terminationGracePeriodSeconds"] > settings.kafka_commit_timeout
     assert "{runAsUser}:{runAsGroup}".format(**pod["securityContext"]) == image["USER"]
-    assert container["ports"][0]["containerPort"] == settings.metrics_address[1]
+    assert container["ports"][0]["containerPort"] == host_and_port(settings.metrics)[1]
     assert settings.events_max_age > settings.alert_max_age
     # By docs/performance.md: with its share of a failed worker's symbols, and all the markets.
     everyone = workers["replicas"] * settings.max_symbols
@@ -115,7 +118,7 @@ def test_the_systemd_units(settings_under, tmp_path, name, command):
     _, *arguments, config = shlex.split(options["ExecStart"])
     assert arguments == [command, "--config"]
     settings = settings_under({}, DEPLOY / "systemd" / Path(config).name)
-    assert settings.paths and open_calendar(settings)
+    assert settings.paths and TradingDays(settings).sessions_of("SPY")
     assert settings.rotation and settings.events_max_age > settings.alert_max_age
     assert settings.state == Path("/var/lib", options["StateDirectory"])
     assert options["Environment"] == f"NUMBA_CACHE_DIR=/var/cache/{options['CacheDirectory']}"

@@ -8,7 +8,7 @@ import pytest
 from pydantic import ByteSize, TypeAdapter
 
 from barwatch.service.output import back_fill
-from barwatch_connectors.files import feed
+from barwatch_connectors.files import source
 from tests.support.bars import HEADER, csv_rows, make_bars, write_csv
 from tests.support.daemon import run_once
 
@@ -40,10 +40,9 @@ def test_old_events_are_left_out_but_not_data_issues_and_nothing_else_changes(se
     assert rest == [event for event in twin.events[1:] if raised_on(event) >= oldest]
     assert 0 < len(rest) < len(twin.events) / 5
     assert service.summary() == twin.summary()
-    assert service.loop.board.settled.keys() == {"default"}
+    assert service.context.board.settled.keys() == {"default"}
 
 
-@pytest.mark.xdist_group("kafka")
 def test_old_events_reach_no_topic(site, tmp_path):
     write_csv(tmp_path / "in" / "ACME.csv", until_today(320))
     run_once(tmp_path / "state", tmp_path / "in", **site.settings, events_max_age="14d")
@@ -67,7 +66,7 @@ def test_rotated_files_in_a_followed_folder_are_not_read_as_bars(service, twin):
 
 @pytest.mark.parametrize("in_one_file", [False, True])
 def test_a_long_back_fill_says_once_what_it_will_write(service, monkeypatch, caplog, in_one_file):
-    monkeypatch.setattr(feed, "BATCH_BARS", 800)
+    monkeypatch.setattr(source, "BATCH_BARS", 800)
     monkeypatch.setattr(back_fill, "SAMPLE_BARS", 800)
     monkeypatch.setattr(back_fill, "LONG_BARS", 4000)
     histories = {f"S{number}": make_bars(400, number) for number in range(20)}

@@ -11,7 +11,7 @@ import pytest
 from barwatch.service.state.folder import StateFolder
 from barwatch_connectors.errors import BarwatchError
 from barwatch_connectors.store import Store
-from tests.support.bars import HEADER, append_csv, csv_rows, make_bars, write_csv
+from tests.support.bars import HEADER, append_csv, csv_rows, make_bars, scaled, write_csv
 from tests.support.daemon import barwatch
 
 BARS = make_bars(320)
@@ -130,10 +130,20 @@ def test_a_forgotten_symbol_stays_away_until_a_new_bar_comes(service):
 
     barwatch("state", "forget", "ACME", "--state", service.state)
     read_again(service)
-    assert list(service.loop.board.summaries) == ["BETA"]
+    assert list(service.context.board.summaries) == ["BETA"]
     append_csv(path, BARS[300:301])
     read_again(service)
     assert service.summary().bars == 1
+
+
+def test_a_history_that_comes_back_after_forget_repeats_no_id(service):
+    for revision in 1, 2:
+        service.take(BARS)
+        assert service.take(scaled(BARS[-1:], 1.01))[0]["revision"] == revision
+        service.close()
+        StateFolder(service.state).forget(["ACME"], reread=False)
+        assert StateFolder(service.state).check() == 0
+        service.restart()
 
 
 def test_reread_loads_symbols_again_from_their_own_files_and_from_shared_ones(service):
@@ -142,14 +152,14 @@ def test_reread_loads_symbols_again_from_their_own_files_and_from_shared_ones(se
     rows = [f"{s},{row}" for s in ("BETA", "GAMMA") for row in csv_rows(BARS).splitlines(True)]
     (service.input / "market.csv").write_text(f"symbol,{HEADER}" + "".join(rows))
     read_again(service)
-    summaries = service.loop.board.summaries
+    summaries = service.context.board.summaries
     service.close()
 
     StateFolder(service.state).forget(["ACME", "BETA"], reread=True)
     with closing(Store(service.state, read_only=True)) as store:
         assert store.symbols() == ["GAMMA", "KEPT"]
     read_again(service)
-    assert service.loop.board.summaries == summaries
+    assert service.context.board.summaries == summaries
     np.testing.assert_array_equal(service.stored_bars("BETA"), BARS)
     assert service.metric("barwatch_bars_total", result="duplicate") == len(BARS)
 
@@ -169,7 +179,7 @@ def test_reread_brings_back_no_other_symbol_that_was_forgotten(service):
         file.write(f"BACK,{csv_rows(BARS[300:301])}")
     folder.forget(["ACME", "BETA"], reread=True)
     read_again(service)
-    counts = {symbol: summary.bars for symbol, summary in service.loop.board.summaries.items()}
+    counts = {symbol: summary.bars for symbol, summary in service.context.board.summaries.items()}
     assert counts == {"ACME": 320, "BETA": 300, "BACK": 1}
 
     service.close()

@@ -1,5 +1,7 @@
 """`barwatch state`, with input from Kafka."""
 
+import json
+
 import pytest
 
 from barwatch.service.state.folder import StateFolder
@@ -8,9 +10,8 @@ from barwatch_connectors.errors import BarwatchError, UsageError
 from barwatch_connectors.kafka.layout.state import encode_record
 from barwatch_connectors.kafka.options import KafkaOptions
 from tests.streaming.support.harness import one_bar_each
-from tests.support.daemon import barwatch
-
-pytestmark = pytest.mark.xdist_group("kafka")
+from tests.support.bars import make_bars, scaled
+from tests.support.daemon import barwatch, run_once
 
 SYMBOLS = ["A", "B", "C", "D", "E"]
 
@@ -77,3 +78,19 @@ def test_damaged_bars_in_the_topic_fail_the_check_and_the_backup(site, tmp_path)
         with pytest.raises(BarwatchError, match=f"the topic {site.topic('state')} is damaged.* A"):
             attempt()
     assert not (tmp_path / "backup").exists()
+
+
+def test_a_history_that_comes_back_after_forget_repeats_no_id(site):
+    bars = make_bars(30)
+
+    def load_and_revise():
+        for version in bars, scaled(bars[-1:], 1.01):
+            site.send({"ACME": version})
+        run_once(site.folder / "worker", **site.environment())
+
+    load_and_revise()
+    topic(site).forget(["ACME"], reread=False)
+    assert topic(site).check() == 0
+    load_and_revise()
+
+    assert [json.loads(record.value())["revision"] for record in site.read("issues")] == [1, 2]

@@ -7,7 +7,7 @@ import random
 import numpy as np
 import pytest
 
-from barwatch_connectors.earnings import read_calendar
+from barwatch_connectors.earnings import EARNINGS
 from barwatch_connectors.formats.options import ReadOptions
 from barwatch_connectors.formats.reasons import InputError
 
@@ -39,7 +39,7 @@ def read(tmp_path):
     def read(content, **options):
         path = tmp_path / "earnings"
         path.write_bytes(content if isinstance(content, bytes) else content.encode())
-        return read_calendar(path, ReadOptions(**options))
+        return EARNINGS.read(path, ReadOptions(**options))
 
     return read
 

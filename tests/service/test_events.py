@@ -86,7 +86,7 @@ def test_subscribers_get_recent_alerts_without_echoes(tmp_path, age):
         everything = [e["data"] for e in service.take(bars) if "severity" in e["data"]]
         counted = sum(
             sample.value
-            for family in service.loop.metrics.registry.collect()
+            for family in service.context.metrics.registry.collect()
             for sample in family.samples
             if sample.name == "barwatch_alerts_total"
         )

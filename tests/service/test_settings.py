@@ -3,7 +3,7 @@ import os
 
 import pytest
 
-from barwatch.service.settings import load_settings
+from barwatch.service.settings import Settings, load_settings
 from barwatch_connectors.errors import UsageError
 from tests.support.daemon import barwatch, run_once
 from tests.support.reference import DOCS, PAGES
@@ -106,3 +106,27 @@ def test_the_state_folder_may_start_from_home(config, monkeypatch, tmp_path):
     config.write_text('state = "~/state"')
 
     assert load_settings(config).state == tmp_path / "state"
+
+
+def test_a_setting_is_not_taken_for_a_secret_by_its_name():
+    class Wider(Settings):
+        lines_per_file: int = 1
+
+    assert Wider(lines_per_file="20").lines_per_file == 20
+    with pytest.raises(ValueError, match="lines_per_file"):
+        Wider(lines_per_file="many")
+
+
+def test_only_commands_that_use_a_secret_need_its_file_and_a_url_there_is_not_shown():
+    url = "https://hooks.example/s3cret"
+    assert load_settings(webhook_url_file=url)
+
+    with pytest.raises(UsageError, match=r"webhook.url.file.*cannot find the file") as raised:
+        load_settings(webhook_url_file=url, needs_files=True)
+    assert "s3cret" not in str(raised.value)
+
+
+@pytest.mark.parametrize("name", ["webhook_url", "serve_token", "kafka_tls_key_password"])
+def test_a_secret_is_given_once(name):
+    with pytest.raises(UsageError, match=f"give {name} or {name}_file, not both"):
+        load_settings(**{name: "s3cret", f"{name}_file": "secret.txt"})

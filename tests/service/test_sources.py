@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+from barwatch.service.state.kinds import held_symbols
 from barwatch_connectors.bar import CLOSE, DAY, VOLUME, iso_date
 from barwatch_connectors.files.histories import read_histories
 from barwatch_connectors.formats.options import ReadOptions
@@ -122,7 +123,7 @@ def test_the_newest_copy_wins_whatever_the_order_of_the_names(service):
         )
     run(service)
 
-    assert list(service.loop.board.summaries) == ["ACME"]
+    assert list(service.context.board.summaries) == ["ACME"]
     assert_stored(service, np.concatenate((BARS[:-1], scaled(BARS[-1:], 1.001))))
 
 
@@ -180,13 +181,40 @@ def test_one_shared_day_shows_a_split_if_the_next_goes_on_from_it(service, unfin
     assert_stored(service, scaled(BARS, 0.8))
 
 
+def redated(bars):
+    early = bars.copy()
+    early[:, DAY] -= 1
+    return early
+
+
+@pytest.mark.parametrize(
+    "files",
+    [
+        {"ACME.csv": redated(BARS), "ACME (1).csv": BARS},
+        {"ACME.csv": BARS[:-1], "ACME (1).csv": np.delete(BARS, 300, axis=0)},
+        {"ACME.csv": BARS[:-1], "ACME (1).csv": scaled(BARS[-5:], 0.5)},
+        {"a/ACME.csv": BARS[100:], "b/ACME.csv": BARS[:150], "c/ACME.csv": BARS[200:201]},
+        {"a/ACME.csv": BARS, "b/ACME.csv": scaled(make_bars(322, seed=9), 1.6)},
+    ],
+    ids=["dated a day early", "a deleted row", "a split", "pieces", "two securities"],
+)
+def test_commands_that_read_files_see_the_bars_that_the_daemon_stores(service, files):
+    for name, bars in files.items():
+        write_csv(service.input / name, bars)
+    run(service)
+
+    histories, _ = read_histories([str(service.input)], ReadOptions())
+
+    np.testing.assert_array_equal(histories["ACME"], service.stored_bars())
+
+
 def test_a_year_in_a_name_that_was_kept_stays_for_the_new_rows(service):
     path = write_csv(service.input / "CL_2016.csv", BARS[:-1])
     run(service)
     append_csv(path, BARS[-1:])
     run(service)
 
-    assert service.loop.symbols.names == ["CL_2016"]
+    assert list(service.context.board.summaries) == ["CL_2016"]
 
 
 def test_a_list_of_actions_that_fits_no_symbol_is_pointed_out(service, caplog):
@@ -260,7 +288,7 @@ def test_a_delete_of_a_bar_that_was_never_stored_stores_nothing(service):
         assert (issue["reason"], issue["symbol"]) == ("withdrawn", symbol)
 
     assert_stored(service, BARS[:-1])
-    assert service.loop.symbols.names == ["ACME"]
+    assert service.context.store.symbols() == ["ACME"]
 
 
 def test_a_symbol_whose_bars_are_all_deleted_is_gone_and_can_come_back(service, tmp_path):
@@ -270,7 +298,7 @@ def test_a_symbol_whose_bars_are_all_deleted_is_gone_and_can_come_back(service, 
 
     (issue,) = service.take(deletes(BARS))
     assert of_type(run(service), "retraction")
-    assert (service.loop.board.summaries, service.loop.symbols.names) == ({}, [])
+    assert (service.context.board.summaries, held_symbols(service.context.store)) == ({}, [])
     assert "ACME" not in barwatch("status", "--state", service.state).stdout
     service.take(BARS)
 

@@ -5,7 +5,7 @@ import threading
 import pytest
 
 from barwatch.forecasters import schedule
-from barwatch.service.training import trainer
+from barwatch.service import trainer
 from barwatch_connectors.bar import CLOSE, DAY, iso_date
 from barwatch_connectors.feed import Batch, CommitFailedError
 from tests.support.bars import make_bars, scaled, write_csv
@@ -34,7 +34,7 @@ def held(monkeypatch):
         return step
 
     def start(service):
-        service.loop.trainer.pause(False)
+        service.context.lull.set()
         assert reached.wait(PATIENCE)
         return released
 
@@ -88,7 +88,7 @@ def test_a_model_survives_a_restart_and_is_scored_when_its_day_comes(service):
     service.finish_training()
     service.restart()
     service.finish_training()
-    assert service.loop.board.standings["ACME"]["stnn"].day == PAST[-1, DAY]
+    assert service.context.board.standings["ACME"]["stnn"].day == PAST[-1, DAY]
 
     service.take(BARS[500:501])
     service.finish_training()
@@ -145,7 +145,7 @@ def test_a_result_for_a_symbol_that_has_moved_is_dropped(service, held):
     service.finish_training()
 
     assert not forecasts(service)
-    assert not service.loop.board.standings
+    assert not service.context.board.standings
 
 
 def test_work_of_a_failed_commit_is_done_again(service, monkeypatch):
@@ -154,9 +154,9 @@ def test_work_of_a_failed_commit_is_done_again(service, monkeypatch):
 
     service.take(PAST)
     with monkeypatch.context() as patch:
-        patch.setattr(service.loop.feed, "commit", fail)
+        patch.setattr(service.context.feed, "commit", fail)
         service.take(BARS[500:501])
-    assert not service.loop.board.summaries
+    assert not service.context.board.summaries
 
     service.loop.turn(Batch(gained=["ACME"]))
     assert len(of_type(service.take(BARS[500:501]), "forecast")) == 1

@@ -60,7 +60,7 @@ def test_the_symbols_stay_and_are_named_once(service):
     service.restart()
     service.read_files()
 
-    assert set(service.loop.board.summaries) == {*STORED, "DEXUSEU"}
+    assert set(service.context.board.summaries) == {*STORED, "DEXUSEU"}
     assert service.stored_bars("OIL")[0, CLOSE] == 72.76
     assert advised(service) == {
         "misnamed": ["2781", "CLEAN (1)", "ETHBTC-1d-2024-01", "banks"],
@@ -87,7 +87,9 @@ def test_the_advised_step_mends_them(service):
     service.restart()
     service.read_files()
 
-    assert {s: service.stored_bars(s)[:, CLOSE].tolist() for s in service.loop.board.summaries} == {
+    assert {
+        s: service.stored_bars(s)[:, CLOSE].tolist() for s in service.context.board.summaries
+    } == {
         "CLEAN": [9.5, 9.75, 9.25],
         "Bitcoin": [42_853.5],
         "Ethereum": [2524.5],

@@ -16,8 +16,6 @@ from tests.support.daemon import wait_until
 from tests.support.environment import missing_tool
 from tests.support.markets import between, eventful, incidents, notices
 
-pytestmark = pytest.mark.xdist_group("kafka")
-
 
 @pytest.fixture(scope="module")
 def cluster():

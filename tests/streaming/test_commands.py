@@ -13,8 +13,6 @@ from tests.support.bars import make_bars
 from tests.support.daemon import COMMAND, barwatch, environment, read_events, run_once
 from tests.support.environment import ROOT
 
-pytestmark = pytest.mark.xdist_group("kafka")
-
 
 def test_real_bars_give_the_same_events_through_kafka_as_through_files(site, tmp_path):
     from arch.data import nasdaq, sp500

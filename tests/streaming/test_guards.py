@@ -29,8 +29,6 @@ from tests.streaming.support.worker import PATIENCE
 from tests.support.broker import reserve_port
 from tests.support.daemon import wait_until
 
-pytestmark = pytest.mark.xdist_group("kafka")
-
 PLACES = [TopicPartition(TOPIC, 0), TopicPartition(TOPIC, 1)]
 LONG_MS = PATIENCE * 1000
 

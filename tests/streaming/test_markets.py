@@ -20,8 +20,6 @@ from tests.support.bars import scaled, write_csv
 from tests.support.daemon import barwatch, run_once, wait_until
 from tests.support.markets import Made, between, eventful, incidents, told
 
-pytestmark = pytest.mark.xdist_group("kafka")
-
 
 def said(site):
     """A market's messages share a key, and so keep their order."""

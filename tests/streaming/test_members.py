@@ -10,8 +10,6 @@ from barwatch_connectors.feed import CommitFailedError
 from barwatch_connectors.kafka.worker.restore import Restorer
 from tests.streaming.support.harness import bar, once_each
 
-pytestmark = pytest.mark.xdist_group("kafka")
-
 # Longer than any test waits, so none can pass by the old member's timing out.
 LONG_SESSION = {"session_timeout_ms": 600_000}
 STATIC = LONG_SESSION | {"group_instance_id": "one"}

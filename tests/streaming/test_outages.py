@@ -20,8 +20,6 @@ from tests.streaming.support.harness import (
 from tests.support.bars import append_csv, make_bars, write_csv
 from tests.support.daemon import read_events, run_once, wait_until
 
-pytestmark = pytest.mark.xdist_group("kafka")
-
 
 def market(symbols, days):
     return {f"S{number}": make_bars(days, seed=number) for number in range(symbols)}

@@ -1,5 +1,3 @@
-import pytest
-
 from tests.streaming.support.rights import documented, grant, login
 from tests.streaming.test_markets import once, said
 from tests.support.daemon import wait_until
@@ -7,8 +5,6 @@ from tests.support.markets import Made, incidents
 from tests.support.service import of_type
 from tests.web.server import Server
 from tests.web.test_api import plain
-
-pytestmark = pytest.mark.xdist_group("kafka")
 
 
 def test_it_shows_all_workers_symbols_and_follows_them(site):

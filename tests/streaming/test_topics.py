@@ -5,8 +5,6 @@ from barwatch_connectors.errors import BarwatchError
 from barwatch_connectors.kafka.layout import topics
 from tests.streaming.support.harness import bar, once_each
 
-pytestmark = pytest.mark.xdist_group("kafka")
-
 
 def test_missing_topics_are_created_to_fit_the_bars_topic(site):
     site.create("bars", partitions=3)

@@ -10,8 +10,6 @@ from barwatch_connectors.store import Change
 from tests.streaming.support.harness import bar, once_each, one_bar_each
 from tests.support.daemon import wait_until
 
-pytestmark = pytest.mark.xdist_group("kafka")
-
 SYMBOLS = [f"S{number}" for number in range(10)]
 
 

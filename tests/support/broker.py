@@ -90,6 +90,7 @@ class Broker:
 
     def __init__(self, port=None, *, secure=False, heap="512m", node=1, votes=True):
         self._java = ["java", f"-Xmx{heap}", "-XX:+UseSerialGC", "-XX:TieredStopAtLevel=1"]
+        self._java += ["-XX:+UnlockDiagnosticVMOptions", "-XX:-BytecodeVerificationRemote"]
         self._java += ["-Dorg.slf4j.simpleLogger.defaultLogLevel=warn", "-cp", f"{fetch_jars()}/*"]
         if secure and not shutil.which("openssl"):
             raise BrokerUnavailableError("needs the openssl command, for the broker's certificates")

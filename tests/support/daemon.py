@@ -14,6 +14,8 @@ from pathlib import Path
 
 from prometheus_client.parser import text_string_to_metric_families
 
+from tests.support.processes import start
+
 COMMAND = [sys.executable, "-m", "barwatch"]
 PATIENCE = 180  # a cold compile on a busy machine
 
@@ -26,13 +28,14 @@ def environment(settings):
 
 def barwatch(*arguments, status=0, **settings):
     """Run a command to its end, and check its exit status."""
-    done = subprocess.run(
-        [*COMMAND, *map(str, arguments)],
-        env=environment(settings),
-        capture_output=True,
-        text=True,
-        timeout=2 * PATIENCE,
-    )
+    with tempfile.NamedTemporaryFile() as out, tempfile.NamedTemporaryFile() as err:
+        files = Path(out.name), Path(err.name)
+        process = start([*COMMAND, *arguments], environment(settings), *files)
+        try:
+            ended = process.wait(2 * PATIENCE)
+        finally:
+            process.kill()
+        done = subprocess.CompletedProcess(arguments, ended, *(file.read_text() for file in files))
     assert done.returncode == status, done.stderr
     return done
 
@@ -50,11 +53,11 @@ def read_events(path):
     return [json.loads(line) for line in lines]
 
 
-def wait_until(condition, what="the condition", patience=PATIENCE):
+def wait_until(condition, what="the condition", patience=PATIENCE, pause=0.05):
     deadline = time.monotonic() + patience
     while not (result := condition()):
         assert time.monotonic() < deadline, f"timed out waiting for {what}"
-        time.sleep(0.05)
+        time.sleep(pause)
     return result
 
 
@@ -65,14 +68,11 @@ class Daemon:
 
     def __init__(self, *arguments, **settings):
         descriptor, log = tempfile.mkstemp(suffix=".log")
-        self._log = Path(log)
-        self.process = subprocess.Popen(
-            [*COMMAND, self.command, *map(str, arguments)],
-            env=environment({"metrics": "127.0.0.1:0", "retrain": False} | settings),
-            stdout=descriptor,
-            stderr=descriptor,
-        )
         os.close(descriptor)
+        self._log = Path(log)
+        settings = {"metrics": "127.0.0.1:0", "retrain": False} | settings
+        command = [*COMMAND, self.command, *arguments]
+        self.process = start(command, environment(settings), self._log, self._log)
 
     def __enter__(self):
         return self

@@ -79,12 +79,16 @@ def readings_of(histories):
     return {symbol: watch.recorder.take() for symbol, watch in watches.items()}
 
 
-def told(histories, watch_list=(), warn_large_move=0.4, **options):
+def told(histories, *settings, **options):
     """Return the incidents and briefs of whole histories, as the event file would have them."""
+    return told_by(readings_of(histories), *settings, **options)
+
+
+def told_by(readings, watch_list=(), warn_large_move=0.4, **options):
     policy = Policy(MarketOptions(**options), watch_list, warn_large_move)
     events = [
         event
-        for history in histories_of(readings_of(histories), policy)
+        for history in histories_of(readings, policy)
         for account in history.accounts(history.course.days.tolist())
         for event in (*account.incidents, account.brief)
     ]

@@ -20,7 +20,7 @@ TITLES = {
     "RegistryOptions": "Schema Registry",
     "WebhookOptions": "Webhook",
     "NotifyOptions": "Mail, chat and pagers",
-    "WatchOptions": "Watch list, earnings, symbol metrics and trading days",
+    "CoverageOptions": "Watch list, earnings, symbol metrics and trading days",
     "ServeOptions": "The page",
 }
 

@@ -6,6 +6,7 @@ from contextlib import ExitStack
 from barwatch.service.assembly import assemble
 from barwatch.service.settings import Settings
 from barwatch.service.state.records import Archive
+from barwatch.service.trainer import Trainer
 from barwatch_connectors.feed import Batch
 from barwatch_connectors.store import Store
 from tests.support.daemon import read_events, wait_until
@@ -25,7 +26,14 @@ class Service:
         self._settings |= changed
         settings = Settings(paths=[str(self.input)], state=self.state, **self._settings)
         self.loop = assemble(settings, self._cleanup, once=True)
-        self.loop.turn(Batch())
+        self.context = self.loop.context
+        self.start()
+
+    def start(self):
+        self.loop.turn(self.context.feed.poll(0))  # hands over what is stored, and reads no file
+
+    def stage(self, kind):
+        return next(stage for stage in self.loop.stages if isinstance(stage, kind))
 
     def close(self):
         self._cleanup.close()
@@ -45,11 +53,11 @@ class Service:
 
     def finish_training(self):
         def done():
-            self.loop.trainer.pause(False)
             self.loop.turn(Batch())
-            return not self.loop.trainer.outstanding
+            self.context.lull.set()
+            return not self.stage(Trainer).remaining
 
-        wait_until(done, "the price models")
+        wait_until(done, "the price models", pause=0.02)
 
     def read_files(self):
         self.loop.run(once=True, stopping=lambda: False)
@@ -59,7 +67,7 @@ class Service:
         return read_events(self.state)
 
     def summary(self, symbol="ACME"):
-        return self.loop.board.summaries[symbol]
+        return self.context.board.summaries[symbol]
 
     def stored_bars(self, symbol="ACME"):
         store = Store(self.state, read_only=True)
@@ -69,7 +77,7 @@ class Service:
             store.close()
 
     def metric(self, name, **labels):
-        return self.loop.metrics.registry.get_sample_value(name, labels)
+        return self.context.metrics.registry.get_sample_value(name, labels)
 
 
 def of_type(events, kind):

@@ -20,7 +20,7 @@ from tests.support.bars import crashed, make_bars, scaled
 from tests.support.daemon import barwatch, wait_until
 from tests.support.markets import Made, incidents, told
 from tests.support.service import Service, of_type
-from tests.web.conftest import HISTORIES, ODD_NAMES, fill
+from tests.web.conftest import HISTORIES, ODD_NAMES, SETTINGS, fill
 from tests.web.server import Server
 
 pytestmark = pytest.mark.xdist_group("web")
@@ -290,3 +290,12 @@ def test_incidents_and_briefs_link_to_pages_that_show_them(tmp_path):
                 data["message"][:40]
                 in server.ask(data["link"].removeprefix("https://bars.example/desk")).text
             )
+
+
+def test_days_that_the_daemon_skipped_are_served_whole_from_the_first_request(server, tmp_path):
+    with Service(tmp_path, events_max_age="7d", **SETTINGS) as quiet:
+        fill(quiet, HISTORIES)
+    expected = server.api("incidents?limit=1000")["incidents"]
+
+    with Server("--state", quiet.state) as other:
+        assert other.api("incidents?limit=1000")["incidents"] == expected != []

@@ -10,6 +10,7 @@ import logging
 import os
 import sys
 from abc import ABC, abstractmethod
+from collections.abc import Iterator
 from contextlib import suppress
 from io import FileIO
 from pathlib import Path
@@ -58,21 +59,27 @@ class EventWriter(ABC):
     def __init__(self, target: str, store: Store) -> None:
         self._target = target
         self._store = store
+        self._in_hand: dict[bytes, bytes] = {}
+        """The lines of the payloads last queued, which then need no unpacking."""
 
     def enqueue(self, lines: bytes, change: Change) -> None:
-        change.queued[QUEUE] = [_packed(lines)]
+        pieces = [(_packed(piece), piece) for piece in self._pieces(lines)]
+        change.queued[QUEUE], self._in_hand = [payload for payload, _ in pieces], dict(pieces)
+
+    def _pieces(self, lines: bytes) -> Iterator[bytes]:
+        yield lines
 
     def deliver(self) -> None:
         """Write all that is queued."""
         while queued := self._store.pending(QUEUE, 1):
             number, payload = queued[0]
-            if (lines := lines_in(payload)) is None:
+            if (lines := self._in_hand.pop(payload, None) or lines_in(payload)) is None:
                 raise self._store.damage("a batch of events that waits to be written")
             try:
-                positions = self._write(lines)
+                memos = self._write(lines)
             except OSError as error:
                 raise self._failure(error) from error
-            self._store.acknowledge(QUEUE, number, positions)
+            self._store.acknowledge(QUEUE, number, memos)
 
     def _failure(self, error: OSError) -> BarwatchError:
         return BarwatchError(
@@ -118,7 +125,7 @@ class _EventFile(EventWriter):
     def __init__(self, target: str, store: Store, rotation: Rotation | None) -> None:
         super().__init__(target, store)
         self._path, self._rotation = Path(target), rotation
-        self._end = int(store.positions(_END).get(_END, -1))
+        self._end = int(store.memos(_END).get(_END, -1))
         self.reopen()
         if require_event_file(self._path) and self._end < 0:
             log.warning("%s is older than the state folder; it may now get events twice", target)
@@ -130,13 +137,13 @@ class _EventFile(EventWriter):
         except OSError as error:
             raise self._failure(error) from error
 
-    def enqueue(self, lines: bytes, change: Change) -> None:
+    def _pieces(self, lines: bytes) -> Iterator[bytes]:
         """A file is rotated only between two payloads, so each is kept well under its size."""
         most = self._rotation.max_bytes // _PAYLOADS_A_FILE if self._rotation else len(lines)
-        payloads, start = change.queued.setdefault(QUEUE, []), 0
+        start = 0
         while start < len(lines):
             end = lines.rfind(b"\n", start, start + most) + 1 or lines.index(b"\n", start) + 1
-            payloads.append(_packed(lines[start:end]))
+            yield lines[start:end]
             start = end
 
     def _rotate_if_full(self, rotation: Rotation, lines: bytes) -> None:
@@ -174,7 +181,7 @@ class _EventFile(EventWriter):
         if size and os.pread(file.fileno(), 1, size - 1) != b"\n":
             size += file.write(b"\n")
         self._end = size
-        self._store.commit(Change(positions={_END: b"%d" % size}))
+        self._store.commit(Change(memos={_END: b"%d" % size}))
         return 0
 
     def _drop_torn_line(self, file: FileIO, lines: bytes) -> None:

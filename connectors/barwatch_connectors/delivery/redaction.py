@@ -32,4 +32,4 @@ class Redactor:
 
     def quote(self, text: str) -> str:
         line = " ".join(self._secret.sub("***", text[:_LONGEST_SEARCH]).split())
-        return line[:_LONGEST_QUOTE] + "..." * (len(line) > _LONGEST_QUOTE)
+        return f"{line[:_LONGEST_QUOTE]}..." if len(line) > _LONGEST_QUOTE else line

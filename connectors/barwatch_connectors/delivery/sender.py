@@ -8,7 +8,7 @@ from math import inf
 import msgspec
 
 from barwatch_connectors.sink import Message, Sink, SinkUnavailableError
-from barwatch_connectors.store import Change, Store
+from barwatch_connectors.store import Store
 
 log = logging.getLogger(__name__)
 
@@ -24,7 +24,7 @@ class Sender:
         self.failures = 0
         self.outage: str | None = None
         """Why the last attempt failed, until one succeeds."""
-        self._sink, self._store = sink, store
+        self.sink, self._store = sink, store
         self._down_since = 0.0
         self._fatal: Exception | None = None
         self._is_idle = False
@@ -32,10 +32,6 @@ class Sender:
         self._pause_over = threading.Event()
         self._thread = threading.Thread(target=self._run, name=f"sender-{sink.name}", daemon=True)
         self._thread.start()
-
-    def enqueue(self, messages: list[Message], change: Change) -> None:
-        if wanted := [msgspec.msgpack.encode(m) for m in messages if self._sink.wants(m)]:
-            change.queued[self.name] = wanted
 
     def wake(self) -> None:
         """Call after a commit that may have queued messages."""
@@ -46,7 +42,7 @@ class Sender:
 
         The old one is not closed, so it must hold no connection.
         """
-        self._sink, self._is_idle = sink or self._sink, sink is None
+        self.sink, self._is_idle = sink or self.sink, sink is None
         self._pause_over.set()
         self._woken.set()
 
@@ -58,10 +54,6 @@ class Sender:
     @property
     def waiting(self) -> int:
         return self._store.queue_length(self.name)
-
-    @property
-    def waiting_for(self) -> str | None:
-        return self._sink.waiting_for
 
     @property
     def outage_seconds(self) -> float:
@@ -76,7 +68,7 @@ class Sender:
         self.stop()
         self._thread.join(timeout)
         if not self._thread.is_alive():
-            self._sink.close()
+            self.sink.close()
 
     def _run(self) -> None:
         delay = FIRST_DELAY
@@ -115,7 +107,7 @@ class Sender:
             self._woken.wait()
 
     def _deliver(self, numbers: list[int], messages: list[Message]) -> None:
-        while sent := self._sink.send(messages):
+        while sent := self.sink.send(messages):
             self._store.acknowledge(self.name, numbers[sent - 1])
             self.outage = None
             del numbers[:sent], messages[:sent]

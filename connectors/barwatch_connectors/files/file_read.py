@@ -6,14 +6,15 @@ import os
 from collections.abc import Generator, Iterator
 from dataclasses import dataclass, field
 
-from barwatch_connectors.feed import Issue
+from barwatch_connectors.feed import FromFile, Issue
 from barwatch_connectors.files.discovery import InputFile
+from barwatch_connectors.files.naming import readable
 from barwatch_connectors.formats.bars.gathering import SymbolBars
 from barwatch_connectors.formats.bytes.unpacking import open_plain
 from barwatch_connectors.formats.dialect import Dialect
 from barwatch_connectors.formats.layout.hints import Hints
 from barwatch_connectors.formats.options import ReadOptions
-from barwatch_connectors.formats.reading import Cursor, Reading
+from barwatch_connectors.formats.parsing import Cursor, Parsing
 from barwatch_connectors.formats.reasons import InputError
 from barwatch_connectors.formats.report import Report
 
@@ -28,7 +29,7 @@ class FileRead:
     """The file has stopped changing: take its last line as it is, and report a refusal."""
     given: Dialect | None = None
 
-    reading: Reading | None = None
+    parsing: Parsing | None = None
     """Set once the file has been read, before its bars are yielded."""
     issues: list[Issue] = field(default_factory=list)
     count: int = 0
@@ -44,7 +45,7 @@ class FileRead:
             self._refuse(InputError("passed_over", self.source.passed_over))
             return
         try:
-            reading = yield from self._read_or_restart()
+            parsing = yield from self._read_or_restart()
         except InputError as fault:
             self._refuse(fault)
             return
@@ -52,19 +53,30 @@ class FileRead:
             self._refuse(InputError("unreadable", f"cannot be read: {error.strerror or error}"))
             self.try_again = True
             return
-        if reading is None:
+        if parsing is None:
             return
-        self.reading = reading
-        for history in reading.histories():
+        self.parsing = parsing
+        for history in parsing.histories():
             self.count += len(history.bars)
             yield history
         nothing_read = not self.count and not self.cursor.place.offset
-        self.issues = reading.report.issues(nothing_read=nothing_read)
-        self.cursor, self.hints = reading.cursor, reading.gathering.hints
+        self.issues = parsing.report.issues(nothing_read=nothing_read)
+        self.cursor, self.hints = parsing.cursor, parsing.gathering.hints
         if nothing_read and not self.issues:
             self._refuse(InputError("passed_over", "there are no rows"))
 
-    def _read_or_restart(self) -> Generator[None, None, Reading | None]:
+    def origin_of(self, found: SymbolBars, *, is_only: bool = True) -> FromFile:
+        assert self.parsing
+        return FromFile(
+            path=readable(self.source.path),
+            name=self.source.name,
+            is_guess=found.is_guess,
+            is_only=is_only,
+            is_whole=self.parsing.from_the_top,
+            refused_days=self.parsing.refused_days,
+        )
+
+    def _read_or_restart(self) -> Generator[None, None, Parsing | None]:
         try:
             return (yield from self._read())
         except InputError:
@@ -74,7 +86,7 @@ class FileRead:
         self.cursor = Cursor(dialect=self.cursor.dialect)
         return (yield from self._read())
 
-    def _read(self) -> Generator[None, None, Reading | None]:
+    def _read(self) -> Generator[None, None, Parsing | None]:
         """Return None if the file is being written in a way that makes it better to wait."""
         changed = os.stat(self.source.path).st_ctime_ns
         stream, size, whole = open_plain(self.source.path)
@@ -83,20 +95,20 @@ class FileRead:
                 return None
             final = self.final or whole
             report = Report(self.source.name, self.hints.symbol)
-            reading = Reading(
+            parsing = Parsing(
                 stream, size, self.cursor, self.options, report, self.hints, final, self.given
             )
-            for _ in reading.run():
-                self.offset = reading.cursor.place.offset
+            for _ in parsing.run():
+                self.offset = parsing.cursor.place.offset
                 yield
             # Pieces of two versions of a file must not be taken for one.
             written_to = not whole and os.fstat(stream.fileno()).st_ctime_ns != changed
-            if written_to and not reading.cursor.place.is_in(stream):
+            if written_to and not parsing.cursor.place.is_in(stream):
                 if not self.final:
                     return None
                 raise OSError("it was rewritten while it was being read")
         # The rest of a newest-first file is its oldest history, which the models need first.
-        return None if reading.unfinished and reading.gathering.spool.newest_first else reading
+        return None if parsing.unfinished and parsing.gathering.spool.newest_first else parsing
 
     def _refuse(self, fault: InputError) -> None:
         if fault.reason == "not_bars" and not self.source.named:

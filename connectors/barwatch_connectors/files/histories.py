@@ -5,27 +5,23 @@
 import os
 from collections.abc import Callable, Iterable
 from contextlib import suppress
+from math import inf
 from pathlib import Path
 
 import numpy as np
 
-from barwatch_connectors.bar import CLOSE, DAY, BarArray, in_date_order, iso_date
-from barwatch_connectors.feed import Issue
+from barwatch_connectors.bar import CLOSE, COLUMNS, DAY, BarArray, between, iso_date, split_after
+from barwatch_connectors.feed import FromFile, Issue
+from barwatch_connectors.files.admission import Provenance, admit
 from barwatch_connectors.files.discovery import NOT_A_FILE, FileFinder, InputFile
 from barwatch_connectors.files.file_read import FileRead
-from barwatch_connectors.files.naming import hints_in, original_of, reading_order
+from barwatch_connectors.files.naming import hints_in, reading_order
 from barwatch_connectors.formats.options import ReadOptions
-from barwatch_connectors.formats.reading import Cursor
+from barwatch_connectors.formats.parsing import Cursor
 from barwatch_connectors.formats.reasons import InputError
-from barwatch_connectors.formats.report import LISTED_REPAIRS, issue_of, not_closes, two_securities
-from barwatch_connectors.overlap import (
-    DAYS_TO_COMPARE,
-    are_far_apart,
-    are_two_securities,
-    merged_actions,
-    rescaled_past,
-    with_actions,
-)
+from barwatch_connectors.formats.report import LISTED_REPAIRS, issue_of
+from barwatch_connectors.overlap import merged_actions, with_actions
+from barwatch_connectors.revision import Revision, merged, waves
 
 
 def read_histories(
@@ -34,13 +30,13 @@ def read_histories(
     on_file: Callable[[FileRead], None] | None = None,
     ignore: Iterable[Path] = (),
 ) -> tuple[dict[str, BarArray], list[Issue]]:
-    """Return each symbol's bars in date order, and the issues. A date's last version wins.
+    """Return each symbol's bars in date order, as the daemon would store them, and the issues.
 
     Raises UsageError for a pattern that matches nothing.
     """
     finder, ignored = FileFinder(patterns), {path.resolve() for path in ignore}
     finder.require_all()
-    histories: dict[str, _History] = {}
+    histories: dict[str, _BarsSoFar] = {}
     actions: dict[str, BarArray] = {}
     issues: list[Issue] = []
     for source in sorted(finder.find().values(), key=_order):
@@ -50,67 +46,58 @@ def read_histories(
             source = source._replace(passed_over=NOT_A_FILE)
         file_read = FileRead(source, hints_in(source.path), Cursor(), options, True)
         clashes: list[Issue] = []
-        for symbol, bars, are_actions, is_guess in filter(None, file_read.run()):
-            if are_actions:
+        for found in filter(None, file_read.run()):
+            symbol, bars = found.symbol, found.bars
+            if found.are_actions:
                 actions[symbol] = merged_actions(actions.get(symbol, bars), bars)
             else:
-                clashes += histories.setdefault(symbol, _History(symbol)).add(
-                    bars, source.name, is_guess
-                )
+                history = histories.setdefault(symbol, _BarsSoFar(symbol))
+                clashes += history.add(bars, file_read.origin_of(found))
         refusals = [*{clash.key: clash for clash in reversed(clashes) if clash.refused}.values()]
         file_read.issues += refusals + [c for c in clashes if not c.refused][:LISTED_REPAIRS]
         issues += file_read.issues
         if on_file:
             on_file(file_read)
-    whole = {symbol: histories.pop(symbol).bars() for symbol in sorted(histories)}
+    whole = {symbol: histories.pop(symbol).read() for symbol in sorted(histories)}
     for symbol in whole.keys() & actions.keys():
         whole[symbol] = with_actions(whole[symbol], actions[symbol])
     return whole, issues
 
 
-class _History:
+class _BarsSoFar:
+    """Stands in for the daemon's store."""
+
     def __init__(self, symbol: str) -> None:
-        self._symbol, self._last_file, self._is_guess = symbol, "", False
-        self._pieces: list[BarArray] = []
-        self._first_day, self._last_day = np.inf, -np.inf
+        self.symbol, self._provenance = symbol, Provenance()
+        self._pieces, self._last_day = [np.empty((0, COLUMNS))], -inf
 
-    def bars(self) -> BarArray:
-        self._pieces = [in_date_order(np.concatenate(self._pieces))]
-        return self._pieces[0]
+    def read(self, first_day: float = -inf, last_day: float = inf) -> BarArray:
+        self._pieces = [np.concatenate(self._pieces)]
+        return between(self._pieces[0], first_day, last_day)
 
-    def add(self, bars: BarArray, file: str, is_guess: bool) -> list[Issue]:
-        issues, refusal = [], (self._symbol, file, self._last_file, len(bars))
-        is_other = self._pieces and original_of(file) != original_of(self._last_file)
-        if is_other and is_guess and not self._is_guess:
-            return [not_closes(*refusal)]
-        if bars[0, DAY] <= self._last_day and self._first_day <= bars[-1, DAY]:
-            known, new = self.bars(), in_date_order(bars)
-            if is_other and self._is_guess and are_far_apart(known, new):
-                if is_guess:
-                    return [not_closes(*refusal)]
-                self._pieces = []
-                issues = [not_closes(self._symbol, self._last_file, file, len(known))]
-            elif is_other and len(new) >= DAYS_TO_COMPARE and are_two_securities(known, new):
-                return [two_securities(*refusal)]
-            else:
-                self._pieces.append(rescaled_past(known, new))
-                issues = self._clash(known, new, file)
-        self._pieces.append(bars)
-        self._last_file, self._is_guess = file, is_guess
-        self._first_day = min(self._first_day, bars[0, DAY])
-        self._last_day = max(self._last_day, bars[-1, DAY])
+    def add(self, bars: BarArray, file: FromFile) -> list[Issue]:
+        self._provenance, bars, issues = admit(self._provenance, self, self._last_day, bars, file)
+        for wave in waves(bars):
+            past, later = split_after(wave, self._last_day)
+            if len(past):
+                revision = Revision.of(self, past, later)
+                self._pieces = [merged(self.read(), revision.bars)]
+                issues = issues or self._clash(revision, file.name)
+            self._pieces.append(later)
+            ends = (piece.item(-1, DAY) for piece in self._pieces[-2:] if len(piece))
+            self._last_day = max(ends, default=-inf)
         return issues
 
-    def _clash(self, known: BarArray, new: BarArray, file: str) -> list[Issue]:
-        days, old, own = np.intersect1d(known[:, DAY], new[:, DAY], return_indices=True)
-        if not len(differing := days[known[old, CLOSE] != new[own, CLOSE]]):
+    def _clash(self, revision: Revision, file: str) -> list[Issue]:
+        days = revision.revised[revision.revised[:, CLOSE] != revision.replaced[:, CLOSE], DAY]
+        if not len(days):
             return []
         message = (
-            f"an earlier file has another close of {self._symbol} for {iso_date(differing[0])}, "
+            f"an earlier file has another close of {self.symbol} for {iso_date(days[0])}, "
             "and this one's is used; if they are two securities, give them different symbols or "
             "file names"
         )
-        fault = InputError("repeated_date", message).about(self._symbol, int(differing[0]))
+        fault = InputError("repeated_date", message).about(self.symbol, int(days[0]))
         return [issue_of(fault, file, source=file, refused=0)]
 
 

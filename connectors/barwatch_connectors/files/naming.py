@@ -2,10 +2,12 @@
 
 import os
 import re
+from functools import lru_cache
 from pathlib import PurePath
 
 from barwatch_connectors.formats.layout.hints import Hints, copy_number, hints_of_file
 
+_REMEMBERED = 1 << 15  # paths, each of which is asked about at every close
 _COMPRESSED = re.compile(r"\.(gz|zip)$", re.IGNORECASE)
 _PARQUET = re.compile(r"(\.(snappy|gz|gzip|zstd|lz4))?\.(parquet|parq|pq)$", re.IGNORECASE)
 _ACTIONS = re.compile(r"divid|split|action|factor", re.IGNORECASE)
@@ -42,12 +44,14 @@ def _stem(name: str) -> str:
     return stem or extension
 
 
+@lru_cache(maxsize=_REMEMBERED)
 def hints_in(path: str) -> Hints:
     *folders, name = PurePath(readable(path)).parts
     name = live_name(name)
     return hints_of_file(folders, _stem(name), is_part=bool(_PARQUET.search(name)))
 
 
+@lru_cache(maxsize=_REMEMBERED)
 def original_of(path: str) -> str:
     """Return `KO.csv` for `KO (1).csv`."""
     folder, separator, name = path.rpartition(os.sep)

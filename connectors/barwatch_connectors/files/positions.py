@@ -10,7 +10,7 @@ from msgspec.structs import replace
 
 from barwatch_connectors.errors import BarwatchError
 from barwatch_connectors.formats.options import ReadOptions
-from barwatch_connectors.formats.reading import Cursor
+from barwatch_connectors.formats.parsing import Cursor
 from barwatch_connectors.store import Store
 
 PREFIX = "file:"
@@ -69,7 +69,7 @@ def encode_position(position: Position) -> bytes:
 def load_positions(store: Store) -> dict[str, Position]:
     """Return the positions by path. A damaged one is left out, so its file is read again."""
     positions = {}
-    for key, value in store.positions(PREFIX).items():
+    for key, value in store.memos(PREFIX).items():
         if value[:1] > bytes([VERSION]):
             raise BarwatchError(
                 f"the position of {key} has format {value[0]}, from a newer barwatch; "
@@ -100,5 +100,5 @@ def rewound(store: Store, kept: set[str]) -> dict[str, bytes | None]:
 
 
 def load_forgotten(store: Store) -> dict[str, int]:
-    days = store.positions(FORGOTTEN).items()
+    days = store.memos(FORGOTTEN).items()
     return {key.removeprefix(FORGOTTEN): int(day) for key, day in days}

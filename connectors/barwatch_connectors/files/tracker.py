@@ -19,7 +19,7 @@ from barwatch_connectors.files.naming import hints_in, live_name, readable, read
 from barwatch_connectors.files.positions import READER, Position, Signature, settings_checksum
 from barwatch_connectors.files.rotation import Neighbours, continues
 from barwatch_connectors.formats.options import ReadOptions
-from barwatch_connectors.formats.reading import Cursor
+from barwatch_connectors.formats.parsing import Cursor
 
 log = logging.getLogger(__name__)
 

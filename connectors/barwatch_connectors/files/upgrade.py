@@ -18,7 +18,7 @@ from barwatch_connectors.files.naming import hints_in, readable
 from barwatch_connectors.files.positions import READER, Position
 from barwatch_connectors.formats.dialect import Dialect
 from barwatch_connectors.formats.options import ReadOptions
-from barwatch_connectors.formats.reading import Cursor
+from barwatch_connectors.formats.parsing import Cursor
 from barwatch_connectors.formats.reasons import InputError
 from barwatch_connectors.formats.report import issue_of
 

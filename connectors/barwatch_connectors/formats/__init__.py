@@ -1,4 +1,4 @@
-"""Bytes to bars, in four stages, which `reading` leads a file through and `messages` a message.
+"""Bytes to bars, in four stages, which `parsing` leads a file through and `messages` a message.
 
 bytes   unpack, decode and cut into lines
 table   lines, JSON or Parquet to rows of cells

@@ -5,16 +5,16 @@ from collections.abc import Iterator
 from barwatch_connectors.formats.cells.names import columns_named
 from barwatch_connectors.formats.dialect import Dialect
 from barwatch_connectors.formats.layout.columns import Layout
-from barwatch_connectors.formats.reading import Reading
+from barwatch_connectors.formats.parsing import Parsing
 from barwatch_connectors.formats.reasons import quoted
 from barwatch_connectors.formats.table.splitting import SEPARATORS
 from barwatch_connectors.formats.vendors import vendor_named
 
 
-def summary(reading: Reading) -> str:
-    if reading.sheets:
-        return f"workbook, sheets {quoted(', '.join(reading.sheets), 200)}"
-    dialect = reading.cursor.dialect
+def summary(parsing: Parsing) -> str:
+    if parsing.sheets:
+        return f"workbook, sheets {quoted(', '.join(parsing.sheets), 200)}"
+    dialect = parsing.cursor.dialect
     assert dialect
     parts = [_kind(dialect)]
     if layout := dialect.layout:
@@ -24,29 +24,29 @@ def summary(reading: Reading) -> str:
         used = {index for group in layout.groups for _, index in group.places}
         if unused := [name for i, name in enumerate(layout.names) if name and i not in used]:
             parts.append(f"not used: {quoted(', '.join(unused), 200)}")
-    return ", ".join(parts + [choice for choice, _ in _style(reading, dialect)])
+    return ", ".join(parts + [choice for choice, _ in _style(parsing, dialect)])
 
 
-def reasons(reading: Reading) -> Iterator[str]:
+def reasons(parsing: Parsing) -> Iterator[str]:
     """Yield each choice, and why it was made."""
-    for name, sheet in reading.sheets.items():
+    for name, sheet in parsing.sheets.items():
         yield f"sheet {quoted(name)}"
         yield from (f"  {line}" for line in reasons(sheet))
-    if reading.sheets or not (dialect := reading.cursor.dialect):
+    if parsing.sheets or not (dialect := parsing.cursor.dialect):
         return
-    yield f"symbol: {_symbol(reading, dialect)}"
+    yield f"symbol: {_symbol(parsing, dialect)}"
     if layout := dialect.layout:
         if layout.vendor:
             yield f"vendor: {layout.vendor}, whose habits are known"
         for column, index in _places(layout):
-            yield f"{column}: {_name(layout, index)}, {_why(reading, layout, column, index)}"
+            yield f"{column}: {_name(layout, index)}, {_why(parsing, layout, column, index)}"
         if layout.groups[0].date:
             yield f"date: {quoted(layout.groups[0].date)}, from the folder's name"
     else:
         yield "fields: by their names, record by record"
     if not dialect.style.date_order:
         yield "date order: as written, since no date can be read in two ways"
-    yield from (f"{choice}: {why}" for choice, why in _style(reading, dialect))
+    yield from (f"{choice}: {why}" for choice, why in _style(parsing, dialect))
 
 
 def _kind(dialect: Dialect) -> str:
@@ -65,21 +65,21 @@ def _name(layout: Layout, index: int) -> str:
     return quoted(name) if name else f"column {index + 1}"
 
 
-def _symbol(reading: Reading, dialect: Dialect) -> str:
-    hints, groups = reading.gathering.hints, dialect.layout.groups if dialect.layout else ()
+def _symbol(parsing: Parsing, dialect: Dialect) -> str:
+    hints, groups = parsing.gathering.hints, dialect.layout.groups if dialect.layout else ()
     if groups and groups[0].symbol:
         return f"{quoted(', '.join(group.symbol or '' for group in groups))}, from the header"
-    if reading.survey.style.names_symbols:
+    if parsing.survey.style.names_symbols:
         return "each row's own"
-    if reading.options.symbol:
-        return f"{quoted(reading.options.symbol)}, by the `symbol` setting"
-    own = (reading.gathering.lists_actions and hints.actions_symbol) or hints.symbol
+    if parsing.options.symbol:
+        return f"{quoted(parsing.options.symbol)}, by the `symbol` setting"
+    own = (parsing.gathering.lists_actions and hints.actions_symbol) or hints.symbol
     return f"{quoted(own)}, from {hints.why}; the rows name none"
 
 
-def _why(reading: Reading, layout: Layout, column: str, index: int) -> str:
+def _why(parsing: Parsing, layout: Layout, column: str, index: int) -> str:
     vendor = vendor_named(layout.vendor)
-    if column in reading.options.columns:
+    if column in parsing.options.columns:
         return "by the `columns` setting"
     if column in vendor.columns or vendor.fields:
         return f"as {vendor.name} writes it"
@@ -94,8 +94,8 @@ def _why(reading: Reading, layout: Layout, column: str, index: int) -> str:
     return "by its name" + f", which goes before {quoted(', '.join(others))}" * bool(others)
 
 
-def _style(reading: Reading, dialect: Dialect) -> Iterator[tuple[str, str]]:
-    style, why = reading.survey.style, reading.survey.reasons
+def _style(parsing: Parsing, dialect: Dialect) -> Iterator[tuple[str, str]]:
+    style, why = parsing.survey.style, parsing.survey.reasons
     if style.price_mark and dialect.kind != "Parquet":
         mark = "point" if style.price_mark == "." else "comma"
         yield f"decimal {mark}", why.get("price_mark", "as the figures show")

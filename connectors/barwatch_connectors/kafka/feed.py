@@ -21,10 +21,10 @@ from barwatch_connectors.kafka.layout.inputs import Offsets
 from barwatch_connectors.kafka.layout.topics import warn_of_risks
 from barwatch_connectors.kafka.options import KafkaOptions
 from barwatch_connectors.kafka.stats import FeedStats
-from barwatch_connectors.kafka.worker.holdings import Holdings
 from barwatch_connectors.kafka.worker.intake import MAX_RECORDS, Intake, as_positions, offsets_in
 from barwatch_connectors.kafka.worker.membership import Grant
 from barwatch_connectors.kafka.worker.mirror import Mirror
+from barwatch_connectors.kafka.worker.ownership import Ownership
 from barwatch_connectors.kafka.worker.rekeying import Parcel
 from barwatch_connectors.kafka.worker.restore import Steps
 from barwatch_connectors.kafka.worker.session import Session, worker_id
@@ -58,7 +58,7 @@ class KafkaFeed:
             lambda: Session(options, store, worker, self._member_id), options.kafka
         )
         self._stalls = {topic: Stalls(topic) for topic in options.bars_topics}
-        self._holdings = Holdings(self.stats)
+        self._ownership = Ownership(self.stats)
         self._session: Session | None = None
         self._grant: Grant | None = None
         self._take_over: Steps[None] | None = None
@@ -108,27 +108,27 @@ class KafkaFeed:
                 batch = self._advance(self._session, timeout)
             except KafkaError as error:
                 self._start_again(error)
-        holdings = self._holdings
+        ownership = self._ownership
         batch.lost_markets, batch.gained_markets = (
-            MARKETS in holdings.lost,
-            MARKETS in holdings.gained,
+            MARKETS in ownership.lost,
+            MARKETS in ownership.gained,
         )
-        batch.lost = [symbol for symbol in holdings.lost if symbol != MARKETS]
-        batch.gained = [symbol for symbol in holdings.gained if symbol != MARKETS]
-        holdings.lost, holdings.gained = [], []
+        batch.lost = [symbol for symbol in ownership.lost if symbol != MARKETS]
+        batch.gained = [symbol for symbol in ownership.gained if symbol != MARKETS]
+        ownership.lost, ownership.gained = [], []
         self._measure_lag(offsets_in(batch.positions))
         self._polled = time.monotonic()
         return batch
 
     def commit(self, change: Change) -> None:
-        moved, parcels, self._parcels = offsets_in(change.positions), self._parcels, []
+        moved, parcels, self._parcels = offsets_in(change.memos), self._parcels, []
         if not (moved or change.records or change.readings or change.messages or change.queued):
             return
         self._committing_since = started = time.monotonic()
         try:
             if self._session is None:
                 raise KafkaError("not connected")
-            self._holdings.commit(self._session, change, moved, parcels)
+            self._ownership.commit(self._session, change, moved, parcels)
         except KafkaError as error:
             self.stats.commit_failures += 1
             self._shrink_slow_batch(moved)
@@ -150,7 +150,7 @@ class KafkaFeed:
             session.close()
 
     def _advance(self, session: Session, timeout: float) -> Batch:
-        member, holdings = session.membership, self._holdings
+        member, ownership = session.membership, self._ownership
         self._probe(session)
         if self._grant and not self._take_over:
             if (
@@ -160,12 +160,12 @@ class KafkaFeed:
             ):
                 timeout = 0
             batch = self._read(session, timeout)
-            holdings.symbols |= {
+            ownership.symbols |= {
                 symbol: session.placement.partitions[symbol] for symbol in batch.bars
             }
             if member.grant is self._grant:
                 # The holder of the markets learns from the group's offsets that all is read.
-                batch.positions = as_positions(holdings.unknown_to_the_group) | batch.positions
+                batch.positions = as_positions(ownership.unknown_to_the_group) | batch.positions
                 return batch
         deadline = time.monotonic() + _BUSY_SECONDS
         while True:
@@ -179,13 +179,13 @@ class KafkaFeed:
         return Batch()
 
     def _read(self, session: Session, timeout: float) -> Batch:
-        member, grant, offsets = session.membership, self._grant, self._holdings.places
+        member, grant, offsets = session.membership, self._grant, self._ownership.places
         if self._held_until and time.monotonic() < self._held_until:
             member.consumer.poll(timeout * 1000)  # Paused, this only keeps it in the group.
             return Batch()
         if self._held_until and member.grant is grant:
             member.read_from(offsets)
-        intake = Intake(session, self._holdings, self._read_options, self._unframe)
+        intake = Intake(session, self._ownership, self._read_options, self._unframe)
         try:
             batch = intake.read(max(timeout, bool(self._held_until)), self._limit)
         except ConnectionError as error:
@@ -207,7 +207,7 @@ class KafkaFeed:
         self._mirror = self._held_until = None
         self.stats.assigned = len(grant.partitions) if grant else 0
         if session and grant:
-            self._take_over = self._holdings.take_over(session, grant)
+            self._take_over = self._ownership.take_over(session, grant)
             self.stats.rebalances += 1
 
     def _step(self, session: Session, take_over: Steps[None]) -> bool:
@@ -215,11 +215,11 @@ class KafkaFeed:
         try:
             next(take_over)
         except StopIteration:
-            session.membership.read_from(self._holdings.places)
+            session.membership.read_from(self._ownership.places)
             self._probed = -inf
             self._probe(session)
             self._take_over = None
-            if MARKETS in self._holdings.symbols:
+            if MARKETS in self._ownership.symbols:
                 self._mirror = Mirror(session, self.readings_place)
             return True
         # All partitions are paused. This only shows the group that the worker is alive.
@@ -230,7 +230,7 @@ class KafkaFeed:
         """The client reconnects in silence, so only a question shows that the broker is gone."""
         if time.monotonic() - self._probed < _PROBE_SECONDS:
             return
-        held = self._holdings.places
+        held = self._ownership.places
         places = list(held) or [session.inputs.lead(0)]
         try:
             within(_PROBE_SECONDS, session.require_same_topics)
@@ -256,9 +256,9 @@ class KafkaFeed:
         self._probed = time.monotonic()
 
     def _measure_lag(self, moved: Offsets) -> None:
-        readable, lag = 0, dict.fromkeys(self._holdings.offsets, 0)
+        readable, lag = 0, dict.fromkeys(self._ownership.offsets, 0)
         stalled = dict.fromkeys(lag, 0.0)
-        for partition, offsets in self._holdings.offsets.items():
+        for partition, offsets in self._ownership.offsets.items():
             for place, at in offsets.items():
                 waiting = max(self._ends.get(place, 0) - moved.get(place, at), 0)
                 # Those behind an open transaction are no backlog: some producers always have one.
@@ -272,12 +272,12 @@ class KafkaFeed:
     def _shrink_slow_batch(self, moved: Offsets) -> None:
         """A batch that failed by taking too long would fail for ever if it were read whole."""
         if moved and time.monotonic() - self._polled >= self._options.kafka_commit_timeout:
-            before = self._holdings.places
+            before = self._ownership.places
             size = sum(at - before[place] for place, at in moved.items())
             self._limit = max(size // 4, 1)
 
     def _start_again(self, error: Exception) -> None:
         raise_if_lasting(error)
         log.warning("starting again from what Kafka has committed, after: %s", describe(error))
-        self._holdings.release(self._holdings.offsets)
+        self._ownership.release(self._ownership.offsets)
         self.close()

@@ -1,13 +1,12 @@
 """Settings for Kafka."""
 
 import re
-from pathlib import Path
 from typing import Annotated, Literal, Self, TypeAlias
 from urllib.parse import urlsplit
 
-from pydantic import BaseModel, Field, FilePath, SecretStr, field_validator, model_validator
+from pydantic import Field, SecretStr, field_validator, model_validator
 
-from barwatch_connectors.errors import UsageError
+from barwatch_connectors.options import NeededFile, WithSecrets
 from barwatch_connectors.sink import Channel
 
 _TOPIC = "[A-Za-z0-9._-]{1,240}"
@@ -15,7 +14,6 @@ Topic: TypeAlias = Annotated[str, Field(pattern=f"^{_TOPIC}$")]
 
 _SERVER = re.compile(r"(\[[0-9A-Fa-f:.]+\]|[\w.-]+):(?P<port>[0-9]{1,5})")
 
-_SECRETS = "kafka_sasl_password", "kafka_tls_key_password", "kafka_oauth_client_secret"
 _PASSWORD_LOGIN = "kafka_sasl_username", "kafka_sasl_password"
 _TOKEN_LOGINS = {
     "OAUTHBEARER": ("kafka_oauth_token_url", "kafka_oauth_client_id", "kafka_oauth_client_secret"),
@@ -23,7 +21,7 @@ _TOKEN_LOGINS = {
 }
 
 
-class KafkaOptions(BaseModel):
+class KafkaOptions(WithSecrets):
     kafka: str | None = Field(
         default=None,
         description="The Kafka brokers to start from: `HOST:PORT`, or several with commas.",
@@ -88,31 +86,31 @@ class KafkaOptions(BaseModel):
         default=False,
         description="Connect over TLS. Any of the `kafka_tls_*` files turns it on too.",
     )
-    kafka_tls_ca_file: FilePath | None = Field(
+    kafka_tls_ca_file: NeededFile = Field(
         default=None,
         description="The PEM certificates that vouch for the brokers. Unset, the system's.",
     )
-    kafka_tls_crl_file: FilePath | None = Field(
+    kafka_tls_crl_file: NeededFile = Field(
         default=None, description="A PEM list of revoked broker certificates."
     )
-    kafka_tls_cert_file: FilePath | None = Field(
+    kafka_tls_cert_file: NeededFile = Field(
         default=None, description="This client's PEM certificate, for mutual TLS."
     )
-    kafka_tls_key_file: FilePath | None = Field(
+    kafka_tls_key_file: NeededFile = Field(
         default=None, description="Its private key, unless the certificate's file holds that too."
     )
     kafka_tls_key_password: SecretStr | None = Field(
         default=None, description="The private key's password."
     )
-    kafka_tls_key_password_file: FilePath | None = Field(
+    kafka_tls_key_password_file: NeededFile = Field(
         default=None, description="A file that holds the private key's password."
     )
     kafka_sasl_mechanism: (
         Literal["PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512", "OAUTHBEARER", "AWS_MSK_IAM"] | None
     ) = Field(
         default=None,
-        description="How to log in: PLAIN, SCRAM-SHA-256, SCRAM-SHA-512, OAUTHBEARER (needs "
-        "the `oauth` extra) or AWS_MSK_IAM (needs the `msk` extra).",
+        description="How to log in: PLAIN, SCRAM-SHA-256, SCRAM-SHA-512, OAUTHBEARER or "
+        "AWS_MSK_IAM (needs the `msk` extra).",
     )
     kafka_sasl_username: str | None = Field(
         default=None, min_length=1, description="The name to log in with."
@@ -120,7 +118,7 @@ class KafkaOptions(BaseModel):
     kafka_sasl_password: SecretStr | None = Field(
         default=None, description="The password to log in with."
     )
-    kafka_sasl_password_file: FilePath | None = Field(
+    kafka_sasl_password_file: NeededFile = Field(
         default=None, description="A file that holds the password to log in with."
     )
     kafka_oauth_token_url: str | None = Field(
@@ -134,15 +132,15 @@ class KafkaOptions(BaseModel):
     kafka_oauth_client_secret: SecretStr | None = Field(
         default=None, description="That client's secret."
     )
-    kafka_oauth_client_secret_file: FilePath | None = Field(
+    kafka_oauth_client_secret_file: NeededFile = Field(
         default=None, description="A file that holds that secret. It is read for each token."
     )
     kafka_oauth_scope: str | None = Field(
         default=None, description="The scopes to ask for, with spaces between them."
     )
-    kafka_oauth_ca_file: FilePath | None = Field(
+    kafka_oauth_ca_file: NeededFile = Field(
         default=None,
-        description="The PEM certificates that vouch for the token server. Unset, the public ones.",
+        description="The PEM certificates that vouch for the token server. Unset, the system's.",
     )
     kafka_oauth_extensions: dict[
         Annotated[str, Field(pattern=r"^[A-Za-z]+$")], Annotated[str, Field(pattern=r"^[ -~]+$")]
@@ -186,23 +184,17 @@ class KafkaOptions(BaseModel):
         return url
 
     def _check_login(self) -> None:
-        def given(name: str) -> bool:
-            return bool(getattr(self, name) or getattr(self, f"{name}_file", None))
-
         mechanism = self.kafka_sasl_mechanism
         for kind in (None, *_TOKEN_LOGINS):
             names = _TOKEN_LOGINS[kind] if kind else _PASSWORD_LOGIN
             chosen = mechanism == kind if kind else mechanism not in (None, *_TOKEN_LOGINS)
-            if any(given(name) != chosen for name in names):
+            if any(bool(self.setting_for(name)) != chosen for name in names):
                 *first, last = "kafka_sasl_mechanism" + (f"={kind}" if kind else ""), *names
                 but = "" if kind or chosen or not mechanism else f", but not with {mechanism}"
                 raise ValueError(f"{', '.join(first)} and {last} go together{but}")
 
     @model_validator(mode="after")
     def _kafka_settings_agree(self) -> Self:
-        for name in _SECRETS:
-            if getattr(self, name) and getattr(self, f"{name}_file"):
-                raise ValueError(f"give {name} or {name}_file, not both")
         self._check_login()
         if self.kafka_tls_key_file and not self.kafka_tls_cert_file:
             raise ValueError("kafka_tls_key_file needs kafka_tls_cert_file")
@@ -246,14 +238,3 @@ class KafkaOptions(BaseModel):
             "issues": self.kafka_issues_topic,
             "incidents": self.kafka_incidents_topic,
         }
-
-
-def read_secret(value: SecretStr | None, file: Path | None) -> str | None:
-    if file is None:
-        return value.get_secret_value() if value else None
-    try:
-        return file.read_text(encoding="utf-8").rstrip("\r\n")
-    except OSError as error:
-        raise UsageError(f"cannot read the secret in {file}: {error.strerror}") from None
-    except UnicodeError:
-        raise UsageError(f"the secret in {file} is not UTF-8 text") from None

@@ -25,7 +25,7 @@ from barwatch_connectors.kafka.client.opening import (
 from barwatch_connectors.kafka.layout.events import send_event
 from barwatch_connectors.kafka.layout.topics import ensure_topics, warn_of_risks
 from barwatch_connectors.kafka.options import KafkaOptions
-from barwatch_connectors.sink import Message, SinkUnavailableError
+from barwatch_connectors.sink import Addressed, Message, SinkUnavailableError
 
 log = logging.getLogger(__name__)
 
@@ -52,7 +52,7 @@ class KafkaSink:
     def waiting_for(self) -> str | None:
         return None if self.connected else f"Kafka at {self._options.kafka}"
 
-    def wants(self, message: Message) -> bool:
+    def wants(self, event: Addressed) -> bool:
         return True
 
     def send(self, messages: list[Message]) -> int:

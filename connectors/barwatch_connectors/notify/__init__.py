@@ -1,1 +1,1 @@
-"""Incidents and briefs to mail, chat and pagers, through Apprise."""
+"""Messages to people: one sink, which posts to the webhook or to a target through Apprise."""

@@ -1,17 +1,23 @@
-"""Settings of the targets."""
+"""Settings of the webhook and the targets."""
 
 from pathlib import Path
 from typing import Annotated, Literal, Self, TypeAlias, get_args
 
-from pydantic import BaseModel, ConfigDict, Field, SecretStr, field_validator, model_validator
+from pydantic import BeforeValidator, ConfigDict, Field, SecretStr, model_validator
+from pydantic_settings import NoDecode
 
+from barwatch_connectors.options import WORDS, NeededFile, WithSecrets, split_on
 from barwatch_connectors.sink import Severity
 
+Format: TypeAlias = Literal["cloudevents", "slack", "text"]
+Posted: TypeAlias = Literal["alerts", "incidents", "briefs"]
 Kind: TypeAlias = Literal["move", "risk", "market", "brief"]
 TargetName: TypeAlias = Annotated[str, Field(pattern=r"^[A-Za-z0-9][A-Za-z0-9_-]{0,39}$")]
 
+_ANY_CASE = BeforeValidator(lambda value: value.lower() if isinstance(value, str) else value)
 
-class TargetOptions(BaseModel):
+
+class TargetOptions(WithSecrets):
     """docs/guides/targets.md explains each field."""
 
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
@@ -19,8 +25,10 @@ class TargetOptions(BaseModel):
     url: SecretStr | None = None
     url_file: Path | None = None
     min_severity: Severity = "warning"
-    kinds: tuple[Kind, ...] = Field(default=get_args(Kind), min_length=1)
-    symbols: tuple[str, ...] = Field(default=("*",), min_length=1, max_length=10_000)
+    kinds: Annotated[tuple[Kind, ...], split_on(",")] = Field(default=get_args(Kind), min_length=1)
+    symbols: Annotated[tuple[str, ...], split_on(",")] = Field(
+        default=("*",), min_length=1, max_length=10_000
+    )
     digest_size: int = Field(default=10, ge=0, le=50)
     digest_seconds: float = Field(default=60, gt=0, le=3600)
     gather_seconds: float = Field(default=5, ge=0, le=3600)
@@ -30,19 +38,66 @@ class TargetOptions(BaseModel):
     def _url_alone(cls, value: object) -> object:
         return {"url": value} if isinstance(value, str) else value
 
-    @field_validator("kinds", "symbols", mode="before")
-    @classmethod
-    def _names_with_commas(cls, value: object) -> object:
-        return [name.strip() for name in value.split(",")] if isinstance(value, str) else value
-
     @model_validator(mode="after")
     def _one_url(self) -> Self:
-        if bool(self.url) == bool(self.url_file):
+        if not self.setting_for("url"):
             raise ValueError("give one of url and url_file")
         return self
 
 
-class NotifyOptions(BaseModel):
+class NotifyOptions(WithSecrets):
+    webhook_url: SecretStr | None = Field(
+        default=None, description="Where to POST messages. It is a secret, and is never logged."
+    )
+    webhook_url_file: NeededFile = Field(
+        default=None, description="A file that holds the webhook's URL."
+    )
+    webhook_headers: dict[str, SecretStr] = Field(
+        default={},
+        description='More request headers, such as `{"Authorization": "Bearer ..."}`. Their '
+        "values are secrets.",
+    )
+    webhook_headers_file: NeededFile = Field(
+        default=None, description="A file of more request headers, one `Name: value` on each line."
+    )
+    webhook_format: Format = Field(
+        default="cloudevents",
+        description="`cloudevents` posts each event as it is; `slack` posts its sentence as text; "
+        "`text` does so with no other field, as Google Chat needs.",
+    )
+    webhook_events: Annotated[tuple[Posted, ...], NoDecode, WORDS, _ANY_CASE] = Field(
+        default=("alerts",),
+        min_length=1,
+        description="What is posted: any of `incidents` (with their retractions), `briefs` and "
+        "`alerts` (the detectors' own). A list in TOML, or names with commas.",
+    )
+    webhook_min_severity: Severity = Field(
+        default="warning",
+        description="The least severity that is posted: `info`, `warning` or `critical`. "
+        "A brief has none, and is posted anyway.",
+    )
+    webhook_timeout: float = Field(
+        default=10, gt=0, le=60, description="Seconds that one whole request may take."
+    )
+    webhook_digest_size: int = Field(
+        default=10,
+        ge=0,
+        le=50,
+        description="The most alerts that are posted singly in `webhook_digest_seconds`. More go "
+        "as one digest, which quotes so many of the worst. 0 posts every alert singly, at once.",
+    )
+    webhook_digest_seconds: float = Field(
+        default=60,
+        gt=0,
+        le=3600,
+        description="The longest that an alert waits for others, and the pause after a digest.",
+    )
+    webhook_gather_seconds: float = Field(
+        default=5,
+        ge=0,
+        le=3600,
+        description="Alerts are posted once no new one has come for so long.",
+    )
     targets: dict[TargetName, TargetOptions] = Field(
         default={},
         max_length=50,
@@ -50,3 +105,9 @@ class NotifyOptions(BaseModel):
         "an Apprise `url` or `url_file`, and may have a `min_severity`, `kinds` and `symbols`. "
         "Needs the `notify` extra.",
     )
+
+    @property
+    def notifier_names(self) -> list[str]:
+        """Each is also the name of a queue."""
+        webhook = ["webhook"] if self.setting_for("webhook_url") else []
+        return webhook + [f"target:{name}" for name in self.targets]

@@ -1,85 +1,151 @@
-"""Send one target the incidents and briefs that it has asked for, at least once and in order.
+"""Send one receiver the messages that it has asked for, at least once and in order.
 
-Apprise does not say whether a message or the service was at fault. So after many failures a plain
-notice is tried, and a message is given up only if it fails again right after that is taken.
+A refusal seldom says whether the message or the receiver is at fault: 400 may be a wrong format,
+and 403 a filter that dislikes one symbol. So after some refusals a plain notice is tried. If that
+is taken, the message is given up. If not, the receiver counts as down, and the queue waits for it.
 """
 
 import fnmatch
+import logging
 import re
-from collections.abc import Callable
+import time
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from typing import Protocol
 
-import msgspec
+from barwatch_connectors.notify import payloads
+from barwatch_connectors.notify.options import NotifyOptions, Posted, TargetOptions
+from barwatch_connectors.notify.pacing import Pacer
+from barwatch_connectors.notify.payloads import CloudEvent
+from barwatch_connectors.notify.webhook import Webhook
+from barwatch_connectors.sink import (
+    SEVERITIES,
+    Addressed,
+    Message,
+    RefusedError,
+    Severity,
+    SinkUnavailableError,
+)
 
-from barwatch_connectors.notify.options import NotifyOptions, TargetOptions
-from barwatch_connectors.sink import SEVERITIES, Message, SinkUnavailableError
-from barwatch_connectors.webhook import payloads
-from barwatch_connectors.webhook.pacing import Pacer
-from barwatch_connectors.webhook.posts import Post, Posts
-from barwatch_connectors.webhook.target import read_secret_file
+log = logging.getLogger(__name__)
 
+REFUSALS_BEFORE_NOTICE = 3
 FAILURES_BEFORE_NOTICE = 10
-"""About two and a half minutes."""
+"""Where no status tells a refusal from an outage. About two and a half minutes."""
+MOST_REFUSALS = 120
+"""About an hour. Ends the wait for a receiver so strict that it refuses the notice too."""
+
+_BAD_CONTENT = {400, 409, 413, 422}
+_KINDS: dict[Posted, tuple[str, ...]] = {
+    "alerts": ("alert",),
+    "incidents": ("move", "risk", "market"),
+    "briefs": ("brief",),
+}
 
 
-class TargetSink:
-    waiting_for = None  # a dead target does not make the daemon unready
+class Transport(Protocol):
+    def deliver(self, event: CloudEvent) -> None:
+        """Raises SinkUnavailableError, or RefusedError if the event may be to blame."""
 
-    def __init__(
-        self,
-        name: str,
-        options: TargetOptions,
-        count_refused: Callable[[int], None] = lambda alerts: None,
-    ) -> None:
-        from barwatch_connectors.notify.service import Service
 
-        self.name = f"target:{name}"
-        if options.url:
-            setting, url = f"targets.{name}.url", options.url.get_secret_value().strip()
-        else:
-            assert options.url_file
-            setting = f"targets.{name}.url_file"
-            url = read_secret_file(setting, options.url_file)
-        self._service = Service(url, setting)
-        self._kinds = set(options.kinds)
-        self._severities = SEVERITIES[SEVERITIES.index(options.min_severity) :]
-        self._symbols = re.compile("|".join(map(fnmatch.translate, options.symbols)))
-        pacer = Pacer(options.digest_size, options.digest_seconds, options.gather_seconds)
-        self._posts = Posts(self.name, pacer, count_refused)
+class Interest:
+    """Which events a receiver has asked for. One with no severity or symbol passes that test."""
 
-    def wants(self, message: Message) -> bool:
-        if message.channel != "incidents" or message.repeat:
+    def __init__(self, kinds: Iterable[str], least: Severity, symbols: Iterable[str]) -> None:
+        self._kinds, self._severities = set(kinds), (None, *SEVERITIES[SEVERITIES.index(least) :])
+        self._symbols = re.compile("|".join(map(fnmatch.translate, symbols)))
+
+    def covers(self, event: Addressed) -> bool:
+        if self._kinds.isdisjoint(event.kinds) or event.severity not in self._severities:
             return False
-        if message.type == payloads.BRIEF:
-            return "brief" in self._kinds
-        if message.severity not in self._severities:
-            return False
-        data = msgspec.json.decode(message.body)["data"]
-        if data["symbol"] is None:
-            return "market" in self._kinds
-        # A retraction does not say which of the two its incident was.
-        kinds = {data["kind"]} if "kind" in data else {"move", "risk"}
-        return bool(kinds & self._kinds and self._symbols.match(data["symbol"]))
+        return event.symbol is None or bool(self._symbols.match(event.symbol))
+
+
+@dataclass
+class _Post:
+    """Kept until it is settled, so that every attempt carries the same id."""
+
+    alerts: list[CloudEvent]
+    event: CloudEvent
+    refusals: int = 0
+
+
+class Notifier:
+    waiting_for = None  # a dead receiver does not make the daemon unready
+
+    def __init__(self, name: str, transport: Transport, interest: Interest, pacer: Pacer) -> None:
+        self.name, self.transport = name, transport
+        self.count_refused: Callable[[int], None] = lambda alerts: None
+        """Is told how many alerts have been given up."""
+        self._interest, self._pacer = interest, pacer
+        self._unsettled: _Post | None = None
+
+    def wants(self, event: Addressed) -> bool:
+        return self._interest.covers(event) and not event.repeat
 
     def send(self, messages: list[Message]) -> int:
-        return self._posts.send(messages, self._settle)
-
-    def send_test(self) -> None:
-        if fault := self._service.notify(payloads.trial()):
-            raise SinkUnavailableError(fault)
+        if self._unsettled is None:
+            count = self._pacer.due(len(messages), time.monotonic())
+            if not count:
+                return 0
+            alerts = payloads.decode(messages[:count])
+            event = alerts[0] if count == 1 else payloads.digest(alerts, self._pacer.size)
+            self._unsettled = _Post(alerts, event)
+        try:
+            self.transport.deliver(self._unsettled.event)
+        except RefusedError as refusal:
+            self._unsettled.refusals += 1
+            self._get_past(self._unsettled, refusal)
+        count, self._unsettled = len(self._unsettled.alerts), None
+        self._pacer.sent(count, time.monotonic())
+        return count
 
     def close(self) -> None:
         """No connection outlasts its message."""
 
-    def _settle(self, post: Post) -> None:
-        if not (fault := self._service.notify(post.event)):
-            return
-        post.refusals += 1
-        notice = payloads.refusal_notice(post.alerts, f"{post.refusals} times")
-        if post.refusals < FAILURES_BEFORE_NOTICE or self._service.notify(notice):
-            raise SinkUnavailableError(fault)
-        if fault := self._service.notify(post.event):
-            self._posts.give_up(post, f'"{fault}"')
+    def _get_past(self, post: _Post, refusal: RefusedError) -> None:
+        """Raise the refusal, unless it is time to give the post up."""
+        status = refusal.status
+        if post.refusals < (REFUSALS_BEFORE_NOTICE if status else FAILURES_BEFORE_NOTICE):
+            raise refusal
+        how = f"HTTP {status}" if status else f"{post.refusals} times"
+        is_hopeless = status in _BAD_CONTENT and post.refusals >= MOST_REFUSALS
+        if not (self._is_taken(payloads.refusal_notice(post.alerts, how)) or is_hopeless):
+            raise refusal
+        # Without a status, it may have been an outage that ended just before the notice.
+        if status or not self._is_taken(post.event):
+            self.count_refused(len(post.alerts))
+            whole = payloads.encode(post.event, "cloudevents").decode()
+            log.error("%s: giving up a post that was refused (%s): %s", self.name, refusal, whole)
+
+    def _is_taken(self, event: CloudEvent) -> bool:
+        try:
+            self.transport.deliver(event)
+        except SinkUnavailableError:
+            return False
+        return True
 
 
-def open_targets(options: NotifyOptions, count_refused: Callable[[int], None]) -> list[TargetSink]:
-    return [TargetSink(name, target, count_refused) for name, target in options.targets.items()]
+def open_notifier(name: str, options: NotifyOptions) -> Notifier:
+    """Reads its secrets, and sends nothing. Raises UsageError."""
+    if name == "webhook":
+        return _webhook(options)
+    target = name.removeprefix("target:")
+    return _target(target, options.targets[target])
+
+
+def _webhook(options: NotifyOptions) -> Notifier:
+    kinds = (kind for posted in options.webhook_events for kind in _KINDS[posted])
+    pacer = Pacer(
+        options.webhook_digest_size, options.webhook_digest_seconds, options.webhook_gather_seconds
+    )
+    interest = Interest(kinds, options.webhook_min_severity, ["*"])
+    return Notifier("webhook", Webhook(options), interest, pacer)
+
+
+def _target(name: str, options: TargetOptions) -> Notifier:
+    from barwatch_connectors.notify.target import Target
+
+    pacer = Pacer(options.digest_size, options.digest_seconds, options.gather_seconds)
+    interest = Interest(options.kinds, options.min_severity, options.symbols)
+    return Notifier(f"target:{name}", Target(name, options), interest, pacer)

@@ -1,30 +1,20 @@
 """Fetch each schema once, and decode messages by it."""
 
-import base64
-import http.client
-import ssl
-import urllib.error
-import urllib.request
 from collections.abc import Callable
 from contextlib import suppress
 from functools import lru_cache
-from typing import Any
 from urllib.parse import quote
 
 import msgspec
 
-from barwatch_connectors.errors import BarwatchError, UsageError
+from barwatch_connectors.errors import BarwatchError, needing_extra
 from barwatch_connectors.formats.limits import MIB
 from barwatch_connectors.formats.reasons import InputError, quoted
-from barwatch_connectors.kafka.options import read_secret
+from barwatch_connectors.http import Client, NoAnswerError, basic_login, trusting
 from barwatch_connectors.registry.options import RegistryOptions
 
-try:
+with needing_extra("registry", "schema_registry"):
     from barwatch_connectors.registry import avro, protobuf
-except ImportError:
-    raise UsageError(
-        "schema_registry needs the registry extra: in the clone, run pip install '.[registry]'"
-    ) from None
 
 _TIMEOUT_SECONDS = 3
 _MAX_ANSWER_BYTES, _MAX_REFERENCES, _KEPT_SCHEMAS = 4 * MIB, 100, 1000
@@ -51,10 +41,8 @@ class _Refusal(msgspec.Struct):
 class Registry:
     def __init__(self, options: RegistryOptions) -> None:
         self._options, self._address = options, options.schema_registry
-        try:
-            self._tls = ssl.create_default_context(cafile=options.schema_registry_ca_file)
-        except OSError as error:
-            raise UsageError(f"cannot use schema_registry_ca_file: {error}") from None
+        tls = trusting(options.schema_registry_ca_file, "schema_registry_ca_file")
+        self._client = Client(_TIMEOUT_SECONDS, tls, _MAX_ANSWER_BYTES)
         self._reader = lru_cache(_KEPT_SCHEMAS)(self._fetch_reader)
 
     def unframe(self, schema_id: int, body: bytes) -> object:
@@ -96,10 +84,13 @@ class Registry:
     def _get(self, path: str) -> _Schema:
         """Only the registry's own word that it has no such schema counts against a message."""
         about = f"the schema registry at {self._address}"
+        headers = {"Accept": "application/vnd.schemaregistry.v1+json, application/json"}
+        if name := self._options.schema_registry_username:
+            headers |= basic_login(name, self._options.secret("schema_registry_password"))
         try:
-            status, answer = self._request(path)
-        except (OSError, http.client.HTTPException) as error:
-            if "CERTIFICATE_VERIFY_FAILED" in str(error):
+            status, _, answer = self._client.request(f"{self._address}{path}", headers, redirects=5)
+        except NoAnswerError as error:
+            if error.is_untrusted:
                 message = f"{about} has a certificate that is not trusted"
                 raise BarwatchError(f"{message}: check schema_registry_ca_file") from None
             raise ConnectionError(f"{about} does not answer: {error}") from None
@@ -112,21 +103,3 @@ class Registry:
             if msgspec.json.decode(answer, type=_Refusal).error_code in _NOT_FOUND:
                 raise LookupError(path)
         raise ConnectionError(f"{about} gave no schema for {path} (status {status})")
-
-    def _request(self, path: str) -> tuple[int, bytes]:
-        options = self._options
-        request = urllib.request.Request(f"{self._address}{path}")
-        request.add_header("Accept", "application/vnd.schemaregistry.v1+json, application/json")
-        if name := options.schema_registry_username:
-            secret = read_secret(
-                options.schema_registry_password, options.schema_registry_password_file
-            )
-            login = base64.b64encode(f"{name}:{secret}".encode()).decode()
-            request.add_unredirected_header("Authorization", f"Basic {login}")
-        response: Any
-        try:
-            response = urllib.request.urlopen(request, None, _TIMEOUT_SECONDS, context=self._tls)
-        except urllib.error.HTTPError as refusal:
-            response = refusal
-        with response:
-            return response.status, response.read(_MAX_ANSWER_BYTES)

@@ -3,8 +3,9 @@
 from collections.abc import Iterable, Iterator
 
 from barwatch.engine.events import Brief, Incident
-from barwatch.evaluation.tables import TextTable, counted, text_of, wrapped
+from barwatch.evaluation.tables import TextTable, text_of, wrapped
 from barwatch.views.shapes import Day
+from barwatch_connectors.wording import counted
 
 _LISTED = 20
 
@@ -16,7 +17,9 @@ def incident_lines(incidents: Iterable[Incident]) -> Iterator[str]:
 
 def day_lines(day: Day) -> Iterator[str]:
     for number, brief in enumerate(day.briefs):
-        yield from [""] * (number > 0) + wrapped(brief.message)
+        if number:
+            yield ""
+        yield from wrapped(brief.message)
         if incidents := [one for one in day.incidents if one.market == brief.market]:
             yield from ("", "Incidents", *incident_lines(incidents[:_LISTED]))
         if (more := len(incidents) - _LISTED) > 0:
@@ -31,10 +34,10 @@ def _risks(brief: Brief) -> TextTable:
             f"{risk.p_large_move:.0%}",
             f"{risk.large_move_percent:.1f}%",
             f"{risk.value_at_risk_percent:.1f}%",
-            "due" * risk.reports,
+            "due" if risk.reports else "",
         )
         for risk in brief.risks
     ]
-    earnings = "earnings" * any(risk.reports for risk in brief.risks)
+    earnings = "earnings" if any(risk.reports for risk in brief.risks) else ""
     columns = "symbol", "chance", "of a move beyond", "1% chance of losing", earnings
     return TextTable("Most at risk in the next session", columns, rows)

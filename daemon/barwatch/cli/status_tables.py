@@ -65,12 +65,13 @@ def _price(figure: float | None) -> str:
 
 
 def _latest(status: Status) -> Row:
+    detectors = (f"{o.detector} (echo)" if o.echo else o.detector for o in status.outliers)
     return (
         status.symbol,
         status.last_date,
         _price(status.forecast.close if status.forecast else None),
         f"{status.bars:,}",
-        ", ".join(o.detector + " (echo)" * o.echo for o in status.outliers) or UNDEFINED,
+        ", ".join(detectors) or UNDEFINED,
         ", ".join(status.warming_up) or UNDEFINED,
     )
 

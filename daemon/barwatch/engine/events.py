@@ -4,7 +4,7 @@ An event holds no time of sending, and its id names what it is about, so a repla
 bytes.
 """
 
-from typing import Annotated, ClassVar, Literal, TypeAlias, TypeVar
+from typing import Annotated, Any, ClassVar, Literal, NamedTuple, TypeAlias, TypeVar
 
 import msgspec
 from msgspec import UNSET, Meta, Struct, UnsetType, field
@@ -22,6 +22,16 @@ Cause: TypeAlias = Literal[
 ReportTime: TypeAlias = Literal["before_open", "after_close", "unknown"]
 WarningModel: TypeAlias = Literal["elm", "large_move"]
 Kind: TypeAlias = Literal["move", "risk", "market"]
+Scope: TypeAlias = Literal["symbol", "market"]
+
+_KINDS_OF_SCOPE: dict[Scope, tuple[Kind, ...]] = {"symbol": ("move", "risk"), "market": ("market",)}
+
+
+class About(NamedTuple):
+    """A day has at most one incident about each."""
+
+    scope: Scope
+    name: str
 
 
 class Quantiles(Struct, frozen=True, gc=False):
@@ -224,7 +234,11 @@ class Retraction(Struct, frozen=True, gc=False):
 
 
 class Envelope(Struct, frozen=True, gc=False, kw_only=True, tag_field="type"):
+    """Each kind of event says here where it goes, so that no sink need look inside it."""
+
     channel: ClassVar[Channel]
+    is_news: ClassVar[bool] = False
+    """It is for subscribers, who get it only while it is timely."""
 
     specversion: Literal["1.0"] = "1.0"
     id: str
@@ -233,10 +247,63 @@ class Envelope(Struct, frozen=True, gc=False, kw_only=True, tag_field="type"):
     datacontenttype: Literal["application/json"] = "application/json"
     revision: int | UnsetType = UNSET
     repeat: Literal[True] | UnsetType = UNSET
+    data: Any
 
     @classmethod
     def type(cls) -> str:
         return str(cls.__struct_config__.tag)
+
+    @property
+    def symbol(self) -> str | None:
+        return self.subject or None
+
+    @property
+    def key(self) -> str | None:
+        """Events that share it stay in order."""
+        return self.symbol
+
+    @property
+    def kinds(self) -> tuple[str, ...]:
+        """The names by which people can ask for it."""
+        return ()
+
+    @property
+    def severity(self) -> Severity | None:
+        return getattr(self.data, "severity", None)
+
+    @property
+    def raised_on(self) -> str:
+        """The date by which it ages."""
+        return str(self.data.date)
+
+    @property
+    def is_echo(self) -> bool:
+        """It is for the event file alone."""
+        return False
+
+
+class Alert(Envelope, frozen=True, kw_only=True):
+    """What a detector says of one symbol, to programs."""
+
+    channel, is_news = "alerts", True
+
+    @property
+    def kinds(self) -> tuple[str, ...]:
+        return ("alert",)
+
+
+class Notice(Envelope, frozen=True, kw_only=True):
+    """What the market stage says to people."""
+
+    channel, is_news = "incidents", True
+
+    @property
+    def key(self) -> str:
+        return str(self.data.market)
+
+    @property
+    def about(self) -> About:
+        return About("symbol", self.symbol) if self.symbol else About("market", self.key)
 
 
 class ForecastEvent(Envelope, frozen=True, kw_only=True, tag="barwatch.forecast"):
@@ -244,19 +311,25 @@ class ForecastEvent(Envelope, frozen=True, kw_only=True, tag="barwatch.forecast"
     data: Forecast
 
 
-class WarningEvent(Envelope, frozen=True, kw_only=True, tag="barwatch.warning"):
-    channel = "alerts"
+class WarningEvent(Alert, frozen=True, kw_only=True, tag="barwatch.warning"):
     data: RiskWarning
 
 
-class OutlierEvent(Envelope, frozen=True, kw_only=True, tag="barwatch.outlier"):
-    channel = "alerts"
+class OutlierEvent(Alert, frozen=True, kw_only=True, tag="barwatch.outlier"):
     data: Outlier
 
+    @property
+    def is_echo(self) -> bool:
+        return self.data.echo
 
-class VerdictEvent(Envelope, frozen=True, kw_only=True, tag="barwatch.verdict"):
-    channel = "alerts"
+
+class VerdictEvent(Alert, frozen=True, kw_only=True, tag="barwatch.verdict"):
     data: Verdict
+
+    @property
+    def raised_on(self) -> str:
+        """It is news when it is decided, which may be over a week after the bar that it judges."""
+        return self.data.decided_on
 
 
 class PriceForecastEvent(Envelope, frozen=True, kw_only=True, tag="barwatch.price_forecast"):
@@ -268,26 +341,41 @@ class DataIssueEvent(Envelope, frozen=True, kw_only=True, tag="barwatch.data_iss
     channel = "issues"
     data: DataIssue
 
+    @property
+    def raised_on(self) -> str:
+        """It is news of the input, however old its row."""
+        return "9999-12-31"
 
-class IncidentEvent(Envelope, frozen=True, kw_only=True, tag="barwatch.incident"):
-    channel = "incidents"
+
+class IncidentEvent(Notice, frozen=True, kw_only=True, tag="barwatch.incident"):
     data: Incident
 
+    @property
+    def kinds(self) -> tuple[str, ...]:
+        return (self.data.kind,)
 
-class BriefEvent(Envelope, frozen=True, kw_only=True, tag="barwatch.brief"):
-    channel = "incidents"
+
+class BriefEvent(Notice, frozen=True, kw_only=True, tag="barwatch.brief"):
     data: Brief
 
+    @property
+    def kinds(self) -> tuple[str, ...]:
+        return ("brief",)
 
-class RetractionEvent(Envelope, frozen=True, kw_only=True, tag="barwatch.retraction"):
-    channel = "incidents"
+
+class RetractionEvent(Notice, frozen=True, kw_only=True, tag="barwatch.retraction"):
     data: Retraction
 
+    @property
+    def kinds(self) -> tuple[str, ...]:
+        """It does not say which kind its incident was."""
+        return _KINDS_OF_SCOPE[self.about.scope]
 
-Alert: TypeAlias = WarningEvent | OutlierEvent | VerdictEvent
-Notice: TypeAlias = IncidentEvent | BriefEvent | RetractionEvent
-"""What the market stage says to people."""
-Event: TypeAlias = Alert | ForecastEvent | PriceForecastEvent | DataIssueEvent | Notice
+
+Event: TypeAlias = (
+    WarningEvent | OutlierEvent | VerdictEvent | ForecastEvent | PriceForecastEvent | DataIssueEvent
+    | IncidentEvent | BriefEvent | RetractionEvent
+)  # fmt: skip
 
 _Event = TypeVar("_Event", bound=Event)
 

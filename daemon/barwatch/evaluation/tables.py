@@ -24,7 +24,8 @@ class TextTable:
         grid = [self.columns, *self.rows] if self.rows else []
         widths = [max(map(cell_len, column)) for column in zip(*grid, strict=True)]
         for number, block in enumerate(self._blocks(widths)):
-            yield from [""] * (number > 0)
+            if number:
+                yield ""
             for row in grid:
                 cells = []
                 for index in block:
@@ -68,7 +69,3 @@ def shown(figure: float | None, form: str, unit: str = "") -> str:
 
 def shown_p(p_value: float | None) -> str:
     return "<0.001" if p_value is not None and p_value < 0.001 else shown(p_value, ".3f")
-
-
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'s' * (count != 1)}"

@@ -1,4 +1,4 @@
-"""Every next-day probability that barwatch gives. docs/architecture.md says how to add one.
+"""Every next-day probability that barwatch gives. docs/guides/adding-a-model.md adds one.
 
 The suite, the events, the scorecard, `status`, the metrics, the page and `scan` all follow this
 table.
@@ -13,16 +13,16 @@ from barwatch.models.base import Stateful
 from barwatch.models.elm import OutlierELM
 from barwatch.models.moves import Floats, Moves
 from barwatch.models.options import ModelOptions
-from barwatch.models.risk.model import RiskReadings
-from barwatch.models.wavelet import WaveletReadings
+from barwatch.models.risk.model import RiskOutputs
+from barwatch.models.wavelet import WaveletOutputs
 
 
 class Findings(NamedTuple):
     """What is known at the close of each day in a batch, with one row for each."""
 
     moves: Moves
-    wavelet: WaveletReadings
-    risk: RiskReadings
+    wavelet: WaveletOutputs
+    risk: RiskOutputs
 
 
 @dataclass(frozen=True, kw_only=True)

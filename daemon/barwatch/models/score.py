@@ -52,7 +52,7 @@ class Decision(NamedTuple):
     """0 when AO and IO explain the bars equally well, near 1 when only one of them does."""
 
 
-class ScoreReadings(NamedTuple):
+class ScoreOutputs(NamedTuple):
     """The statistic is about each row's own day, the other arrays about the days after it."""
 
     statistic: Floats
@@ -122,7 +122,7 @@ class ScoreTest(OnlineModel, base.AnomalyDetector):
             return np.array([fits.variance, fits.variance])
         return _variances_of_band(band, fits.forecast, fits.variance, self.threshold)
 
-    def run(self, moves: Moves, band: Floats | None = None) -> ScoreReadings:
+    def run(self, moves: Moves, band: Floats | None = None) -> ScoreOutputs:
         """Score, then learn, each row in turn.
 
         Given the low and the high edge of a `band`, before each row and after the last, σ on each
@@ -134,7 +134,7 @@ class ScoreTest(OnlineModel, base.AnomalyDetector):
         verdicts = [
             Decision(row, day, KINDS[kind], *figures) for row, day, kind, *figures in found.tolist()
         ]
-        return ScoreReadings(statistic, fits.forecast[1:], over_two_days, low, high, verdicts)
+        return ScoreOutputs(statistic, fits.forecast[1:], over_two_days, low, high, verdicts)
 
 
 @kernel

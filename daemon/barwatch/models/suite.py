@@ -21,7 +21,7 @@ STATE_VERSION = 5
 """Raise this whenever a model's results or the layout of its state change."""
 
 
-class ChanceReadings(NamedTuple):
+class ChanceOutputs(NamedTuple):
     probability: Floats
     """For the day after each row."""
     happened: Floats
@@ -52,7 +52,7 @@ class Outputs(NamedTuple):
     quantiles: Floats
     """At the distribution's levels. Its first row was forecast for the first row's own day."""
     reports: ReportDays
-    chances: dict[str, ChanceReadings]
+    chances: dict[str, ChanceOutputs]
     """By their names in the registry."""
     # About earlier days.
     verdicts: list[Decision]
@@ -79,37 +79,37 @@ class ModelSuite(Stateful):
         figures = figures_of(risk.quantiles, self._alpha)
         score = self._score.run(moves, figures[2:])
         return Outputs(
-            np.where(np.isnan(wavelet.threshold), np.nan, wavelet.statistic),
-            wavelet.threshold,
-            wavelet.flag,
-            score.statistic,
-            risk.happened,
-            score.expected,
-            score.expected_over_two_days,
-            score.band_low,
-            score.band_high,
-            risk.probability,
-            risk.threshold,
-            figures[0, 1:],
-            figures[1, 1:],
-            risk.quantiles,
-            risk.reports,
-            self._chances(Findings(moves, wavelet, risk)),
-            score.verdicts,
+            wavelet_statistic=np.where(np.isnan(wavelet.threshold), np.nan, wavelet.statistic),
+            wavelet_threshold=wavelet.threshold,
+            wavelet_flag=wavelet.flag,
+            score_statistic=score.statistic,
+            large_move=risk.happened,
+            expected_return=score.expected,
+            expected_return_2=score.expected_over_two_days,
+            band_low=score.band_low,
+            band_high=score.band_high,
+            p_large_move=risk.probability,
+            large_move_threshold=risk.threshold,
+            volatility=figures[0, 1:],
+            shortfall=figures[1, 1:],
+            quantiles=risk.quantiles,
+            reports=risk.reports,
+            chances=self._chances(Findings(moves, wavelet, risk)),
+            verdicts=score.verdicts,
         )
 
     def score_return(self, log_return: float) -> float:
         """Return the same-day Score statistic that the next row would get; NaN during warm-up."""
         return self._score.score_return(log_return, figures_of(self._risk.latest, self._alpha)[2:])
 
-    def _chances(self, found: Findings) -> dict[str, ChanceReadings]:
+    def _chances(self, found: Findings) -> dict[str, ChanceOutputs]:
         readings = {}
         for chance, model in zip(CHANCES, self._registered, strict=True):
             probability, happened = chance.run(model, found)
             warned = probability >= chance.warns_at(self._options)
             if chance.echoes:
                 warned &= happened == 0
-            readings[chance.name] = ChanceReadings(probability, happened, warned)
+            readings[chance.name] = ChanceOutputs(probability, happened, warned)
         return readings
 
     def _own_parts(self) -> list[Any]:

@@ -35,7 +35,7 @@ _STATE = np.dtype(
 )
 
 
-class WaveletReadings(NamedTuple):
+class WaveletOutputs(NamedTuple):
     """One entry for each row. The threshold and flag are NaN during warm-up."""
 
     statistic: Floats
@@ -99,7 +99,7 @@ class WaveletDetector(OnlineModel, base.AnomalyDetector):
     def score_one(self, x: Sample) -> float:
         return float(self._twin().run(one_move(x)).statistic[0])
 
-    def run(self, moves: Moves) -> WaveletReadings:
+    def run(self, moves: Moves) -> WaveletOutputs:
         """Score, then learn, each row in turn."""
         rows, weight = len(moves), float(self.volume_weight)
         statistic, own, flag = np.empty(rows), np.empty(rows), np.empty(rows)
@@ -109,7 +109,7 @@ class WaveletDetector(OnlineModel, base.AnomalyDetector):
         # A volume spike is two changes, up and down, so it stays in the filter a day longer.
         reach = len(self._filter) - (weight == 0)
         _flag(self._state, reach, statistic, own, cuts, flag, changes)
-        return WaveletReadings(statistic, cuts[:-1], flag, changes)
+        return WaveletOutputs(statistic, cuts[:-1], flag, changes)
 
 
 @kernel

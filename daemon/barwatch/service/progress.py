@@ -1,19 +1,22 @@
-"""Show that long work goes on: a bar on a terminal, and log lines while numba compiles."""
+"""Show that long work goes on: a bar on a terminal, or else a line in the log now and then."""
 
+import datetime
 import logging
 import sys
 import time
 from math import inf
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Self
 
 from numba.core import event
+
+from barwatch.service.settings import Settings
 
 if TYPE_CHECKING:
     from rich.progress import Progress
 
 log = logging.getLogger(__name__)
 
-_PATIENCE, _SECONDS_A_LINE = 0.5, 5
+_PATIENCE, _SECONDS_A_LINE, _LONGEST_SILENCE = 0.5, 5, 60
 
 
 class CompileLog(event.Listener):
@@ -37,41 +40,51 @@ class CompileLog(event.Listener):
         event.unregister("numba:compile", self)
 
 
-class CatchUpDisplay:
-    def __init__(self, enabled: bool) -> None:
-        self._enabled = enabled and sys.stderr.isatty()
-        self._progress: Progress | None = None
+class ProgressDisplay:
+    """Shows the first activity that has work left."""
+
+    def __init__(self, settings: Settings) -> None:
+        is_free = settings.log_format == "text" and settings.events != "-"
+        self._is_on_terminal = is_free and sys.stderr.isatty()
+        self._bar: Progress | None = None
         self._activity: str | None = None
-        self._most = 0
-        self._since = time.monotonic()
+        self._most, self._since, self._next_line = 0, 0.0, 0.0
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._begin(None)
 
     def show(self, remaining: dict[str, int]) -> None:
-        """Show the first activity that has work left."""
-        if not self._enabled:
-            return
         activity = next((name for name, left in remaining.items() if left), None)
         if activity != self._activity:
-            self.close()
-            self._activity, self._most, self._since = activity, 0, time.monotonic()
+            self._begin(activity)
         if activity is None:
             return
         self._most = max(self._most, remaining[activity])
-        if self._progress is None and time.monotonic() - self._since >= _PATIENCE:
-            self._progress = self._start(activity)
-        if self._progress:
-            done = self._most - remaining[activity]
-            self._progress.update(self._progress.task_ids[0], completed=done, total=self._most)
+        done, seconds = self._most - remaining[activity], time.monotonic() - self._since
+        if self._is_on_terminal and seconds >= _PATIENCE:
+            self._bar = self._bar or _started_bar(activity)
+            self._bar.update(self._bar.task_ids[0], completed=done, total=self._most)
+        elif seconds >= self._next_line:
+            self._next_line = seconds + min(2 * seconds, _LONGEST_SILENCE)
+            left = datetime.timedelta(seconds=round(seconds * remaining[activity] / max(done, 1)))
+            outlook = f", about {left} left" if done else ""
+            log.info("%s: %s of %s%s", activity, f"{done:,}", f"{self._most:,}", outlook)
 
-    def close(self) -> None:
-        if self._progress:
-            self._progress.stop()
-            self._progress = None
+    def _begin(self, activity: str | None) -> None:
+        if self._bar:
+            self._bar.stop()
+        self._bar, self._activity, self._most = None, activity, 0
+        self._since, self._next_line = time.monotonic(), float(_SECONDS_A_LINE)
 
-    def _start(self, activity: str) -> "Progress":
-        from rich.console import Console
-        from rich.progress import Progress
 
-        progress = Progress(console=Console(stderr=True), transient=True, redirect_stdout=False)
-        progress.add_task(activity)
-        progress.start()
-        return progress
+def _started_bar(activity: str) -> "Progress":
+    from rich.console import Console
+    from rich.progress import Progress
+
+    bar = Progress(console=Console(stderr=True), transient=True, redirect_stdout=False)
+    bar.add_task(activity.capitalize())
+    bar.start()
+    return bar

@@ -6,22 +6,13 @@ from fnmatch import fnmatchcase
 from functools import lru_cache
 from typing import Any
 
-from msgspec.structs import replace
-
-from barwatch.engine.events import Event, ForecastEvent, PriceForecastEvent, WarningEvent
-from barwatch.service.settings.watching import WatchOptions
-from barwatch_connectors.errors import UsageError
+from barwatch.service.settings.coverage import CoverageOptions
+from barwatch_connectors.errors import UsageError, needing_extra
 
 NO_CALENDAR = "none"
 
 # Fixed, so that an event never depends on the day on which it was worked out.
 _FIRST_DATE, _LAST_DATE = "1970-01-01", "2049-12-31"
-_FORECASTS = ForecastEvent, WarningEvent, PriceForecastEvent
-
-
-def earliest_start(day: int) -> float:
-    """Return when a day begins in the easternmost time zone, in seconds since 1970."""
-    return 3600 * (24 * day - 14)
 
 
 class Sessions:
@@ -46,46 +37,24 @@ class Sessions:
 
 
 class TradingDays:
-    def __init__(self, by_pattern: list[tuple[str, Sessions | None]]) -> None:
-        self._by_pattern = by_pattern
+    """Each symbol's exchange calendar, where the settings give it one."""
+
+    def __init__(self, options: CoverageOptions) -> None:
+        patterns = [*options.calendars.items(), ("*", options.calendar or NO_CALENDAR)]
+        loaded = {name: _load(name) for name in {name for _, name in patterns} - {NO_CALENDAR}}
+        # An exchange may go by several names, and must still be one market in the metrics.
+        exchanges = {sessions.name: sessions for sessions in loaded.values()}
+        loaded = {name: exchanges[sessions.name] for name, sessions in loaded.items()}
+        self._by_pattern = [(pattern, loaded.get(name)) for pattern, name in patterns]
         self.sessions_of = lru_cache(maxsize=1 << 17)(self._match)
 
     def _match(self, symbol: str) -> Sessions | None:
-        matches = (found for pattern, found in self._by_pattern if fnmatchcase(symbol, pattern))
-        return next(matches, None)
-
-    def name_days(self, events: list[Event]) -> list[Event]:
-        """Return the events, with `for_date` on those that speak of a symbol's next bar."""
-        return [self._name_day(event) for event in events]
-
-    def _name_day(self, event: Event) -> Event:
-        if isinstance(event, _FORECASTS):
-            sessions = self.sessions_of(event.data.symbol)
-            if sessions and (day := sessions.after(event.data.date)):
-                return replace(event, data=replace(event.data, for_date=day))
-        return event
-
-
-def open_calendar(options: WatchOptions) -> TradingDays | None:
-    """Return None when no calendar is set."""
-    patterns = [*options.calendars.items(), ("*", options.calendar or NO_CALENDAR)]
-    loaded = {name: _load(name) for name in {name for _, name in patterns} - {NO_CALENDAR}}
-    if not loaded:
-        return None
-    # An exchange may go by several names, and must still be one market in the metrics.
-    exchanges = {sessions.name: sessions for sessions in loaded.values()}
-    loaded = {name: exchanges[sessions.name] for name, sessions in loaded.items()}
-    return TradingDays([(pattern, loaded.get(name)) for pattern, name in patterns])
+        return next(found for pattern, found in self._by_pattern if fnmatchcase(symbol, pattern))
 
 
 def _load(name: str) -> Sessions:
-    try:
+    with needing_extra("calendar", "a calendar"):
         import exchange_calendars
-    except ImportError:
-        raise UsageError(
-            "the calendar and calendars settings need the calendar extra: "
-            "in the clone, run pip install '.[calendar]'"
-        ) from None
     known = exchange_calendars.get_calendar_names()
     if name not in known:
         alike = difflib.get_close_matches(name.upper(), known, n=1)

@@ -8,7 +8,7 @@ import numpy as np
 from barwatch.engine import readings as reading
 from barwatch.engine.market import words
 from barwatch.engine.market.course import Backdrop, reports_due
-from barwatch.engine.market.history import History
+from barwatch.engine.market.history import MarketHistory
 from barwatch.engine.market.incidents import percent_of
 from barwatch.engine.market.policy import Policy
 from barwatch.engine.market.sizes import YEAR_DAYS
@@ -28,7 +28,7 @@ class MarketMoves:
     def __init__(self, store: Store, market: str, policy: Policy, symbols: list[str]) -> None:
         self.market = market
         members = [symbol for symbol in symbols if policy.market_of(symbol) == market]
-        self._history = History(market, policy, partial(store.readings, symbols=members))
+        self._history = MarketHistory(market, policy, partial(store.readings, symbols=members))
         self._periods: set[int] = set()
 
     def on(self, day: int, backdrop: Backdrop) -> list[Move]:

@@ -13,6 +13,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
 
+from barwatch.service.markets.journal import Journal
 from barwatch.service.markets.recipe import RECIPE, Recipe
 from barwatch.service.state.records import EARNINGS, REVISIONS, SUMMARY, Archive
 from barwatch.service.state.status import similar_symbols, status_of
@@ -22,12 +23,14 @@ from barwatch.views.records import records_of
 from barwatch.views.replay import Replay, replay
 from barwatch.views.shapes import Day, KnownIncident, Moves, Overview, Symbol
 from barwatch.views.untold import replay_untold
-from barwatch_connectors.bar import day_of
+from barwatch_connectors.bar import day_of_iso
+from barwatch_connectors.errors import BarwatchError
 from barwatch_connectors.store import Store
 
 _STALE_DAYS = 5  # longer than a long weekend
 _KEPT_SYMBOLS, _KEPT_DAYS = 16, 8
 _REPLAY_SHARE = 0.2
+_PATIENCE_SECONDS = 20
 
 UPGRADE_ADVICE = "This state has no incidents yet. Start this release's `barwatch run` on it."
 
@@ -50,6 +53,8 @@ class Reader:
         self._market: tuple[object, MarketMoves] | None = None
         self._replayed_for: tuple[object, object] = None, None
         self._rested_at = 0.0
+        self._filled: list[int] = []
+        """Each market's last skipped day, when all of the past was last worked out."""
         self._replay = lru_cache(_KEPT_SYMBOLS)(self._replay_now)
         self._moves = lru_cache(_KEPT_DAYS)(self._moves_now)
 
@@ -71,16 +76,31 @@ class Reader:
     def fill_in_history(self, date: str | None = None) -> Iterator[None]:
         """Work out the untold days, or just one, pausing between steps, if anything changed."""
         with self._fresh() as index:
-            basis = date, self._symbols, self._stored_recipe, index.markets
+            skipped = self._skipped()
+            basis = date, self._symbols, self._stored_recipe, index.markets, skipped
             known = {market: index.known_symbols(market) for market in index.markets}
         # Some feeds revise a bar every second, so revisions get only a share of the time.
         is_rested = (started := time.monotonic()) >= self._rested_at
         revisions = self.store.named(REVISIONS) if is_rested else self._replayed_for[1]
         if (basis, revisions) != self._replayed_for and not self.awaits_upgrade:
-            only = day_of(datetime.date.fromisoformat(date)) if date else None
+            only = day_of_iso(date) if date else None
             yield from replay_untold(self.store, self._replayed, self._policy, known, only)
             self._replayed_for = basis, revisions
             self._rested_at = started + (time.monotonic() - started) / _REPLAY_SHARE
+        if date is None:
+            self._filled = skipped
+
+    def _skipped(self) -> list[int]:
+        heads = (journal.head for journal in Journal.all_in(self.store))
+        return [head.skipped_through for head in heads if head and head.skipped_through is not None]
+
+    def await_history(self) -> None:
+        """Wait for another thread to fill in the days that the daemon skipped, or else raise."""
+        deadline = time.monotonic() + _PATIENCE_SECONDS
+        while self._skipped() != self._filled:
+            if time.monotonic() > deadline:
+                raise BarwatchError("The earlier days are still being worked out. Try again soon.")
+            time.sleep(0.1)
 
     @property
     def awaits_upgrade(self) -> bool:
@@ -157,7 +177,7 @@ class Reader:
                 (market, basis),
                 MarketMoves(self.store, market, self._policy, self._symbols),
             )
-        day = day_of(datetime.date.fromisoformat(date))
+        day = day_of_iso(date)
         return Moves(date, market, self._market[1].on(day, told.backdrop))
 
     def symbol(self, symbol: str, first: str, last: str, limit: int) -> Symbol | None:

@@ -3,11 +3,11 @@
 from collections.abc import Iterator
 
 from barwatch.engine.symbol.summary import CloseScore, ProbabilityScore, RiskScore
-from barwatch.evaluation.tables import counted
 from barwatch.forecasters.ledger import Score
 from barwatch.models.registry import CHANCES
 from barwatch.service.state.status import FEWEST_SCORED_DAYS, Status
 from barwatch.views.shapes import Record
+from barwatch_connectors.wording import counted
 
 _CLEAR_SKILL = 0.02  # a smaller share of the naive forecast's loss is within luck
 _STANDARD_ERRORS = 3

@@ -1,6 +1,7 @@
 """Work out the days that the daemon never told of in full.
 
-Those are the days from before an upgrade, and the past of symbols that were added later.
+Those are the days from before an upgrade, those whose events would have gone nowhere, and the past
+of symbols that were added later.
 """
 
 from collections import Counter, defaultdict
@@ -12,7 +13,7 @@ import numpy as np
 
 from barwatch.engine import readings as reading
 from barwatch.engine.market.amendments import Told
-from barwatch.engine.market.history import History
+from barwatch.engine.market.history import MarketHistory
 from barwatch.engine.market.policy import Policy
 from barwatch.service.state.records import FIRST_DAY, INHERITED
 from barwatch.views.journal_index import Key
@@ -57,7 +58,7 @@ def replay_untold(
             yield
         if not days:
             continue
-        history = History(market, policy, partial(store.readings, symbols=symbols))
+        history = MarketHistory(market, policy, partial(store.readings, symbols=symbols))
         for period in periods[market]:
             history.rework(period)
             yield
@@ -77,7 +78,7 @@ def _traded(readings: dict[str, bytes]) -> Counter[int]:
     return Counter(dict(zip(days.astype(int).tolist(), counts.tolist(), strict=True)))
 
 
-def _records(history: History, days: list[int]) -> Iterator[tuple[tuple[str, str], bytes]]:
+def _records(history: MarketHistory, days: list[int]) -> Iterator[tuple[tuple[str, str], bytes]]:
     for account in history.accounts(sorted({*days} & {*history.course.days.tolist()})):
         key = Key(iso_date(account.day), history.name, is_replayed=True)
         record = Told(account.backdrop, account.incidents, account.brief, announced=False)

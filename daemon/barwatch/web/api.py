@@ -73,6 +73,8 @@ def _span(first: datetime.date | None, last: datetime.date | None) -> tuple[str,
 
 def find_day(reader: Reader, date: str | None, market: str | None) -> shapes.Day:
     date, market = None if date == "latest" else date, market or None
+    if date and not reader.day(date, market):
+        reader.await_history()
     if (found := reader.day(date, market)) is None:
         raise HTTPException(404, reader.why_no_day(date, market))
     return found
@@ -84,6 +86,7 @@ def find_moves(reader: Reader, date: str, market: str | None) -> shapes.Moves:
 
 
 def find_symbol(reader: Reader, name: str, first: str, last: str, limit: int) -> shapes.Symbol:
+    reader.await_history()
     if (found := reader.symbol(name, first, last, limit)) is None:
         hint = "".join(f"; did you mean {alike}?" for alike in reader.search(name[:200], 1))
         raise HTTPException(404, f"There are no bars of {name[:200]}{hint or '.'}")
@@ -163,10 +166,11 @@ def incidents(
         "market": market or None,
         "severity": severity or "info",
     }
+    reader.await_history()
     found = reader.incidents(span[0], span[1], limit + 1, skip, **wanted)
     if len(found) > limit:
         date = found.pop().date
-        seen = sum(one.date == date for one in found) + skip * (date == span[1])
+        seen = sum(one.date == date for one in found) + (skip if date == span[1] else 0)
         following = _next_page(request, to=date, skip=seen)
     if form == "csv":
         return _csv(incidents_csv(found), "incidents", following)

@@ -25,7 +25,6 @@ from barwatch.web import api, pages
 from barwatch.web.guard import Guard, is_loopback
 from barwatch.web.source import NotReadyError, StateSource
 from barwatch_connectors.errors import BarwatchError, UsageError
-from barwatch_connectors.kafka.options import read_secret
 
 log = logging.getLogger(__name__)
 
@@ -87,8 +86,9 @@ class _Server(uvicorn.Server):
 def serve(settings: Settings, *, from_kafka: bool) -> None:
     """Serve until a signal comes."""
     address, _, port = settings.listen.rpartition(":")
-    host, token = address.strip("[]"), read_secret(settings.serve_token, settings.serve_token_file)
-    token = token and token.strip()
+    host, token = address.strip("[]"), settings.secret("serve_token").strip()
+    if settings.serve_token_file and not token:
+        raise UsageError(f"invalid setting serve_token_file: {settings.serve_token_file} is empty")
     if not (token or is_loopback(host)):
         raise UsageError(
             f"others can reach {address}, so set serve_token (BARWATCH_SERVE_TOKEN) or "

@@ -93,6 +93,8 @@ def day(
     if not overview.latest:
         return render(request, "notice", overview=overview, title="Nothing to show yet")
     reader, market = request.app.state.source.reader(), market or None
+    if date and not reader.day(date, market):
+        reader.await_history()
     if date and not reader.day(date, market) and (nearest := reader.nearest_day(date, market)):
         passed_over, date = date, nearest
     else:

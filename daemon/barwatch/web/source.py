@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 
 from barwatch.service.markets.recipe import Recipe
 from barwatch.service.settings import Settings
-from barwatch.service.state.records import PRICE_MODELS, SNAPSHOT
+from barwatch.service.state.kinds import NOT_SHOWN
 from barwatch.views.journal_index import AFTER_ALL
 from barwatch.views.reader import Reader
 from barwatch.views.shapes import Overview
@@ -48,7 +48,7 @@ class StateSource:
 
         self._folder = Path(cleanup.enter_context(TemporaryDirectory(prefix="barwatch-")))
         copy = cleanup.enter_context(closing(Store(self._folder)))
-        self._follower = follower = Follower(settings, copy, (SNAPSHOT, PRICE_MODELS))
+        self._follower = follower = Follower(settings, copy, NOT_SHOWN)
         follower.start()
         cleanup.callback(follower.join, 2)
         cleanup.callback(follower.stopping.set)

@@ -60,7 +60,7 @@ def test_sighup_takes_up_rules_and_secrets_or_else_keeps_the_old_ones(service, r
 
 
 def reload(service, **settings):
-    service.loop.reloader.reload(lambda: Settings(**HOOK, **settings))
+    service.loop.reload(lambda: Settings(**HOOK, **settings))
 
 
 def test_an_endpoint_that_is_gone_is_not_tried_again_and_its_queue_goes_to_the_next(

@@ -6,11 +6,14 @@ import sys
 import msgspec
 import pytest
 
+from barwatch.engine.events import BriefEvent, IncidentEvent, RetractionEvent
+from barwatch.service.output.stage import message_of
 from barwatch.service.settings import load_settings
 from barwatch_connectors.errors import UsageError
 from barwatch_connectors.notify import sink as notify
-from barwatch_connectors.notify.options import TargetOptions
-from barwatch_connectors.sink import Message, SinkUnavailableError
+from barwatch_connectors.notify.options import NotifyOptions, TargetOptions
+from barwatch_connectors.sink import SinkUnavailableError
+from tests.operations.delivery.test_webhook import outlier
 from tests.operations.support.mailbox import PASSWORD
 from tests.operations.support.receiver import SECRET, Receiver
 from tests.support.bars import append_csv, write_csv
@@ -18,19 +21,24 @@ from tests.support.daemon import Daemon, read_events, wait_until
 from tests.support.markets import Made, incidents
 
 
-def notice(kind="move", symbol="ACME", severity="critical", **more):
+def event_of(kind="move", symbol="ACME", severity="critical", **more):
     data = {"date": "2020-03-16", "market": "US", "symbol": symbol, "message": f"{symbol} fell"}
     data |= {"severity": severity} if kind != "brief" else {}
-    name = kind if kind in ("brief", "retraction") else "incident"
-    data |= more | ({"kind": kind} if name == "incident" else {})
-    event = {"id": f"{kind}:{symbol}", "source": "/barwatch", "type": f"barwatch.{name}"}
-    body = msgspec.json.encode(event | {"data": data})
-    return Message("incidents", "US", event["type"], data.get("severity"), body)
+    shape = {"brief": BriefEvent, "retraction": RetractionEvent}.get(kind, IncidentEvent)
+    data |= more | ({"kind": kind} if shape is IncidentEvent else {})
+    facts = msgspec.defstruct("Facts", data)(**data)
+    return shape(id=f"{kind}:{symbol}", subject=symbol or msgspec.UNSET, data=facts)
+
+
+def notice(*facts, **named):
+    return message_of(event_of(*facts, **named))
 
 
 def target(url, count_refused=print, **options):
-    options = TargetOptions(url=url, gather_seconds=0, **options)
-    return notify.TargetSink("desk", options, count_refused)
+    desk = TargetOptions(url=url, gather_seconds=0, **options)
+    sink = notify.open_notifier("target:desk", NotifyOptions(targets={"desk": desk}))
+    sink.count_refused = count_refused
+    return sink
 
 
 def test_three_targets_get_every_incident_through_an_outage_and_a_kill(
@@ -107,14 +115,14 @@ def test_a_target_that_hangs_holds_up_no_other(service, receiver):
 
 def test_each_target_has_its_own_least_severity_kinds_and_symbols(receiver):
     offered = {
-        "move": notice(),
-        "mild": notice(severity="info"),
-        "risk": notice("risk", "600519.SH", "warning"),
-        "market": notice("market", None),
-        "brief": notice("brief", None),
-        "retraction": notice("retraction"),
-        "repeat": msgspec.structs.replace(notice(), repeat=True),
-        "alert": msgspec.structs.replace(notice(), channel="alerts"),
+        "move": event_of(),
+        "mild": event_of(severity="info"),
+        "risk": event_of("risk", "600519.SH", "warning"),
+        "market": event_of("market", None),
+        "brief": event_of("brief", None),
+        "retraction": event_of("retraction"),
+        "repeat": msgspec.structs.replace(event_of(), repeat=True),
+        "alert": outlier(sigmas=9),
     }
 
     def wanted(**options):
@@ -187,7 +195,7 @@ def test_a_message_is_given_up_only_if_the_target_takes_others(receiver, monkeyp
 )
 def test_the_documented_services_are_known(url):
     """Nothing is sent."""
-    assert target(url).wants(notice())
+    assert target(url).wants(event_of())
 
 
 @pytest.mark.parametrize(
@@ -204,12 +212,12 @@ def test_the_documented_services_are_known(url):
 )
 def test_a_bad_target_is_named_but_not_quoted(targets, complaint):
     with pytest.raises(UsageError, match=complaint) as raised:
-        notify.open_targets(load_settings(targets=targets), print)
+        notify.open_notifier("target:desk", load_settings(targets=targets))
     assert "s3cret" not in str(raised.value)
 
 
 def test_without_the_extra_it_gives_the_command_that_adds_it(receiver, monkeypatch):
     monkeypatch.setitem(sys.modules, "apprise", None)
-    monkeypatch.delitem(sys.modules, "barwatch_connectors.notify.service", raising=False)
+    monkeypatch.delitem(sys.modules, "barwatch_connectors.notify.target", raising=False)
     with pytest.raises(UsageError, match=r"pip install '\.\[notify\]'"):
         target(receiver.apprise_url)

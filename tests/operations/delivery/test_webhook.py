@@ -10,25 +10,32 @@ import traceback
 import msgspec
 import pytest
 
+from barwatch.engine.events import ForecastEvent
 from barwatch.engine.symbol.alerts import Move, score_outlier
+from barwatch.service.output.stage import message_of
 from barwatch_connectors.errors import UsageError
-from barwatch_connectors.sink import Message, SinkUnavailableError
-from barwatch_connectors.webhook import sink as webhook
-from barwatch_connectors.webhook.options import WebhookOptions
-from barwatch_connectors.webhook.pacing import Pacer
+from barwatch_connectors.notify import sink as notify
+from barwatch_connectors.notify.options import NotifyOptions
+from barwatch_connectors.notify.pacing import Pacer
+from barwatch_connectors.sink import SinkUnavailableError
 from tests.operations.support.deployment import check, tool
 from tests.operations.support.receiver import SECRET, Receiver
 
 
-def alert(symbol="ACME", change=-0.04, sigmas=4):
+def outlier(symbol="ACME", change=-0.04, sigmas=4):
     move = Move(symbol, "2020-03-16", "2020-03-13", True, 50, 100 * math.expm1(change), None, False)
-    event = score_outlier(move, sigmas**2, 3.84)
-    return Message("alerts", symbol, event.type(), event.data.severity, msgspec.json.encode(event))
+    return score_outlier(move, sigmas**2, 3.84)
+
+
+def alert(*figures, **named):
+    return message_of(outlier(*figures, **named))
 
 
 def sink_for(receiver, count_refused=print, **options):
     options = {"webhook_url": receiver.url, "webhook_gather_seconds": 0} | options
-    return webhook.open_webhook(WebhookOptions(**options), count_refused)
+    sink = notify.open_notifier("webhook", NotifyOptions(**options))
+    sink.count_refused = count_refused
+    return sink
 
 
 def failure_of(sink, messages):
@@ -57,12 +64,12 @@ def test_an_alert_is_posted_as_a_structured_cloudevent_with_secrets_from_files(r
 
 
 def test_only_alerts_of_the_least_severity_or_worse_are_wanted(receiver):
-    forecast = Message("forecasts", "ACME", "barwatch.forecast", None, b"{}")
-    messages = [forecast, alert(sigmas=2), alert(sigmas=4), alert(sigmas=6)]
+    forecast = ForecastEvent(id="forecast", subject="ACME", data=None)
+    messages = [forecast, outlier(sigmas=2), outlier(sigmas=4), outlier(sigmas=6)]
     for count, severity in enumerate(("critical", "warning", "info"), 1):
         wants = sink_for(receiver, webhook_min_severity=severity).wants
         assert list(filter(wants, messages)) == messages[-count:]
-    assert webhook.open_webhook(WebhookOptions()) is None
+    assert NotifyOptions().notifier_names == []
 
 
 def test_a_symbol_stays_text_in_slack(receiver):
@@ -185,7 +192,7 @@ def test_a_refused_alert_is_replaced_by_a_notice_logged_and_counted(receiver, ca
 def test_an_endpoint_that_refuses_everything_loses_nothing_unless_it_blames_the_content(
     receiver, monkeypatch
 ):
-    monkeypatch.setattr(webhook, "MOST_REFUSALS", 5)
+    monkeypatch.setattr(notify, "MOST_REFUSALS", 5)
     counted = []
     sink = sink_for(receiver, counted.append)
     for status in (401, 404, 429, 500):

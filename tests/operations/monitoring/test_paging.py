@@ -9,9 +9,8 @@ from urllib.request import Request, urlopen
 import pytest
 from msgspec.structs import replace
 
-from barwatch.service.metrics.attendance import AttendanceCollector
-from barwatch.service.settings.watching import WatchOptions
-from barwatch.service.trading_days import open_calendar
+from barwatch.service.settings.coverage import CoverageOptions
+from barwatch.service.trading_days import TradingDays
 from tests.operations.support.deployment import DEPLOY, promtool
 from tests.operations.support.markets import make_board, registry_of
 from tests.operations.support.prometheus import alerting, scraping
@@ -35,7 +34,7 @@ CASES = {
 
 @pytest.fixture(scope="module")
 def calendar():
-    return open_calendar(WatchOptions(calendar="XNYS", calendars={"S0": "24/7"}))
+    return TradingDays(CoverageOptions(calendar="XNYS", calendars={"S0": "24/7"}))
 
 
 def assert_pages(pages, moment, last_dates, calendar, behind, folder, monkeypatch):
@@ -44,7 +43,6 @@ def assert_pages(pages, moment, last_dates, calendar, behind, folder, monkeypatc
     for (symbol, summary), date in zip(board.summaries.items(), dates, strict=True):
         board.summaries[symbol] = replace(summary, last_date=date)
     registry = registry_of(board, calendar, top_symbols=0)
-    registry.register(AttendanceCollector(board, lambda symbol: "default", calendar, 6))
     now = datetime.datetime.fromisoformat(f"2024-{moment}:00Z").timestamp()
     with monkeypatch.context() as patch:
         patch.setattr(time, "time", lambda: now)

@@ -5,13 +5,9 @@ import re
 import runpy
 from string import Template
 
-import pytest
-
 from tests.operations.support.deployment import DEPLOY, ROOT, compose_services, promtool, rules
 from tests.operations.support.prometheus import scraping
 from tests.support.daemon import wait_until
-
-pytestmark = pytest.mark.xdist_group("kafka")
 
 VARIABLES = {"job": "barwatch", "symbol": "SP500", "__rate_interval": "1m"}
 QUICK_FITS = {"epc_samples": 200, "epc_trials": 2, "epc_search_budget": 9, "stnn_samples": 100}
@@ -48,6 +44,7 @@ def test_every_dashboard_query_returns_data(site, receiver, tmp_path, monkeypatc
     shipped = compose_services()["barwatch"]["environment"]
     settings = {name.removeprefix("BARWATCH_").lower(): value for name, value in shipped.items()}
     settings |= {"kafka": site.address, "webhook_url": receiver.url, "retrain": True}
+    settings["settle_deadline"] = "2s"  # or a market of two would wait for more
     daemon = site.daemon("state", **settings, **QUICK_FITS)
     with scraping(daemon.address, tmp_path / "prometheus") as prometheus:
         # Counters must be seen at 0 before they rise.

@@ -8,10 +8,10 @@ import pytest
 from msgspec.structs import replace
 from prometheus_client import generate_latest
 
-from barwatch.service.metrics.board import Board
-from barwatch.service.settings.watching import WatchOptions
+from barwatch.service.board import Board
+from barwatch.service.settings.coverage import CoverageOptions
 from barwatch.service.state.status import read_status
-from barwatch.service.trading_days import open_calendar
+from barwatch.service.trading_days import TradingDays
 from barwatch_connectors.bar import DAY, day_of
 from barwatch_connectors.store import Store
 from tests.operations.support.deployment import promtool
@@ -105,7 +105,7 @@ def test_a_symbols_figures_are_those_of_barwatch_status(service):
 
     service.take(bars[701:], symbol)
     assert figure("forecast_close", model="stnn") is None  # it was of the close that just came
-    page = generate_latest(service.loop.metrics.registry).decode()
+    page = generate_latest(service.context.metrics.registry).decode()
     assert " NaN" not in page
     promtool("check", "metrics", stdin=page)
 
@@ -114,7 +114,7 @@ def test_each_market_has_its_own_day_and_its_own_missed_sessions(monkeypatch):
     board = make_board(4)
     for symbol, date in {"S0": "07-02", "S1": "07-01", "S2": "07-03", "S3": "07-03"}.items():
         board.summaries[symbol] = replace(board.summaries[symbol], last_date=f"2020-{date}")
-    calendar = open_calendar(WatchOptions(calendars={"S[01]": "XNYS", "S2": "24/7"}))
+    calendar = TradingDays(CoverageOptions(calendars={"S[01]": "XNYS", "S2": "24/7"}))
     registry = registry_of(board, calendar, calendar_grace_hours=6)
 
     def at(moment):
@@ -133,7 +133,7 @@ def test_an_empty_board_has_no_series():
 
 @pytest.mark.parametrize("spelled", ["SPY,BRK B", " SPY , BRK B,", '["SPY", "BRK B"]'])
 def test_spellings_of_the_watch_list(spelled):
-    assert WatchOptions(watch_list=spelled).watch_list == ("SPY", "BRK B")
+    assert CoverageOptions(watch_list=spelled).watch_list == ("SPY", "BRK B")
 
 
 def test_one_bar_dated_in_the_future_is_not_the_newest_day(tmp_path):

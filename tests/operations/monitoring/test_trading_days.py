@@ -5,8 +5,8 @@ import exchange_calendars
 import pandas as pd
 import pytest
 
-from barwatch.service.settings.watching import WatchOptions
-from barwatch.service.trading_days import open_calendar
+from barwatch.service.settings.coverage import CoverageOptions
+from barwatch.service.trading_days import TradingDays
 from barwatch_connectors.errors import UsageError
 from tests.support.bars import make_bars
 from tests.support.service import of_type
@@ -15,7 +15,7 @@ from tests.support.service import of_type
 @pytest.fixture(scope="module")
 def days():
     patterns = {"*.SH": "XSHG", "FX-*": "none", "N*": "NYSE"}
-    return open_calendar(WatchOptions(calendar="XNYS", calendars=patterns))
+    return TradingDays(CoverageOptions(calendar="XNYS", calendars=patterns))
 
 
 def moment(text):
@@ -26,7 +26,7 @@ def test_patterns_choose_the_calendar_and_an_alias_is_the_same_market(days):
     assert days.sessions_of("000001.SH").name == "XSHG"
     assert days.sessions_of("NVDA") is days.sessions_of("SPY")
     assert days.sessions_of("FX-EUR") is None
-    assert open_calendar(WatchOptions()) is None
+    assert TradingDays(CoverageOptions()).sessions_of("SPY") is None
 
 
 def test_the_next_day_is_the_librarys_own_over_decades(days):
@@ -69,7 +69,7 @@ def test_every_kind_of_forecast_names_its_day_and_nothing_else_changes(service, 
 
 def test_an_unknown_calendar_or_a_missing_extra_is_named(monkeypatch):
     with pytest.raises(UsageError, match="unknown calendar xnys; did you mean XNYS"):
-        open_calendar(WatchOptions(calendars={"*": "xnys"}))
+        TradingDays(CoverageOptions(calendars={"*": "xnys"}))
     monkeypatch.setitem(sys.modules, "exchange_calendars", None)
     with pytest.raises(UsageError, match="calendar extra"):
-        open_calendar(WatchOptions(calendar="XNYS"))
+        TradingDays(CoverageOptions(calendar="XNYS"))

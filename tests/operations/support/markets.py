@@ -10,9 +10,11 @@ from barwatch.engine.events import Outlier
 from barwatch.engine.symbol.watch import Watch
 from barwatch.forecasters.ledger import Score, Standing
 from barwatch.models.options import ModelOptions
-from barwatch.service.metrics.board import Board
-from barwatch.service.metrics.symbols import SymbolCollector
-from barwatch.service.settings.watching import WatchOptions
+from barwatch.service.board import Board
+from barwatch.service.metrics.overdue import overdue_collector
+from barwatch.service.metrics.symbols import symbol_collector
+from barwatch.service.settings.coverage import CoverageOptions
+from barwatch.service.trading_days import TradingDays
 from tests.support.bars import make_bars
 
 
@@ -43,8 +45,10 @@ def make_board(size):
 
 
 def registry_of(board, calendar=None, **options):
-    registry = CollectorRegistry()
-    registry.register(SymbolCollector(board, WatchOptions(**options), calendar))
+    registry, options = CollectorRegistry(), CoverageOptions(**options)
+    calendar, grace = calendar or TradingDays(options), options.calendar_grace_hours
+    registry.register(symbol_collector(board, options, calendar))
+    registry.register(overdue_collector(board, lambda symbol: "default", calendar, grace))
     return registry
 
 

@@ -11,12 +11,12 @@ from functools import partial
 
 from prometheus_client import generate_latest
 
-from barwatch.service.settings.watching import WatchOptions
-from barwatch.service.trading_days import open_calendar
+from barwatch.service.settings.coverage import CoverageOptions
+from barwatch.service.trading_days import TradingDays
 from tests.operations.support.markets import make_board, registry_of
 
 if __name__ == "__main__":
-    calendar = open_calendar(WatchOptions(calendar="XNYS"))
+    calendar = TradingDays(CoverageOptions(calendar="XNYS"))
     for size in (10, 5000, 50_000):
         scrape = partial(generate_latest, registry_of(make_board(size), calendar))
         seconds = timeit.repeat(scrape, gc.enable, time.process_time, repeat=15, number=1)

@@ -14,8 +14,6 @@ from tests.support.bars import write_csv
 from tests.support.daemon import barwatch, run_once
 from tests.support.markets import Made, told
 
-pytestmark = pytest.mark.xdist_group("kafka")
-
 
 def make_topics(site):
     options = KafkaOptions(**site.settings)

@@ -14,8 +14,6 @@ from tests.support.bars import make_bars, write_csv
 from tests.support.broker import PASSWORD
 from tests.support.daemon import read_events, run_once
 
-pytestmark = pytest.mark.xdist_group("kafka")
-
 
 @pytest.mark.parametrize("mechanism", ["PLAIN", "SCRAM-SHA-512"])
 def test_sasl_over_tls_with_the_documented_rights(server, own_site, tmp_path, caplog, mechanism):

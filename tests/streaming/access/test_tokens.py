@@ -25,8 +25,6 @@ from tests.streaming.support.rights import grant_a_workers_rights
 from tests.streaming.support.stand_ins import TOPIC, StandIns
 from tests.support.broker import reserve_port
 
-pytestmark = pytest.mark.xdist_group("kafka")
-
 KEY_ID, KEY = "AKIDEXAMPLE", "a-made-up-key"
 
 

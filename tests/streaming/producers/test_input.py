@@ -15,8 +15,6 @@ from tests.streaming.support.harness import PATIENCE, bar, once_each, one_bar_ea
 from tests.support.bars import make_bars
 from tests.support.daemon import wait_until
 
-pytestmark = pytest.mark.xdist_group("kafka")
-
 
 def test_bad_records_are_set_aside_and_the_offset_advances(site):
     bad = [("A", "{not json"), (b"\xff", b"\xff\xfe"), ("A", None), ("A", "x" * 999_000)]

@@ -161,7 +161,6 @@ def test_only_a_plain_web_address_is_taken(address):
         RegistryOptions(schema_registry=address)
 
 
-@pytest.mark.xdist_group("kafka")
 def test_the_stream_is_held_until_the_registry_is_back(site, registry, caplog):
     caplog.set_level(logging.INFO, "barwatch_connectors")
     value = registry.register(BAR) + avro(BAR, KO)
@@ -178,7 +177,6 @@ def test_the_stream_is_held_until_the_registry_is_back(site, registry, caplog):
     assert caplog.text.count("holding the input") == 1
 
 
-@pytest.mark.xdist_group("kafka")
 def test_the_daemon_reads_avro(site, registry):
     frame = registry.register(BAR)
     days = [KO["date"] + datetime.timedelta(day) for day in range(60)]

@@ -22,8 +22,6 @@ from tests.support.daemon import wait_until
 from tests.support.markets import between, eventful, told
 from tests.support.service import of_type
 
-pytestmark = pytest.mark.xdist_group("kafka")
-
 SYMBOLS = [f"S{number}" for number in range(20)]
 
 

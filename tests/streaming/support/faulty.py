@@ -22,7 +22,7 @@ COMMIT_STEPS = {
     "cached": ("barwatch_connectors.store:Store", "commit"),
 }
 STEPS = COMMIT_STEPS | {
-    "trained": ("barwatch.service.training.trainer", "step_prices"),
+    "trained": ("barwatch.service.trainer", "step_prices"),
     "settled": ("barwatch.service.markets.journal:Journal", "add_settled"),
     "stored": ("barwatch_connectors.store:Store", "commit"),
     "written": ("barwatch_connectors.delivery.event_file", "_write_all"),

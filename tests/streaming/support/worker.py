@@ -31,7 +31,7 @@ class Worker:
         return batch
 
     def change_for(self, batch):
-        change = Change(positions=dict(batch.positions))
+        change = Change(memos=dict(batch.positions))
         for symbol, bars in batch.bars.items():
             before = int(self.store.get(symbol, "count") or 0)
             for count in range(before + 1, before + len(bars) + 1):
@@ -49,7 +49,7 @@ class Worker:
         self.issues += batch.issues
 
     def run_until(self, condition):
-        wait_until(lambda: self.turn() or condition(), "the worker", PATIENCE)
+        wait_until(lambda: self.turn() or condition(), "the worker", PATIENCE, pause=0.005)
         return self
 
     def catch_up(self, bars=0):
@@ -63,7 +63,7 @@ class Worker:
             batch = self.poll()
             return batch.bars and self.change_for(batch)
 
-        return wait_until(change, "bars", PATIENCE)
+        return wait_until(change, "bars", PATIENCE, pause=0.005)
 
     @property
     def bars(self):

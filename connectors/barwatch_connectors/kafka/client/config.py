@@ -7,7 +7,7 @@ from kafka import KafkaAdminClient, KafkaConsumer, KafkaProducer
 
 from barwatch_connectors.errors import UsageError
 from barwatch_connectors.kafka.client.tokens import tokens_for
-from barwatch_connectors.kafka.options import KafkaOptions, read_secret
+from barwatch_connectors.kafka.options import KafkaOptions
 
 MAX_RECORD_BYTES = 8 << 20
 
@@ -81,9 +81,7 @@ def _access(options: KafkaOptions) -> dict[str, Any]:
         "sasl_mechanism": "OAUTHBEARER" if tokens else options.kafka_sasl_mechanism,
         "sasl_oauth_token_provider": tokens,
         "sasl_plain_username": options.kafka_sasl_username,
-        "sasl_plain_password": read_secret(
-            options.kafka_sasl_password, options.kafka_sasl_password_file
-        ),
+        "sasl_plain_password": options.secret("kafka_sasl_password") or None,
     }
 
 
@@ -102,12 +100,10 @@ def _tls_context(options: KafkaOptions) -> ssl.SSLContext | None:
             context.verify_flags |= ssl.VERIFY_CRL_CHECK_LEAF
         if options.kafka_tls_cert_file:
             setting = "kafka_tls_cert_file, its key or the key's password"
-            password = read_secret(
-                options.kafka_tls_key_password, options.kafka_tls_key_password_file
-            )
+            password = options.secret("kafka_tls_key_password")
             # With no password at all, OpenSSL would ask for one at the terminal.
             context.load_cert_chain(
-                options.kafka_tls_cert_file, options.kafka_tls_key_file, password or ""
+                options.kafka_tls_cert_file, options.kafka_tls_key_file, password
             )
     except OSError as error:
         raise UsageError(f"cannot use {setting}: {error}") from None

@@ -4,15 +4,19 @@ import logging
 import threading
 import time
 from collections.abc import Callable
+from contextlib import suppress
 from functools import partial
 from importlib import import_module
 from math import inf
+from urllib.parse import urlencode
 
+import msgspec
 from kafka.errors import KafkaConnectionError
 from kafka.net.sasl.oauth import AbstractTokenProvider
 
-from barwatch_connectors.errors import BarwatchError, UsageError
-from barwatch_connectors.kafka.options import KafkaOptions, read_secret
+from barwatch_connectors.errors import BarwatchError, needing_extra
+from barwatch_connectors.http import Client, NoAnswerError, basic_login, trusting
+from barwatch_connectors.kafka.options import KafkaOptions
 
 log = logging.getLogger(__name__)
 
@@ -22,6 +26,12 @@ _RETRY_SECONDS = 5
 _TIMEOUT_SECONDS = 5
 _SHORT_LIFE_SECONDS = 300
 """Assumed where a token's life is not given, or may be cut short by that of its AWS credentials."""
+
+
+class _Grant(msgspec.Struct):
+    access_token: str | None = None
+    expires_in: float | None = None
+    error: str | None = None
 
 
 class Tokens(AbstractTokenProvider):  # type: ignore[misc]
@@ -66,18 +76,13 @@ _shared: list[tuple[KafkaOptions, Tokens]] = []
 def tokens_for(options: KafkaOptions) -> Tokens | None:
     """Return the source of tokens, if the login needs one. Fetches nothing yet."""
     if options.kafka_sasl_mechanism == "OAUTHBEARER":
-        fetch, module, extra = _ask_server, "authlib.integrations.requests_client", "oauth"
+        fetch = _ask_server
     elif options.kafka_sasl_mechanism == "AWS_MSK_IAM":
-        fetch, module, extra = _sign_for_msk, "aws_msk_iam_sasl_signer.MSKAuthTokenProvider", "msk"
+        fetch = _sign_for_msk
+        with needing_extra("msk", "AWS_MSK_IAM"):
+            import_module("aws_msk_iam_sasl_signer.MSKAuthTokenProvider")
     else:
         return None
-    try:
-        import_module(module)
-    except ImportError:
-        raise UsageError(
-            f"{options.kafka_sasl_mechanism} needs the {extra} extra: "
-            f"in the clone, run pip install '.[{extra}]'"
-        ) from None
     if all(known != options for known, _ in _shared):
         _shared.append((options, Tokens(partial(fetch, options), options.kafka_oauth_extensions)))
     return next(tokens for known, tokens in _shared if known == options)
@@ -85,43 +90,34 @@ def tokens_for(options: KafkaOptions) -> Tokens | None:
 
 def _ask_server(options: KafkaOptions) -> tuple[str, float]:
     """The client credentials grant of RFC 6749. Errors quote nothing that could hold a secret."""
-    import requests
-    from authlib.integrations.requests_client import OAuth2Session, OAuthError
-
-    def check_status(response: requests.Response) -> requests.Response:
-        status = response.status_code
-        if status >= 500 or status in (408, 429):
-            raise KafkaConnectionError(f"the token server answered with status {status}")
-        statuses.append(status)
-        return response
-
-    statuses: list[int] = []
-    secret = read_secret(options.kafka_oauth_client_secret, options.kafka_oauth_client_secret_file)
-    with OAuth2Session(options.kafka_oauth_client_id, secret, scope=options.kafka_oauth_scope) as s:
-        s.register_compliance_hook("access_token_response", check_status)
-        try:
-            answer = s.fetch_token(
-                options.kafka_oauth_token_url,
-                grant_type="client_credentials",
-                timeout=_TIMEOUT_SECONDS,
-                allow_redirects=False,
-                verify=str(options.kafka_oauth_ca_file or "") or True,
-            )
-            return answer["access_token"], float(answer.get("expires_in") or _SHORT_LIFE_SECONDS)
-        except (OAuthError, OSError, ValueError, KeyError, TypeError) as error:
-            if "CERTIFICATE_VERIFY_FAILED" in str(error):
-                raise BarwatchError(
-                    "the token server's certificate is not trusted: check kafka_oauth_ca_file"
-                ) from None
-            if not statuses:
-                raise KafkaConnectionError(
-                    f"no answer from the token server: {type(error).__name__}"
-                ) from None
-            code = f", {error.error}" if isinstance(error, OAuthError) else ""
+    form = {"grant_type": "client_credentials"}
+    if options.kafka_oauth_scope:
+        form["scope"] = options.kafka_oauth_scope
+    secret = options.secret("kafka_oauth_client_secret")
+    headers = {"Accept": "application/json"} | basic_login(options.kafka_oauth_client_id, secret)
+    client = Client(_TIMEOUT_SECONDS, trusting(options.kafka_oauth_ca_file, "kafka_oauth_ca_file"))
+    try:
+        status, _, body = client.request(
+            str(options.kafka_oauth_token_url), headers, urlencode(form).encode()
+        )
+    except NoAnswerError as error:
+        if error.is_untrusted:
             raise BarwatchError(
-                f"the token server gave no token (status {statuses[0]}{code}): check "
-                "kafka_oauth_token_url, kafka_oauth_client_id, its secret and kafka_oauth_scope"
+                "the token server's certificate is not trusted: check kafka_oauth_ca_file"
             ) from None
+        raise KafkaConnectionError(f"no answer from the token server: {error}") from None
+    if status >= 500 or status in (408, 429) or (status == 200 and not body):
+        raise KafkaConnectionError(f"the token server answered with status {status}")
+    grant = _Grant()
+    with suppress(ValueError, RecursionError):
+        grant = msgspec.json.decode(body, type=_Grant, strict=False)
+    if not grant.access_token:
+        code = f", {grant.error}" if grant.error else ""
+        raise BarwatchError(
+            f"the token server gave no token (status {status}{code}): check "
+            "kafka_oauth_token_url, kafka_oauth_client_id, its secret and kafka_oauth_scope"
+        )
+    return grant.access_token, grant.expires_in or _SHORT_LIFE_SECONDS
 
 
 def _sign_for_msk(options: KafkaOptions) -> tuple[str, float]:

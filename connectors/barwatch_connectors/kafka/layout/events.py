@@ -14,5 +14,5 @@ def send_event(producer: Any, topics: Mapping[Channel, str], message: Message) -
     headers = [_CONTENT_TYPE, ("type", message.type.encode())]
     if message.severity:
         headers.append(("severity", message.severity.encode()))
-    key = message.symbol.encode() if message.symbol else None
+    key = message.key.encode() if message.key else None
     return producer.send(topics[message.channel], message.body, key, headers)

@@ -27,18 +27,18 @@ class Cache:
     def checkpoints(self) -> dict[int, Checkpoint]:
         return {
             int(key.removeprefix(self._prefix)): msgspec.json.decode(value, type=Checkpoint)
-            for key, value in self.store.positions(self._prefix).items()
+            for key, value in self.store.memos(self._prefix).items()
         }
 
-    def positions(self, checkpoints: dict[int, Checkpoint]) -> dict[str, bytes | None]:
+    def memos(self, checkpoints: dict[int, Checkpoint]) -> dict[str, bytes | None]:
         """Return checkpoints in the form that is committed with the records that they cover."""
         return {f"{self._prefix}{p}": msgspec.json.encode(at) for p, at in checkpoints.items()}
 
     def keep_only(self, partitions: set[int], placement: dict[str, int]) -> Iterator[None]:
         """Evict everything else, in steps. Checkpoints go first, so a crash is harmless."""
         kept = {f"{self._prefix}{partition}" for partition in partitions}
-        if dropped := self.store.positions(_PREFIX).keys() - kept:
-            self.store.commit(Change(positions=dict.fromkeys(dropped)))
+        if dropped := self.store.memos(_PREFIX).keys() - kept:
+            self.store.commit(Change(memos=dict.fromkeys(dropped)))
         held = *self.store.symbols(), MARKETS
         strays = [symbol for symbol in held if placement.get(symbol) not in partitions]
         for start in range(0, len(strays), _EVICTIONS_A_STEP):

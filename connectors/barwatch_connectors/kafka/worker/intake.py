@@ -18,7 +18,7 @@ from barwatch_connectors.formats.options import ReadOptions
 from barwatch_connectors.kafka.client.failures import describe
 from barwatch_connectors.kafka.layout.inputs import Offsets
 from barwatch_connectors.kafka.layout.state import place_of
-from barwatch_connectors.kafka.worker.holdings import Holdings
+from barwatch_connectors.kafka.worker.ownership import Ownership
 from barwatch_connectors.kafka.worker.rekeying import Parcel, parcel_in
 from barwatch_connectors.kafka.worker.restore import STEP_MS
 from barwatch_connectors.kafka.worker.session import Session
@@ -58,12 +58,12 @@ class Intake:
     """Used for one batch."""
 
     def __init__(
-        self, session: Session, holdings: Holdings, options: ReadOptions, unframe: Unframe | None
+        self, session: Session, ownership: Ownership, options: ReadOptions, unframe: Unframe | None
     ) -> None:
         self.parcels: list[Parcel] = []
         """The bars that must be passed on when the batch is committed."""
         self._session, self._member, self._inputs = session, session.membership, session.inputs
-        self._offsets, self._within_reach = holdings.places, holdings.within_reach
+        self._offsets, self._within_reach = ownership.places, ownership.within_reach
         self._options, self._unframe = options, unframe
         self._batch = Batch()
         self._bars: defaultdict[_Arrival, list[Bar]] = defaultdict(list)

@@ -24,10 +24,10 @@ class Mirror:
         self._session, self._store = session, session.cache.store
         self._place = TopicPartition(session.options.readings_topic, 0)
         self._key = _PREFIX + topic_id
-        known = self._store.positions(_PREFIX)
+        known = self._store.memos(_PREFIX)
         if self._key not in known:
             other_topics = dict.fromkeys(self._store.reading_keys())
-            self._store.commit(Change(positions=dict.fromkeys(known), readings=other_topics))
+            self._store.commit(Change(memos=dict.fromkeys(known), readings=other_topics))
         self._offset = int(known.get(self._key, 0))
         self._end = self._offset + 1  # until the broker has been asked
         self._reading: Steps[tuple[list[Any], int]] | None = None
@@ -83,12 +83,12 @@ class Mirror:
         except KafkaTimeoutError:
             return False
         if self._end < self._offset:
-            self._store.commit(Change(positions={self._key: None}))
+            self._store.commit(Change(memos={self._key: None}))
             raise StaleMetadata(f"{self._place.topic} has lost records")
         return True
 
     def _copy(self, records: list[Any], offset: int) -> None:
         decoded = map(decode_record, records)
         readings = {(int(period), symbol): value for (symbol, period), value in decoded}
-        self._store.commit(Change(positions={self._key: b"%d" % offset}, readings=readings))
+        self._store.commit(Change(memos={self._key: b"%d" % offset}, readings=readings))
         self._offset = offset

@@ -103,7 +103,7 @@ class Restorer:
     def settle_doubt(self) -> Steps[None]:
         """Finish the local half of a transaction whose outcome this worker never learned."""
         store = self._cache.store
-        if (stored := store.positions(IN_DOUBT).get(IN_DOUBT)) is None:
+        if (stored := store.memos(IN_DOUBT).get(IN_DOUBT)) is None:
             return
         doubt = msgspec.msgpack.decode(stored, type=InDoubt)
         committed = False
@@ -114,7 +114,7 @@ class Restorer:
                     self._session, self._place(doubt.partition), doubt.offset
                 )
                 committed = any((r.offset, r.key) == (doubt.offset, doubt.key) for r in records)
-        store.commit(Change(positions={IN_DOUBT: None}, queued=doubt.queued if committed else {}))
+        store.commit(Change(memos={IN_DOUBT: None}, queued=doubt.queued if committed else {}))
 
     def _place(self, partition: int) -> Any:
         return TopicPartition(self._session.options.kafka_state_topic, partition)
@@ -135,7 +135,7 @@ class Restorer:
         latest = {key: value for key, value in latest.items() if key[0]}
         yield from self._check_placement({symbol: partition for symbol, _ in latest})
         checkpoint = Checkpoint(offset, bookmark)
-        self._cache.store.commit(Change(latest, self._cache.positions({partition: checkpoint})))
+        self._cache.store.commit(Change(latest, self._cache.memos({partition: checkpoint})))
         self._stats.restored_records += len(records)
         return checkpoint
 

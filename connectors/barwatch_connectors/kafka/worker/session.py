@@ -22,10 +22,10 @@ _WORKER = "kafka/worker"
 
 def worker_id(store: Store) -> str:
     """Return a name that lasts across restarts, and that a copy of the folder does not share."""
-    name = store.positions(_WORKER).get(_WORKER)
+    name = store.memos(_WORKER).get(_WORKER)
     if name is None:
         name = uuid.uuid4().hex[:16].encode()
-        store.commit(Change(positions={_WORKER: name}))
+        store.commit(Change(memos={_WORKER: name}))
     return f"{name.decode()}-{store.folder.stat().st_ino}"
 
 

@@ -73,13 +73,13 @@ class Transaction:
         if receipt:
             key, _ = encode_record(receipt_key, None)
             doubt = InDoubt(min(offsets), receipt.value.offset, key, change.queued)
-            store.commit(Change(positions={IN_DOUBT: msgspec.msgpack.encode(doubt)}))
+            store.commit(Change(memos={IN_DOUBT: msgspec.msgpack.encode(doubt)}))
         self._finish(offsets, stamp)
 
         reached = {p: Checkpoint(last[p].value.offset + 1, bookmarks[p]) for p in offsets}
-        positions = change.positions | session.cache.positions(reached) | {IN_DOUBT: None}
+        memos = change.memos | session.cache.memos(reached) | {IN_DOUBT: None}
         # Offsets already keep an issue from being reported twice.
-        store.commit(replace(change, positions=positions, readings={}, reported=[]))
+        store.commit(replace(change, memos=memos, readings={}, reported=[]))
         return stamp
 
     def _bookmark(self, partition: int, offsets: Offsets) -> Bookmark:

@@ -8,6 +8,7 @@ import typer
 
 from barwatch.cli.common import ConfigOption, load_settings, printable
 from barwatch_connectors.errors import BarwatchError
+from barwatch_connectors.wording import counted
 
 if TYPE_CHECKING:
     from barwatch_connectors.files.file_read import FileRead
@@ -43,9 +44,8 @@ def read(
         for day, *figures in bars[:, : VOLUME + 1].tolist():
             writer.writerow([as_text(symbol), iso_date(day), *map(_figure, figures)])
     if refused:
-        raise BarwatchError(
-            refused[0] + f" (and {len(refused) - 1} more files)" * (len(refused) > 1)
-        )
+        more = f" (and {len(refused) - 1} more files)" if len(refused) > 1 else ""
+        raise BarwatchError(refused[0] + more)
     if not histories:
         raise BarwatchError(f"no bars could be read from {', '.join(paths)}")
 
@@ -58,11 +58,12 @@ def _describe(file_read: "FileRead", explain: bool) -> None:
     from barwatch_connectors.formats.explanation import reasons, summary
 
     lines = []
-    if (reading := file_read.reading) and reading.cursor.dialect:
-        noun = "corporate action" if reading.gathering.lists_actions else "bar"
-        count = f"{file_read.count:,} {noun}{'s' * (file_read.count != 1)}"
-        lines.append(f"{file_read.source.name}: {count}; {summary(reading)}")
-        lines += [f"  {reason}" for reason in reasons(reading) if explain]
+    if (parsing := file_read.parsing) and parsing.cursor.dialect:
+        noun = "corporate action" if parsing.gathering.lists_actions else "bar"
+        lines.append(
+            f"{file_read.source.name}: {counted(file_read.count, noun)}; {summary(parsing)}"
+        )
+        lines += [f"  {reason}" for reason in reasons(parsing) if explain]
     lines += [f"{issue.where}: {issue.reason}: {issue.message}" for issue in file_read.issues]
     for line in lines:
         print(printable(line), file=sys.stderr)

@@ -78,7 +78,7 @@ def run(
         def reload_if_asked() -> None:
             if reloads:
                 reloads.clear()
-                loop.reloader.reload(load)
+                loop.reload(load)
 
         loop.run(once=once, stopping=lambda: bool(signals), between_turns=reload_if_asked)
     if any(thread.name == "trainer" for thread in threading.enumerate()):

@@ -28,10 +28,11 @@ def serve(
     settings = load_settings(config, state=state, kafka=kafka, listen=listen)
     configure_logging(settings.log_format, settings.log_level)
     signal.signal(signal.SIGTERM, signal.default_int_handler)
+    from barwatch.service.inputs import reads_topic
     from barwatch.web import app
 
     # A daemon that reads files keeps its state in its folder, even if it publishes to Kafka.
-    from_kafka = bool(kafka or (settings.kafka and not (state or settings.paths)))
+    from_kafka = bool(kafka or (settings.kafka and reads_topic(settings) and not state))
     with suppress(KeyboardInterrupt):
         app.serve(settings, from_kafka=from_kafka)
     # A thread may be inside the compiler, which can crash if the interpreter shuts down under it.

@@ -22,13 +22,14 @@ def _locate(
     config: Path | None, folder: Path | None, kafka: str | None
 ) -> "StateFolder | StateTopic":
     """A daemon that reads files may have `kafka` set too, only to publish there."""
+    from barwatch.service.inputs import reads_topic
     from barwatch.service.state.folder import StateFolder, input_of
+    from barwatch.service.state.records import KAFKA
 
     settings = load_settings(config, state=folder, kafka=kafka)
-    source = "Kafka" if kafka else input_of(settings.state)
-    if source is None and settings.kafka and not (settings.paths or folder):
-        source = "Kafka"
-    if source != "Kafka":
+    claimed = KAFKA if kafka else input_of(settings.state)
+    is_set_so = settings.kafka and reads_topic(settings) and not folder
+    if not (claimed == KAFKA if claimed else is_set_so):
         return StateFolder(settings.state)
     if not settings.kafka:
         raise UsageError(f"{settings.state} only caches a state topic; name its broker: --kafka")
@@ -85,10 +86,11 @@ def check(
 ) -> None:
     """Read all of the state, or of a backup, and look for damage. Nothing is changed."""
     from barwatch.service.state.backups import unpacked
+    from barwatch.service.state.kinds import held_symbols
 
     if file:
         with TemporaryDirectory() as scratch, unpacked(file, Path(scratch)) as saved:
-            print(f"Found no damage in {file}; symbols: {len(saved.symbols()):,}")
+            print(f"Found no damage in {file}; symbols: {len(held_symbols(saved)):,}")
     else:
         place = _locate(config, state, kafka)
         print(f"Found no damage in {place.name}; symbols: {place.check():,}")
@@ -102,7 +104,7 @@ def salvage(
 ) -> None:
     """Make a backup of what is still readable in a damaged state folder. Stop the daemon first."""
     from barwatch.service.state.folder import StateFolder
-    from barwatch.service.state.soundness import some_of
+    from barwatch.service.state.kinds import some_of
 
     saved = StateFolder(load_settings(config, state=state).state).salvage(file)
     print(f"Saved {saved.bars:,} bars to {file}; symbols: {len(saved.symbols):,}")

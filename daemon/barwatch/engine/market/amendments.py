@@ -1,9 +1,11 @@
 """What was said of a settled day, and what must be added when its bars come late or change.
 
 Only a symbol whose own bar has changed is judged again. Whatever else moves the market's past, such
-as older bars or more symbols, changes nothing that people were told.
+as older bars or other rules, changes nothing that people were told.
 """
 
+from collections import defaultdict
+from collections.abc import Collection
 from math import isnan, nan
 from typing import NamedTuple
 
@@ -12,10 +14,11 @@ from msgspec.structs import replace
 
 from barwatch.engine import readings as reading
 from barwatch.engine.events import (
+    About,
     BriefEvent,
+    Event,
     Incident,
     IncidentEvent,
-    Notice,
     Retraction,
     RetractionEvent,
     as_revision,
@@ -23,7 +26,8 @@ from barwatch.engine.events import (
 from barwatch.engine.market import words
 from barwatch.engine.market.course import Backdrop
 from barwatch.engine.market.grades import NOTHING
-from barwatch.engine.market.history import History
+from barwatch.engine.market.history import MarketHistory, Rules
+from barwatch.engine.market.policy import Thresholds
 from barwatch.engine.market.table import Table
 from barwatch.engine.readings import period_of
 from barwatch_connectors.sink import SEVERITIES
@@ -45,17 +49,37 @@ class Told(Struct, frozen=True):
 
 
 class Basis(Struct, frozen=True):
-    """The bars that a day's messages rest on. This is stored too."""
+    """The bars and the rules that a day's messages rest on. This is stored too."""
 
     signatures: dict[str, float]
     absent: list[str] | None = None
     """The market's other symbols. None once the day is too old for stragglers."""
+    rules: list[tuple[Thresholds, list[str]]] = []
+    """Each with the symbols that it judged."""
+
+    @classmethod
+    def of(cls, signatures: dict[str, float], rules: Rules, absent: list[str] | None) -> "Basis":
+        judged = defaultdict(list)
+        for symbol in signatures:
+            judged[rules(symbol)].append(symbol)
+        return cls(signatures, absent, [*judged.items()])
+
+    def rules_or(self, other: Rules) -> Rules:
+        known = {symbol: rule for rule, symbols in self.rules for symbol in symbols}
+        return lambda symbol: known.get(symbol) or other(symbol)
 
     def aged(self, incidents: list[IncidentEvent]) -> "Basis":
         """Keep only what could take an incident back: for the market's, that is every symbol."""
-        symbols = {event.data.symbol for event in incidents}
-        kept = {s: x for s, x in self.signatures.items() if s in symbols or None in symbols}
-        return Basis(kept)
+        kept = at_stake(incidents, self.signatures)
+        rules = ((rule, [s for s in symbols if s in kept]) for rule, symbols in self.rules)
+        return Basis(kept, None, [(rule, symbols) for rule, symbols in rules if symbols])
+
+
+def at_stake(incidents: list[IncidentEvent], signatures: dict[str, float]) -> dict[str, float]:
+    if any(event.about.scope != "symbol" for event in incidents):
+        return signatures
+    named = (event.about.name for event in incidents)
+    return {symbol: signatures[symbol] for symbol in named if symbol in signatures}
 
 
 class Changes(NamedTuple):
@@ -78,59 +102,93 @@ def changes_since(basis: Basis, table: Table, day: int) -> Changes:
 
 
 def amend(
-    history: History, day: int, told: Told, basis: Basis, changes: Changes
-) -> tuple[list[Notice], Told, Basis]:
+    history: MarketHistory, day: int, told: Told, basis: Basis, changes: Changes
+) -> tuple[list[Event], Told, Basis]:
     """Return what there is to add, and the day's records after it."""
-    table = history.table(period_of(day))
+    table, market = history.table(period_of(day)), About("market", history.name)
     returns, revision = table.on(reading.RETURN, day), told.revision + 1
-    symbols: set[str | None] = {*changes.corrected, *changes.late, *changes.added}
+    old = {event.about: event for event in told.incidents}
+    rules = _rules_as_told(basis, old.keys(), history.policy.thresholds)
+    symbols = changes.corrected | changes.late | changes.added
     found: list[IncidentEvent] = []
-    backdrop, brief = told.backdrop, told.brief
+    backdrop, brief, is_market_judged = told.backdrop, told.brief, True
     if not returns:  # the corrected bars show a holiday
-        symbols.add(None)
         backdrop = Backdrop(nan, nan, nan)
     elif _is_overturned(history, day, told, changes):
-        (account,) = history.accounts([day])
-        symbols |= {None, *basis.signatures}
+        (account,) = history.accounts([day], rules)
+        symbols |= basis.signatures.keys()
         found, backdrop = account.incidents, account.backdrop
         if account.brief.data != brief.data:
             brief = as_revision(account.brief, revision)
-    elif traded := {symbol for symbol in returns if symbol in symbols}:
-        found = history.incidents(day, traded, backdrop)
+    else:
+        is_market_judged, traded = False, symbols & returns.keys()
+        found = history.incidents(day, traded, backdrop, rules) if traded else []
 
-    old = {event.data.symbol: event for event in told.incidents}
-    new = {event.data.symbol: event for event in found if event.data.symbol in symbols}
-    standing = {symbol: event for symbol, event in old.items() if symbol not in symbols}
-    notices: list[Notice] = []
-    for symbol, event in old.items():
-        if symbol in symbols and _is_taken_back(event, new.get(symbol)):
-            move = returns.get(symbol, nan) if symbol else backdrop.move
-            notices.append(_retraction(event, new.get(symbol), move, backdrop.move))
-    for symbol, event in new.items():
-        is_first_word = symbol in changes.late or symbol in changes.added
-        standing[symbol] = event if is_first_word else _successor(old.get(symbol), event, revision)
-        if standing[symbol] is not old.get(symbol):
-            notices.append(standing[symbol])
+    judged = {About("symbol", symbol) for symbol in symbols}
+    judged |= {market} if is_market_judged else set()
+    new = {event.about: event for event in found if event.about in judged}
+    standing = {about: event for about, event in old.items() if about not in judged}
+    notices: list[Event] = []
+    for about, event in old.items():
+        if about in judged and _is_taken_back(event, new.get(about)):
+            move = backdrop.move if about == market else returns.get(about.name, nan)
+            notices.append(_retraction(event, new.get(about), move, backdrop.move, changes))
+    first_words = {About("symbol", symbol) for symbol in changes.late | changes.added}
+    for about, event in new.items():
+        before = old.get(about)
+        after = event if about in first_words else _successor(before, event, revision)
+        if after is not before and _is_heard(after, history.policy.thresholds):
+            standing[about] = after
+            notices.append(after)
+        elif before and not _is_taken_back(before, event):
+            standing[about] = before
     if brief is not told.brief:
         notices.append(brief)
 
     revised = any(notice.revision for notice in notices)
-    told = Told(backdrop, [*standing.values()], brief, told.announced, told.revision + revised)
+    told = Told(
+        backdrop,
+        [*standing.values()],
+        brief,
+        told.announced,
+        revision if revised else told.revision,
+    )
     # A bar that has become a halted day keeps a place, in case it is corrected again.
     now = table.on(reading.SIGNATURE, day)
-    judged = {symbol: now.get(symbol, _HALTED) for symbol in symbols if symbol}
-    return notices, told, replace(basis, signatures=basis.signatures | judged)
+    signatures = basis.signatures | {symbol: now.get(symbol, _HALTED) for symbol in sorted(symbols)}
+    return notices, told, Basis.of(signatures, rules, basis.absent)
 
 
-def _is_overturned(history: History, day: int, told: Told, changes: Changes) -> bool:
+def _rules_as_told(basis: Basis, incidents: Collection[About], today: Rules) -> Rules:
+    """A symbol is judged again by the rule that it was first judged by, so only its bars count."""
+
+    def unrecorded(symbol: str) -> Thresholds:
+        """A record may hold no rules. A symbol that has an incident was at least not muted."""
+        rule = today(symbol)
+        return rule._replace(least_severity=0) if About("symbol", symbol) in incidents else rule
+
+    return basis.rules_or(unrecorded)
+
+
+def _is_heard(event: IncidentEvent, today: Rules) -> bool:
+    """A symbol that has been muted since may have an incident taken back, but gets no new one."""
+    severity = SEVERITIES.index(event.data.severity)
+    return event.about.scope != "symbol" or severity >= today(event.about.name).least_severity
+
+
+def _is_overturned(history: MarketHistory, day: int, told: Told, changes: Changes) -> bool:
     """Say whether what people were told of the whole market no longer holds."""
     grade, was = history.grade(day), told.backdrop.move
     appeared = isnan(was) != isnan(grade.move)
     if changes.late and (appeared or len(changes.late) > told.brief.data.symbols):
         return True
+    if changes.added and appeared and grade.incident_level > NOTHING:
+        return True
     if not changes.corrected:
         return False
-    levels = (SEVERITIES.index(e.data.severity) for e in told.incidents if e.data.symbol is None)
+    levels = (
+        SEVERITIES.index(e.data.severity) for e in told.incidents if e.about.scope == "market"
+    )
     regraded = abs(grade.move - was) > 0 and grade.incident_level != next(levels, NOTHING)
     led = history.benchmark in changes.corrected
     return appeared or regraded or led or abs(grade.move - was) > grade.usual
@@ -165,7 +223,7 @@ def _successor(old: IncidentEvent | None, new: IncidentEvent, revision: int) -> 
 
 
 def _retraction(
-    old: IncidentEvent, new: IncidentEvent | None, move: float, market_move: float
+    old: IncidentEvent, new: IncidentEvent | None, move: float, market_move: float, changes: Changes
 ) -> RetractionEvent:
     was = old.data
     if new is None:
@@ -178,9 +236,9 @@ def _retraction(
     if was.symbol and not isnan(move + market_move):
         truth += f" while its market {words.moved(words.percent(market_move))}"
     subject = was.symbol or words.the_market(was.market)
+    cause = "by the corrected bars" if changes.corrected else "with the bars that have come since"
     message = (
-        f"The {was.severity} incident about {subject} on {was.date} "
-        f"is {fate}: by the corrected bars, {truth}"
+        f"The {was.severity} incident about {subject} on {was.date} is {fate}: {cause}, {truth}"
     )
     data = Retraction(was.date, was.market, was.symbol, old.id, was.severity, message)
     return RetractionEvent(id=f"retraction:{old.id}", subject=old.subject, data=data)

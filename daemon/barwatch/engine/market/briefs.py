@@ -8,15 +8,14 @@ import numpy as np
 from barwatch.engine import readings as reading
 from barwatch.engine.events import Brief, BriefEvent, Danger, DueReport, Outcome, OwnMove, event_id
 from barwatch.engine.market import words
+from barwatch.engine.market.attendance import missing_symbols
 from barwatch.engine.market.course import is_suspect, reports_due
 from barwatch.engine.market.grades import NOTHING, MarketGrade, SymbolGrades
 from barwatch.engine.market.sizes import Flags, Sizes
 from barwatch.engine.market.table import Integers, Window
 from barwatch.models.moves import Floats
 from barwatch_connectors.bar import iso_date
-
-MISSING_DAYS = 14
-"""A symbol counts as missing until so many calendar days after its last bar."""
+from barwatch_connectors.wording import counted
 
 _LISTED, _NAMED, _MOST_MISSING, _MOST_REPORTS = 5, 3, 1000, 50
 _BUSY = 2  # times the usual move
@@ -50,7 +49,7 @@ def write_briefs(
         notable.sum(axis=1).tolist(),
         (grades.at_risk & heard).sum(axis=1).tolist(),
         _outcomes(window, rows, heard, warn_large_move),
-        _missing(window, rows, heard),
+        missing_symbols(window, rows, heard),
         _reports(window, rows, grades.reports & heard),
     )
     for index, (day, traded, moved, at_risk, outcome, missing, reports) in enumerate(
@@ -103,11 +102,11 @@ def write_briefs(
 
 def _headline(name: str, change: float | None, traded: int, moves: list[OwnMove]) -> str:
     if change is not None:
-        return f"{words.the_market(name)} {words.moved(change)} ({words.counted(traded, 'symbol')})"
+        return f"{words.the_market(name)} {words.moved(change)} ({counted(traded, 'symbol')})"
     changes = [f"{move.symbol} {words.moved(move.change_percent)}" for move in moves[:_NAMED]]
     if traded == len(changes):
         return words.listed(changes, traded)
-    return f"{words.counted(traded, 'symbol')} of {words.the_market(name)} traded"
+    return f"{counted(traded, 'symbol')} of {words.the_market(name)} traded"
 
 
 def _news(
@@ -167,13 +166,3 @@ def _reports(window: Window, rows: Integers, due: Flags) -> list[list[DueReport]
         when, _ = words.REPORT_TIMES[times.item(at)]
         reports[indexes[at]].append(DueReport(window.symbols[places[at]], when, usual))
     return reports
-
-
-def _missing(window: Window, rows: Integers, heard: Flags) -> list[list[str]]:
-    first = window.days.searchsorted(window.days[rows[0]] - MISSING_DAYS)
-    last_seen = np.fmax.accumulate(window[reading.DAY][first:], axis=0)[rows - first]
-    absence = window.days[rows, None] - last_seen
-    missing: list[list[str]] = [[] for _ in rows]
-    for index, place in np.argwhere((absence > 0) & (absence <= MISSING_DAYS) & heard).tolist():
-        missing[index].append(window.symbols[place])
-    return missing

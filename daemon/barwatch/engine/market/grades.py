@@ -72,16 +72,8 @@ def grade_market(course: Course, rows: Integers, warn_large_move: float) -> list
     days, moves, chances = course.days[rows], course.moves[rows], course.chances[rows]
     at_risk = course.chances >= warn_large_move
     rose = _is_new(course.days, at_risk[:, None], rows)[:, 0]
-    columns = (
-        days,
-        moves,
-        chances,
-        year,
-        abs(moves) / year,
-        abs(moves) / recent,
-        at_risk[rows],
-        rose,
-    )
+    sizes = abs(moves) / year, abs(moves) / recent
+    columns = days, moves, chances, year, *sizes, at_risk[rows], rose
     grades = []
     for day, move, chance, usual, size, lately, *risk in zip(
         *(c.tolist() for c in columns), strict=True

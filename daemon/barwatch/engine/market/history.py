@@ -3,23 +3,26 @@
 from collections.abc import Callable, Iterable, Iterator
 from itertools import groupby
 from math import inf, isnan
-from typing import Any, NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
 from barwatch.engine import readings as reading
 from barwatch.engine.events import BriefEvent, IncidentEvent
-from barwatch.engine.market.briefs import MISSING_DAYS, write_briefs
+from barwatch.engine.market.attendance import MISSING_DAYS
+from barwatch.engine.market.briefs import write_briefs
 from barwatch.engine.market.course import Backdrop, Course, quantiles
 from barwatch.engine.market.grades import NOTHING, MarketGrade, grade_market, grade_symbols
 from barwatch.engine.market.incidents import SymbolDay, market_incident, symbol_incident
-from barwatch.engine.market.policy import Policy
+from barwatch.engine.market.policy import Policy, Thresholds
 from barwatch.engine.market.sizes import YEAR_DAYS, Sizes, size_symbols
 from barwatch.engine.market.table import Table, Window
 from barwatch.engine.readings import period_of
 from barwatch_connectors.sink import SEVERITIES
 
 _TABLES_KEPT = YEAR_DAYS // reading.PERIOD_DAYS + 3
+
+Rules: TypeAlias = Callable[[str], Thresholds]
 
 
 class Account(NamedTuple):
@@ -32,7 +35,7 @@ class Account(NamedTuple):
     brief: BriefEvent
 
 
-class History:
+class MarketHistory:
     """Holds the market's whole course, but the readings of about a year only."""
 
     def __init__(self, name: str, policy: Policy, load: Callable[[int], dict[str, bytes]]) -> None:
@@ -41,7 +44,7 @@ class History:
         self.benchmark = policy.benchmarks.get(name)
         self.stale: set[int] = set()
         """The periods whose readings have changed since their course was worked out."""
-        self._policy, self._load = policy, load
+        self.policy, self._load = policy, load
         self._tables: dict[int, Table] = {}
         self._courses: dict[int, Course] = {}
         self._course: Course | None = None
@@ -70,15 +73,17 @@ class History:
             self._course = Course.joined([self._courses[p] for p in sorted(self._courses)])
         return self._course
 
-    def accounts(self, days: Iterable[int]) -> Iterator[Account]:
-        """Yield the account of each day, given in order."""
+    def accounts(self, days: Iterable[int], rules: Rules | None = None) -> Iterator[Account]:
+        """Yield the account of each day, given in order. By default under today's rules."""
         for _, group in groupby(days, period_of):
-            yield from self._accounts(list(group))
+            yield from self._accounts(list(group), rules or self.policy.thresholds)
 
-    def incidents(self, day: int, symbols: set[str], told: Backdrop) -> list[IncidentEvent]:
+    def incidents(
+        self, day: int, symbols: set[str], told: Backdrop, rules: Rules
+    ) -> list[IncidentEvent]:
         """Judge some symbols against the market that people were told of."""
-        (account,) = self._accounts([day], sorted(symbols), told)
-        return [event for event in account.incidents if event.data.symbol]
+        (account,) = self._accounts([day], rules, sorted(symbols), told)
+        return [event for event in account.incidents if event.about.scope == "symbol"]
 
     def sizes(self, day: int, told: Backdrop) -> tuple[Window, Sizes]:
         """Size every symbol's day against the market that people were told of."""
@@ -88,7 +93,7 @@ class History:
 
     def grade(self, day: int) -> MarketGrade:
         rows = self.course.days.searchsorted([day])
-        return grade_market(self.course, rows, self._policy.warn_large_move)[0]
+        return grade_market(self.course, rows, self.policy.warn_large_move)[0]
 
     def _window(self, days: list[int], symbols: list[str] | None) -> Window:
         def tables(days_back: int) -> list[Table]:
@@ -100,17 +105,18 @@ class History:
         return Window(year, symbols or sorted(recent))
 
     def _accounts(
-        self, days: list[int], symbols: list[str] | None = None, told: Backdrop | None = None
+        self,
+        days: list[int],
+        rules: Rules,
+        symbols: list[str] | None = None,
+        told: Backdrop | None = None,
     ) -> Iterator[Account]:
         if told and isnan(told.move):
             told = None  # symbols added since may have made it a market
         course = self.course.as_told(days[0], told) if told else self.course
-        name, warn = self.name, self._policy.warn_large_move
+        name, warn = self.name, self.policy.warn_large_move
         window, table = self._window(days, symbols), self.table(period_of(days[0]))
-        rows, thresholds = (
-            window.days.searchsorted(days),
-            [self._policy.thresholds(s) for s in window.symbols],
-        )
+        rows, thresholds = window.days.searchsorted(days), [*map(rules, window.symbols)]
         market = grade_market(course, course.days.searchsorted(days), warn)
         sizes = size_symbols(window, course, rows)
         spreads = np.array([told.spread]) if told else quantiles(abs(sizes.own) / sizes.year, 0.5)
@@ -119,10 +125,11 @@ class History:
         incidents: list[list[IncidentEvent]] = [[] for _ in days]
         places = {symbol: place for place, symbol in enumerate(table.symbols)}
         figures = table.figures[:, table.days.searchsorted(days)]
+        columns = sizes._asdict() | grades._asdict()
         for index, place in np.argwhere(grades.has_incident).tolist():
             symbol = window.symbols[place]
-            findings: list[Any] = [column.item(index, place) for column in (*sizes, *grades)]
-            day = SymbolDay(symbol, figures[:, index, places[symbol]].tolist(), *findings)
+            findings = {name: column.item(index, place) for name, column in columns.items()}
+            day = SymbolDay(symbol, figures[:, index, places[symbol]].tolist(), **findings)
             incidents[index].append(symbol_incident(name, day))
 
         heard = np.array([bar.least_severity < inf for bar in thresholds])
@@ -139,14 +146,14 @@ def _gravity(event: IncidentEvent) -> tuple[int, float]:
     return SEVERITIES.index(event.data.severity), abs(event.data.own_percent or 0)
 
 
-def histories_of(readings: dict[str, dict[int, bytes]], policy: Policy) -> list[History]:
+def histories_of(readings: dict[str, dict[int, bytes]], policy: Policy) -> list[MarketHistory]:
     """Return the markets of readings that are all in memory, by symbol and period."""
     markets: dict[str, dict[int, dict[str, bytes]]] = {}
     for symbol, periods in readings.items():
         market = markets.setdefault(policy.market_of(symbol), {})
         for period, data in periods.items():
             market.setdefault(period, {})[symbol] = data
-    histories = [History(name, policy, markets[name].__getitem__) for name in sorted(markets)]
+    histories = [MarketHistory(name, policy, markets[name].__getitem__) for name in sorted(markets)]
     for history in histories:
         history.stale.update(markets[history.name])
     return histories

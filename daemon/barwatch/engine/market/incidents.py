@@ -49,14 +49,14 @@ class SymbolDay(NamedTuple):
     symbol: str
     figures: list[float]
     """The reading."""
-    # From `Sizes`.
+    # From `Sizes`, by name.
     market: float
     span: float
     beta: float
     own: float
     year: float
     recent: float
-    # From `SymbolGrades`.
+    # From `SymbolGrades`, by name.
     move: int
     heavy: int
     risk: int
@@ -157,7 +157,7 @@ def _near_report(day: SymbolDay) -> str:
         return ""
     if day.marks & reading.AFTER_REPORT:
         return ", after its earnings report"
-    return ", around its earnings report" * bool(day.marks & reading.AROUND_REPORT)
+    return ", around its earnings report" if day.marks & reading.AROUND_REPORT else ""
 
 
 def _what_happened(day: SymbolDay) -> str:
@@ -188,7 +188,8 @@ def _how_rare(day: SymbolDay) -> str:
         return f"{words.extreme(day.change)} {span}"
     size = words.times(abs(day.own) / day.year)
     text = f"{size} {'its usual move' if isnan(day.market) else 'its usual gap to the market'}"
-    text += " over such a span" * (day.span > 1)
+    if day.span > 1:
+        text += " over such a span"
     if one_days_move and marks & reading.AMONG_WORST and day.move == CRITICAL:
         return f"{text}, and one of its worst days"
     return text
@@ -225,7 +226,8 @@ def market_incident(
             share = "all" if count == traded else f"{count:,} of"
             text += f", with {share} {traded:,} symbols {way}"
         text += f": {_when_last(grade, last, first)}"
-        text += f". {words.sentence(danger)}" * grade.at_risk
+        if grade.at_risk:
+            text += f". {words.sentence(danger)}"
     evidence = _evidence(
         times_year=grade.times_year,
         times_recent=grade.times_recent,

@@ -52,13 +52,10 @@ def ordinal(rank: int) -> str:
     return _ORDINALS[rank - 2]
 
 
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'s' * (count != 1)}"
-
-
 def listed(items: list[str], total: int) -> str:
     """Name the first few of a total."""
-    items = items + [f"{total - len(items):,} more"] * (total > len(items))
+    if total > len(items):
+        items = [*items, f"{total - len(items):,} more"]
     return " and ".join([", ".join(items[:-1]), items[-1]]) if len(items) > 1 else items[0]
 
 

@@ -63,7 +63,8 @@ class Scorecard:
 
     def last_band(self, close: float) -> tuple[float, float] | None:
         """Return the Score band that was forecast for the newest close."""
-        low, high = (close * np.exp(self._close[[_LAST_LOW, _LAST_HIGH]].clip(-50, 50))).tolist()
+        edges = self._close[_LAST_LOW : _LAST_HIGH + 1].tolist()
+        low, high = (close * math.exp(min(max(edge, -50), 50)) for edge in edges)
         return (low, high) if math.isfinite(high) else None
 
     def update(self, moves: Moves, outputs: Outputs) -> None:

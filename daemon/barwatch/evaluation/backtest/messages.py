@@ -9,8 +9,9 @@ from barwatch.engine.events import Incident, Kind
 from barwatch.engine.market.history import histories_of
 from barwatch.engine.market.policy import Policy
 from barwatch.evaluation.backtest.record import Record
-from barwatch.evaluation.tables import TextTable, counted
+from barwatch.evaluation.tables import TextTable
 from barwatch_connectors.sink import SEVERITIES
+from barwatch_connectors.wording import counted
 
 _LATEST = 10
 

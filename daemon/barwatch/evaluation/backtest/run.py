@@ -16,11 +16,11 @@ from barwatch.evaluation.backtest.output.conclusions import Conclusion, conclusi
 from barwatch.evaluation.backtest.record import Record
 from barwatch.evaluation.backtest.results import Results, Walk, leading_trials, results_of
 from barwatch.evaluation.backtest.trials import trials_of
-from barwatch.evaluation.tables import counted
 from barwatch.forecasters.options import PriceOptions
 from barwatch.models.options import ModelOptions
 from barwatch_connectors.bar import BarArray
 from barwatch_connectors.earnings import Calendar
+from barwatch_connectors.wording import counted
 
 _YEAR = 250
 _PRICE_DAYS_IN_ALL = 500  # a minute or two of retraining

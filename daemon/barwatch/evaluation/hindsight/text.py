@@ -12,7 +12,8 @@ from barwatch.evaluation.hindsight.analysis import (
 )
 from barwatch.evaluation.hindsight.autoregression import CHECK_LEVEL, UNIT_ROOT_LIMIT
 from barwatch.evaluation.hindsight.score import Round
-from barwatch.evaluation.tables import TextTable, counted, shown, shown_p, text_of, wrapped
+from barwatch.evaluation.tables import TextTable, shown, shown_p, text_of, wrapped
+from barwatch_connectors.wording import counted
 
 _WIDE_RANGE = 3  # highest price over lowest
 

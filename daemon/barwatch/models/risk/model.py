@@ -24,7 +24,7 @@ _ADAPTED_COLUMNS = np.array([features.NAMES.index(name) for name in _ADAPTED])
 _SPREAD = (0.05, 0.11, 0.06, *_ADAPTED.values())
 
 
-class RiskReadings(NamedTuple):
+class RiskOutputs(NamedTuple):
     """One entry for each row."""
 
     quantiles: Floats
@@ -65,7 +65,7 @@ class RiskModel(Stateful):
         """The quantiles of the next return, as one row."""
         return self._correction.latest[None]
 
-    def run(self, moves: Moves, schedule: Schedule = NO_REPORTS) -> RiskReadings:
+    def run(self, moves: Moves, schedule: Schedule = NO_REPORTS) -> RiskOutputs:
         """Learn each row's return, then forecast the next, in turn."""
         seen = self._returns.item()
         self._returns += len(moves)
@@ -82,7 +82,7 @@ class RiskModel(Stateful):
         chances, thresholds = chance_beyond(ahead, described.sizes), described.thresholds
         thresholds[: max(WINDOW - seen, 0)] = chances[: max(WINDOW - 1 - seen, 0)] = nan
         happened = np.heaviside(np.abs(returns) - thresholds[:-1], 0)
-        return RiskReadings(
+        return RiskOutputs(
             quantiles, relative, happened, chances, thresholds[1:], described.reports
         )
 

@@ -7,6 +7,7 @@ from typing import Any
 from kafka import KafkaAdminClient
 
 from barwatch.service.checks.findings import Finding, Findings, about
+from barwatch.service.inputs import reads_topic
 from barwatch.service.settings import Settings
 from barwatch_connectors.errors import BarwatchError
 from barwatch_connectors.formats.reasons import InputError
@@ -21,12 +22,12 @@ def check_kafka(settings: Settings) -> Iterator[Finding]:
         findings = list(about("kafka", _connect(settings, admins)))
         yield from findings
         if findings[-1].level == "ok":
-            names = settings.event_topics.values() if settings.paths else settings.all_topics
+            names = settings.all_topics if reads_topic(settings) else settings.event_topics.values()
             for name in dict.fromkeys(names):
                 yield from about(f"topic {name}", _check_topic(settings, admins[0], name))
     finally:
         close_clients(*admins)
-    if settings.schema_registry and not settings.paths:
+    if settings.schema_registry and reads_topic(settings):
         yield from about("schema registry", _check_registry(settings))
 
 

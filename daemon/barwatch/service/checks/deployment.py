@@ -2,14 +2,15 @@
 
 from collections.abc import Iterator
 
-from barwatch.service.assembly import require_input
 from barwatch.service.checks.files import check_event_file, check_input, check_state
 from barwatch.service.checks.findings import Finding, Findings, about
-from barwatch.service.earnings import EarningsFile
+from barwatch.service.inputs import require_input
 from barwatch.service.settings import Settings
-from barwatch.service.trading_days import open_calendar
-from barwatch_connectors.notify.sink import TargetSink
-from barwatch_connectors.webhook.sink import open_webhook
+from barwatch.service.trading_days import TradingDays
+from barwatch_connectors.earnings import EARNINGS
+from barwatch_connectors.notify.payloads import trial
+from barwatch_connectors.notify.sink import open_notifier
+from barwatch_connectors.side_tables import TableFile
 
 
 def check_deployment(settings: Settings, *, send_test: bool) -> Iterator[Finding]:
@@ -23,24 +24,22 @@ def check_deployment(settings: Settings, *, send_test: bool) -> Iterator[Finding
         from barwatch.service.checks.brokers import check_kafka
 
         yield from check_kafka(settings)
-    yield from about("webhook", _check_notifier(settings, None, send_test))
-    for name in settings.targets:
-        yield from about(f"target {name}", _check_notifier(settings, name, send_test))
+    for name in settings.notifier_names:
+        yield from about(name.replace(":", " "), _check_notifier(settings, name, send_test))
 
 
 def _check_settings(settings: Settings) -> Findings:
-    open_calendar(settings)
+    TradingDays(settings)
     if settings.earnings:
-        for issue in EarningsFile(settings.earnings, settings).take_issues()[:1]:
+        for issue in TableFile(EARNINGS, settings.earnings, settings).issues[:1]:
             yield "warning", f"{issue.where}: {issue.message}"
     yield "ok", "all are valid"
 
 
-def _check_notifier(settings: Settings, target: str | None, send_test: bool) -> Findings:
-    """With no target's name, check the webhook."""
-    sink = TargetSink(target, settings.targets[target]) if target else open_webhook(settings)
-    if sink and send_test:
-        sink.send_test()
+def _check_notifier(settings: Settings, name: str, send_test: bool) -> Findings:
+    notifier = open_notifier(name, settings)
+    if send_test:
+        notifier.transport.deliver(trial())
         yield "ok", "it took a test message"
-    elif sink:
+    else:
         yield "ok", "its URL is well formed; --send-test sends it a message"

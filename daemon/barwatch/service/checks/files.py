@@ -5,17 +5,17 @@ import shutil
 from contextlib import closing
 from pathlib import Path
 
-from barwatch.service.assembly import event_target, not_bars, require_mode
 from barwatch.service.checks.findings import Findings
-from barwatch.service.output.senders import stranded
+from barwatch.service.inputs import not_bars, reads_topic, require_mode
+from barwatch.service.output.sinks import stranded
 from barwatch.service.settings import Settings
-from barwatch.service.state.soundness import some_of, verify
+from barwatch.service.state.kinds import some_of, verify
 from barwatch_connectors.database import has_database
 from barwatch_connectors.delivery.event_file import is_stream, require_event_file
 from barwatch_connectors.files.discovery import FileFinder, InputFile
 from barwatch_connectors.files.file_read import FileRead
 from barwatch_connectors.files.naming import hints_in
-from barwatch_connectors.formats.reading import Cursor
+from barwatch_connectors.formats.parsing import Cursor
 from barwatch_connectors.store import DATABASE, Store
 
 _FILES_READ = 100
@@ -58,7 +58,7 @@ def check_state(settings: Settings) -> Findings:
     if not has_database(folder):
         yield "ok", f"{folder} holds no state yet"
         return
-    with closing(Store(folder, read_only=True, is_cache=not settings.paths)) as store:
+    with closing(Store(folder, read_only=True, is_cache=reads_topic(settings))) as store:
         require_mode(store, settings)
         count = verify(store)
         yield "ok", f"found no damage in {folder}; symbols: {count:,}"
@@ -66,19 +66,11 @@ def check_state(settings: Settings) -> Findings:
             yield "warning", "any further symbol will be refused; raise max_symbols"
         if shutil.disk_usage(folder).free < (folder / DATABASE).stat().st_size:
             yield "warning", f"the disk of {folder} has too little room for a restore"
-        yield from (("warning", text) for text in stranded(store, _queues(settings)))
-
-
-def _queues(settings: Settings) -> set[str]:
-    is_used = {
-        "kafka": settings.paths and settings.kafka,
-        "webhook": settings.webhook_url or settings.webhook_url_file,
-    }
-    return {*filter(is_used.get, is_used), *(f"target:{name}" for name in settings.targets)}
+        yield from (("warning", text) for text in stranded(store, settings))
 
 
 def check_event_file(settings: Settings) -> Findings:
-    target = event_target(settings)
+    target = settings.event_file
     if target is None or (is_stream(target) and not Path(target).is_dir()):
         return
     fault = _why_not_writable(Path(target), is_folder=False)

@@ -5,14 +5,12 @@ from typing import TypeVar
 import msgspec
 
 from barwatch.engine.market.amendments import Basis, Told
+from barwatch.engine.market.settling import OPEN_DAYS
 from barwatch.engine.readings import PERIOD_DAYS
 from barwatch.service.state.records import FIRST_DAY, LAST_DAY
 from barwatch_connectors.bar import iso_date
 from barwatch_connectors.errors import BarwatchError
-from barwatch_connectors.store import MARKETS, Change, Store
-
-OPEN_DAYS = 10
-"""Stragglers are still judged on so many of the newest settled days."""
+from barwatch_connectors.store import MARKETS, Change, Records, Store
 
 T = TypeVar("T")
 
@@ -22,32 +20,20 @@ class Head(msgspec.Struct, frozen=True):
     """No day up to this one will settle, or take stragglers."""
     open_days: list[int]
     """The later days that have settled, in order."""
-
-
-_KINDS = {"head": Head, "told": Told, "basis": Basis}
+    skipped_through: int | None = None
+    """The last day that was closed with no record, because nobody would have heard of it."""
 
 
 class Journal:
-    def __init__(self, market: str, store: Store) -> None:
-        self.market, self._store = market, store
-        self.change = Change()
-        """Where writes go. Reads see them before they are committed."""
+    def __init__(self, market: str, store: Store, change: Change | None = None) -> None:
+        """Writes go to the change, and reads see them before they are committed."""
+        self.market, self._store, self._records = market, store, Records(MARKETS, store, change)
         self.head = self._get(f"head/{market}", Head)
 
     @classmethod
     def all_in(cls, store: Store) -> list["Journal"]:
         heads = store.between(MARKETS, "head/", "head0")
         return [cls(name.removeprefix("head/"), store) for name in heads]
-
-    @staticmethod
-    def is_sound(name: str, record: bytes | None) -> bool:
-        """Any record but a journal's is written anew at each start, so it always passes."""
-        try:
-            if kind := _KINDS.get(name.partition("/")[0]):
-                msgspec.msgpack.decode(record or b"", type=kind)
-        except (ValueError, msgspec.DecodeError):
-            return False
-        return True
 
     @classmethod
     def loose_ends(cls, store: Store) -> Change:
@@ -82,12 +68,13 @@ class Journal:
         if basis.signatures:
             self._put(self._name("basis", day), basis)
 
-    def add_settled(self, days: list[int], closed_through: float) -> None:
+    def add_settled(self, days: list[int], closed_through: float, skipped: list[int]) -> None:
         """Note days that have just been put, and close the oldest."""
         earlier = self.head.open_days if self.head else []
         settled = sorted({*earlier, *days})
-        closed = int(max(closed_through, settled[0] - 1, *settled[:-OPEN_DAYS]))
-        self.head = Head(closed, [day for day in settled if day > closed])
+        closed = int(max(closed_through, settled[0] - 1, *skipped, *settled[:-OPEN_DAYS]))
+        last_skipped = max(skipped, default=self.head.skipped_through if self.head else None)
+        self.head = Head(closed, [day for day in settled if day > closed], last_skipped)
         self._put(f"head/{self.market}", self.head)
         for day in earlier:
             if day <= closed:
@@ -98,13 +85,10 @@ class Journal:
         return f"{kind}/{self.market}/{iso_date(day)}"
 
     def _put(self, name: str, value: object) -> None:
-        self.change.records[MARKETS, name] = (
-            None if value is None else msgspec.msgpack.encode(value)
-        )
+        self._records.put(name, None if value is None else msgspec.msgpack.encode(value))
 
     def _get(self, name: str, kind: type[T]) -> T | None:
-        key, written = (MARKETS, name), self.change.records
-        data = written[key] if key in written else self._store.get(*key)
+        data = self._records.get(name)
         return None if data is None else self._decode(name, data, kind)
 
     def _decode(self, name: str, data: bytes, kind: type[T]) -> T:

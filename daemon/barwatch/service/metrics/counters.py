@@ -1,6 +1,6 @@
 """The service's own metrics. Every known series starts at 0, so that its first rise shows."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from importlib.metadata import version
 from itertools import product
 from typing import get_args
@@ -14,11 +14,8 @@ from prometheus_client import (
     ProcessCollector,
     disable_created_metrics,
 )
-from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
-from prometheus_client.registry import Collector
 
 from barwatch.engine.events import Alert, Event, Kind
-from barwatch_connectors.delivery.sender import Sender
 from barwatch_connectors.sink import SEVERITIES
 from barwatch_connectors.store import FORMAT_VERSION
 
@@ -49,7 +46,7 @@ class Metrics:
         self.alerts = self._counter(
             "alerts",
             "Alerts about recent bars, without echoes or repeats.",
-            type=[kind.type() for kind in get_args(Alert)],
+            type=[kind.type() for kind in get_args(Event) if issubclass(kind, Alert)],
             severity=SEVERITIES,
         )
         self.incidents = self._counter(
@@ -71,10 +68,6 @@ class Metrics:
             "Time from a polled batch to its committed and written events.",
             buckets=_BATCH_SECONDS,
             registry=self.registry,
-        )
-        self.symbols = self._gauge("symbols", "Symbols that this process holds.")
-        self.newest_bar = self._gauge(
-            "newest_bar_timestamp_seconds", "Midnight UTC of the newest bar's date; 0 with no bars."
         )
         self.ready = self._gauge("ready", "1 when /readyz passes.")
         self.behind = self._gauge(
@@ -101,9 +94,6 @@ class Metrics:
             "training_queue_symbols", "Symbols that wait for the background models."
         )
 
-    def observe_senders(self, senders: Iterable[Sender]) -> None:
-        self.registry.register(_SenderCollector(senders))
-
     def _gauge(self, name: str, description: str) -> Gauge:
         return Gauge(f"barwatch_{name}", description, registry=self.registry)
 
@@ -113,21 +103,3 @@ class Metrics:
             for values in product(*labels.values()):
                 counter.labels(*values)
         return counter
-
-
-class _SenderCollector(Collector):
-    def __init__(self, senders: Iterable[Sender]) -> None:
-        self._senders = senders
-
-    def collect(self) -> Iterator[Metric]:
-        waiting = GaugeMetricFamily(
-            "barwatch_outbox_messages", "Messages that wait for a sink.", labels=["sink"]
-        )
-        failures = CounterMetricFamily(
-            "barwatch_delivery_failures", "Failed attempts to reach a sink.", labels=["sink"]
-        )
-        for sender in self._senders:
-            waiting.add_metric([sender.name], sender.waiting)
-            failures.add_metric([sender.name], sender.failures)
-        yield waiting
-        yield failures

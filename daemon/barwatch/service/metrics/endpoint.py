@@ -1,16 +1,22 @@
 """Serve /metrics, /healthz and /readyz."""
 
+import logging
 import socket
 import threading
 import time
 from collections.abc import Callable, Iterable
+from contextlib import ExitStack
 from socketserver import ThreadingMixIn
 from wsgiref.simple_server import WSGIRequestHandler, WSGIServer
-from wsgiref.types import StartResponse, WSGIEnvironment
+from wsgiref.types import StartResponse, WSGIApplication, WSGIEnvironment
 
 from prometheus_client import CollectorRegistry, make_wsgi_app
 
+from barwatch.service.settings import Settings
+from barwatch.service.settings.daemon import host_and_port
 from barwatch_connectors.errors import BarwatchError
+
+log = logging.getLogger(__name__)
 
 
 class Health:
@@ -53,34 +59,44 @@ class _QuietHandler(WSGIRequestHandler):
         pass
 
 
-class Endpoint:
-    def __init__(self, host: str, port: int, registry: CollectorRegistry, health: Health) -> None:
-        self._metrics = make_wsgi_app(registry)
-        self._probes = {"/healthz": health.why_not_alive, "/readyz": health.why_not_ready}
-        try:
-            self._server = _Server(host, port)
-        except OSError as error:
-            raise BarwatchError(
-                f"cannot serve metrics on {host}:{port}: {error.strerror}; "
-                "give --metrics another address, or off"
-            ) from error
-        self.port = self._server.server_port
-        self._server.set_app(self._respond)
-        threading.Thread(target=self._server.serve_forever, args=(0.2,), daemon=True).start()
+def serve_metrics(
+    settings: Settings, registry: CollectorRegistry, health: Health, cleanup: ExitStack, once: bool
+) -> None:
+    if not (address := host_and_port(settings.metrics)):
+        return
+    try:
+        server = cleanup.enter_context(_Server(*address))
+    except OSError as error:
+        fault = (
+            f"cannot serve metrics on {settings.metrics}: {error.strerror}; "
+            "give --metrics another address, or off"
+        )
+        # A single pass should not fail because a daemon beside it holds the default port.
+        if not once or "metrics" in settings.model_fields_set:
+            raise BarwatchError(fault) from error
+        log.warning("%s", fault)
+        return
+    server.set_app(_application(registry, health))
+    threading.Thread(target=server.serve_forever, args=(0.2,), daemon=True).start()
+    cleanup.callback(server.shutdown)
+    log.info("serving /metrics, /healthz and /readyz on %s:%d", address[0], server.server_port)
 
-    def close(self) -> None:
-        self._server.shutdown()
-        self._server.server_close()
 
-    def _respond(self, environ: WSGIEnvironment, start: StartResponse) -> Iterable[bytes]:
+def _application(registry: CollectorRegistry, health: Health) -> WSGIApplication:
+    metrics = make_wsgi_app(registry)
+    probes = {"/healthz": health.why_not_alive, "/readyz": health.why_not_ready}
+
+    def respond(environ: WSGIEnvironment, start: StartResponse) -> Iterable[bytes]:
         path = environ["PATH_INFO"]
         if path == "/metrics":
-            return list(self._metrics(environ, start))
-        if path not in self._probes:
+            return list(metrics(environ, start))
+        if path not in probes:
             status, text = "404 Not Found", "try /metrics, /healthz or /readyz"
-        elif fault := self._probes[path]():
+        elif fault := probes[path]():
             status, text = "503 Service Unavailable", fault
         else:
             status, text = "200 OK", "ok"
         start(status, [("Content-Type", "text/plain; charset=utf-8")])
         return [f"{text}\n".encode()]
+
+    return respond

@@ -12,18 +12,18 @@ from operator import attrgetter
 from typing import TypeAlias
 
 import numpy as np
-from prometheus_client.core import GaugeMetricFamily, Metric
-from prometheus_client.registry import Collector
 
 from barwatch.engine.events import Outlier
+from barwatch.engine.market.settling import earliest_start
 from barwatch.engine.symbol.summary import Summary
 from barwatch.forecasters.ledger import Standing
 from barwatch.models.moves import Floats
 from barwatch.models.registry import CHANCES, SCORED
-from barwatch.service.metrics.board import Board
-from barwatch.service.settings.watching import WatchOptions
-from barwatch.service.trading_days import NO_CALENDAR, Sessions, TradingDays, earliest_start
-from barwatch_connectors.bar import iso_date
+from barwatch.service.board import Board
+from barwatch.service.metrics.scrape import AtScrape, Scrape, midnight
+from barwatch.service.settings.coverage import CoverageOptions
+from barwatch.service.trading_days import NO_CALENDAR, TradingDays
+from barwatch_connectors.bar import day_of_iso, iso_date
 
 Standings: TypeAlias = Mapping[str, Mapping[str, Standing]]
 Measures: TypeAlias = dict[str, tuple[Floats, Floats]]
@@ -34,8 +34,6 @@ GAUGES = {
     "day_symbols": ("Symbols with a bar on that day.", "calendar"),
     "day_flagged_symbols": ("Those that either detector flagged, without echoes.", "calendar"),
     "day_outliers": ("Those that one detector flagged, without echoes.", "calendar detector"),
-    "missed_sessions": ("Sessions closed since the newest bar, and overdue.", "calendar"),
-    "stale_symbols": ("Symbols that have missed a session.", "calendar"),
     "scorecard_weighted": ("Sum over symbols of a measure times its weight.", "model measure"),
     "scorecard_weight": ("Sum over symbols of the weights of a measure.", "model measure"),
     "price_model_symbols": ("Symbols that a price model has forecast.", "model"),
@@ -58,63 +56,30 @@ _DAY_SECONDS = 86_400
 _STRAYS = 4
 
 
-class _Scrape:
-    def __init__(self) -> None:
-        self.families = {
-            name: GaugeMetricFamily(f"barwatch_{name}", description, labels=labels.split())
-            for name, (description, labels) in GAUGES.items()
-        }
+def symbol_collector(board: Board, options: CoverageOptions, calendar: TradingDays) -> AtScrape:
+    def exchange_of(summary: Summary) -> str:
+        sessions = calendar.sessions_of(summary.symbol)
+        return sessions.name if sessions else NO_CALENDAR
 
-    def add(self, name: str, value: float | None, *labels: str) -> None:
-        """A figure that is not yet defined has no series."""
-        if value is not None and np.isfinite(value):
-            self.families[name].add_metric(labels, float(value))
-
-
-class SymbolCollector(Collector):
-    def __init__(self, board: Board, options: WatchOptions, calendar: TradingDays | None) -> None:
-        self._board, self._options, self._calendar = board, options, calendar
-
-    def collect(self) -> Iterable[Metric]:
-        summaries, standings = self._board.summaries.copy(), self._board.standings.copy()
-        scrape = _Scrape()
+    def fill(scrape: Scrape) -> None:
+        summaries, standings = board.summaries.copy(), board.standings.copy()
         exchanges = defaultdict(list)
         for summary in summaries.values():
-            exchanges[self._sessions(summary)].append(summary)
+            exchanges[exchange_of(summary)].append(summary)
         current = []
-        for sessions, members in exchanges.items():
-            current += _add_day(scrape, _name(sessions), members)
-            if sessions:
-                self._add_staleness(scrape, sessions, members)
+        for exchange, members in exchanges.items():
+            current += _add_day(scrape, exchange, members)
         _add_overall_scores(scrape, list(summaries.values()), standings)
         _add_model_ages(scrape, summaries.values(), standings)
 
-        chosen = {*self._options.watch_list, *_leaders(current, self._options.top_symbols)}
+        chosen = {*options.watch_list, *_leaders(current, options.top_symbols)}
         exported = [summaries[symbol] for symbol in sorted(chosen & summaries.keys())]
         for summary in exported:
-            _add_symbol(scrape, summary, _name(self._sessions(summary)))
+            _add_symbol(scrape, summary, exchange_of(summary))
             _add_prices(scrape, summary, standings.get(summary.symbol, {}))
         _add_symbol_scores(scrape, exported, standings)
-        return scrape.families.values()
 
-    def _sessions(self, summary: Summary) -> Sessions | None:
-        return self._calendar.sessions_of(summary.symbol) if self._calendar else None
-
-    def _add_staleness(self, scrape: _Scrape, sessions: Sessions, members: list[Summary]) -> None:
-        overdue = time.time() - 3600 * self._options.calendar_grace_hours
-        dates = Counter(summary.last_date for summary in members)
-        if (missed := sessions.missed(max(dates), overdue)) is not None:
-            stale = sum(count for date, count in dates.items() if sessions.missed(date, overdue))
-            scrape.add("missed_sessions", missed, sessions.name)
-            scrape.add("stale_symbols", stale, sessions.name)
-
-
-def _name(sessions: Sessions | None) -> str:
-    return sessions.name if sessions else NO_CALENDAR
-
-
-def _day(date: str) -> int:
-    return int(np.datetime64(date, "D").astype(int))
+    return AtScrape(GAUGES, fill)
 
 
 def _flags(summary: Summary) -> list[Outlier]:
@@ -124,17 +89,19 @@ def _flags(summary: Summary) -> list[Outlier]:
 def _newest_date(counts: Counter[str]) -> str:
     """A few bars that are ahead of the rest, or of the clock, do not make a new day."""
     now = time.time()
-    begun = {date: n for date, n in counts.items() if earliest_start(_day(date)) <= now} or counts
+    begun = {
+        date: n for date, n in counts.items() if earliest_start(day_of_iso(date)) <= now
+    } or counts
     most = max(begun.values())
     return max(date for date, count in begun.items() if _STRAYS * count >= most)
 
 
-def _add_day(scrape: _Scrape, calendar: str, members: list[Summary]) -> list[Summary]:
+def _add_day(scrape: Scrape, calendar: str, members: list[Summary]) -> list[Summary]:
     """Describe a market's newest day, and return the symbols that have a bar on it."""
     newest = _newest_date(Counter(summary.last_date for summary in members))
     current = [summary for summary in members if summary.last_date == newest]
     flagged = [flags for summary in current if (flags := _flags(summary))]
-    scrape.add("day_timestamp_seconds", _day(newest) * _DAY_SECONDS, calendar)
+    scrape.add("day_timestamp_seconds", midnight(newest), calendar)
     scrape.add("day_symbols", len(current), calendar)
     scrape.add("day_flagged_symbols", len(flagged), calendar)
     counts = Counter(outlier.detector for flags in flagged for outlier in flags)
@@ -154,9 +121,9 @@ def _leaders(current: list[Summary], count: int) -> set[str]:
     return {symbol for ranking in rankings for _, symbol in heapq.nlargest(count, ranking)}
 
 
-def _add_symbol(scrape: _Scrape, summary: Summary, calendar: str) -> None:
-    symbol, midnight = summary.symbol, _day(summary.last_date) * _DAY_SECONDS
-    scrape.add("symbol_bar_timestamp_seconds", midnight, symbol, calendar)
+def _add_symbol(scrape: Scrape, summary: Summary, calendar: str) -> None:
+    symbol = summary.symbol
+    scrape.add("symbol_bar_timestamp_seconds", midnight(summary.last_date), symbol, calendar)
     for outlier in _flags(summary):
         labels = symbol, outlier.detector, outlier.severity
         scrape.add("symbol_outlier_change_ratio", outlier.change_percent / 100, *labels)
@@ -178,7 +145,7 @@ def _add_symbol(scrape: _Scrape, summary: Summary, calendar: str) -> None:
         scrape.add("symbol_close_band", price, symbol, edge)
 
 
-def _add_prices(scrape: _Scrape, summary: Summary, standings: Mapping[str, Standing]) -> None:
+def _add_prices(scrape: Scrape, summary: Summary, standings: Mapping[str, Standing]) -> None:
     made_on = summary.forecast.date if summary.forecast else summary.last_date
     for model, standing in standings.items():
         labels = summary.symbol, model
@@ -189,18 +156,18 @@ def _add_prices(scrape: _Scrape, summary: Summary, standings: Mapping[str, Stand
             scrape.add("symbol_forecast_close", standing.close, *labels)
 
 
-def _add_model_ages(scrape: _Scrape, summaries: Iterable[Summary], standings: Standings) -> None:
+def _add_model_ages(scrape: Scrape, summaries: Iterable[Summary], standings: Standings) -> None:
     spans: defaultdict[str, Counter[tuple[int, str]]] = defaultdict(Counter)
     for summary in summaries:
         for model, standing in standings.get(summary.symbol, {}).items():
             spans[model][standing.trained_through, summary.last_date] += 1
     for model, counts in spans.items():
-        days = max(_day(newest) - trained for trained, newest in counts)
+        days = max(day_of_iso(newest) - trained for trained, newest in counts)
         scrape.add("price_model_symbols", counts.total(), model)
         scrape.add("price_model_age_seconds", days * _DAY_SECONDS, model)
 
 
-def _add_overall_scores(scrape: _Scrape, summaries: list[Summary], standings: Standings) -> None:
+def _add_overall_scores(scrape: Scrape, summaries: list[Summary], standings: Standings) -> None:
     for model, _, measures in _scorecards(summaries, standings):
         for measure, (figures, weights) in measures.items():
             defined = np.isfinite(figures)
@@ -210,7 +177,7 @@ def _add_overall_scores(scrape: _Scrape, summaries: list[Summary], standings: St
                 scrape.add("scorecard_weight", weight, model, measure)
 
 
-def _add_symbol_scores(scrape: _Scrape, summaries: list[Summary], standings: Standings) -> None:
+def _add_symbol_scores(scrape: Scrape, summaries: list[Summary], standings: Standings) -> None:
     for model, symbols, measures in _scorecards(summaries, standings):
         _, days = measures["mape" if "mape" in measures else "skill"]
         for symbol, scored in zip(symbols, days, strict=True):

@@ -2,12 +2,10 @@
 
 import logging
 import shutil
-from collections.abc import Callable
 
 from pydantic import ByteSize
 
-from barwatch.service.settings import Settings
-from barwatch.service.turn import Turn
+from barwatch.service.stage import Context, Stage, Turn
 
 log = logging.getLogger(__name__)
 
@@ -16,23 +14,22 @@ _ROOM_FOR_A_RECORD = 2
 """Times its size: a chunk of bars fills just over half a page of the database."""
 
 
-class BackFill:
-    def __init__(self, settings: Settings, bars_ahead: Callable[[], int]) -> None:
-        self._settings, self._bars_ahead = settings, bars_ahead
+class BackFillNotice(Stage):
+    def __init__(self, context: Context) -> None:
+        self._settings, self._feed = context.settings, context.feed
         self._start_again()
 
     def _start_again(self) -> None:
         self._bars = self._event_bytes = self._state_bytes = 0
         self._is_told = False
 
-    def follow(self, turn: Turn, event_bytes: int) -> None:
-        """Call with each committed turn."""
-        if not (ahead := self._bars_ahead()):
+    def follow(self, turn: Turn) -> None:
+        if not (ahead := self._feed.backlog):
             self._start_again()
         elif not self._is_told:
             stored = *turn.change.records.values(), *turn.change.readings.values()
             self._bars += turn.bars.total()
-            self._event_bytes += event_bytes
+            self._event_bytes += turn.event_bytes
             self._state_bytes += _ROOM_FOR_A_RECORD * sum(map(len, filter(None, stored)))
             if self._bars >= SAMPLE_BARS and ahead >= LONG_BARS:
                 self._is_told = True

@@ -5,6 +5,10 @@ from urllib.parse import quote, urlencode
 from msgspec.structs import replace
 
 from barwatch.engine.events import BriefEvent, Event, IncidentEvent
+from barwatch.service.settings import Settings
+from barwatch.service.stage import Stage, Turn
+
+_LINKED = IncidentEvent, BriefEvent
 
 
 def day_path(date: str, market: str) -> str:
@@ -15,15 +19,18 @@ def symbol_path(symbol: str, date: str | None = None) -> str:
     return f"symbols/{quote(symbol, safe='')}" + (f"?date={date}" if date else "")
 
 
-def with_links(events: list[Event], public_url: str) -> list[Event]:
-    return [
-        _linked(event, public_url) if event.channel == "incidents" else event for event in events
-    ]
+class Links(Stage):
+    @classmethod
+    def is_wanted(cls, settings: Settings) -> bool:
+        return bool(settings.public_url)
 
+    def prepare(self, turn: Turn) -> None:
+        turn.events = [self._linked(event) for event in turn.events]
 
-def _linked(event: Event, public_url: str) -> Event:
-    if not isinstance(event, IncidentEvent | BriefEvent):
-        return event
-    data = event.data
-    path = symbol_path(data.symbol, data.date) if data.symbol else day_path(data.date, data.market)
-    return replace(event, data=replace(data, link=f"{public_url}/{path}"))
+    def _linked(self, event: Event) -> Event:
+        if not isinstance(event, _LINKED):
+            return event
+        (scope, name), date = event.about, event.data.date
+        path = symbol_path(name, date) if scope == "symbol" else day_path(date, event.key)
+        link = f"{self.context.settings.public_url}/{path}"
+        return replace(event, data=replace(event.data, link=link))

@@ -18,6 +18,12 @@ _SECONDS = {"s": 1, "m": 60, "h": 3600, "d": 86_400, "w": 604_800}
 _LONGEST_AGE = datetime.timedelta(days=36_500)
 
 
+def host_and_port(address: str) -> tuple[str, int] | None:
+    host, _, port = address.rpartition(":")
+    is_address = host and port.isdecimal() and int(port) < 1 << 16
+    return (host.strip("[]"), int(port)) if is_address else None
+
+
 class ServiceOptions(BaseModel):
     paths: Annotated[list[str], NoDecode] = Field(
         default=[],
@@ -121,24 +127,17 @@ class ServiceOptions(BaseModel):
             return float(spelled[1]) * _SECONDS[spelled[2]]
         if isinstance(value, str) and re.match(r"P|\d+ days?$", value):
             return value
-        raise ValueError(
-            "must be a number with a unit, such as 36h or 7d" + ", or off" * may_be_off
-        )
+        or_off = ", or off" if may_be_off else ""
+        raise ValueError(f"must be a number with a unit, such as 36h or 7d{or_off}")
 
     @field_validator("metrics")
     @classmethod
     def _address(cls, value: str) -> str:
         if value.lower() == OFF:
             return OFF
-        host, _, port = value.rpartition(":")
-        if not (host and port.isdecimal() and int(port) < 1 << 16):
+        if not host_and_port(value):
             raise ValueError("must be HOST:PORT, such as 127.0.0.1:9810, or off")
         return value
-
-    @property
-    def metrics_address(self) -> tuple[str, int] | None:
-        host, _, port = self.metrics.rpartition(":")
-        return None if self.metrics == OFF else (host.strip("[]"), int(port))
 
     @property
     def rotation(self) -> Rotation | None:

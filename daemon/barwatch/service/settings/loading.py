@@ -6,7 +6,7 @@ import re
 import tomllib
 from pathlib import Path
 
-from pydantic import ValidationError, ValidationInfo, ValidatorFunctionWrapHandler, field_validator
+from pydantic import ValidationError
 from pydantic_core import ErrorDetails
 from pydantic_settings import (
     BaseSettings,
@@ -19,15 +19,15 @@ from pydantic_settings import (
 from barwatch.engine.market.options import MarketOptions
 from barwatch.forecasters.options import PriceOptions
 from barwatch.models.options import ModelOptions
-from barwatch.service.settings.daemon import ServiceOptions
+from barwatch.service.settings.coverage import CoverageOptions
+from barwatch.service.settings.daemon import OFF, ServiceOptions
 from barwatch.service.settings.serving import ServeOptions
-from barwatch.service.settings.watching import WatchOptions
 from barwatch_connectors.errors import UsageError
 from barwatch_connectors.formats.options import ReadOptions
 from barwatch_connectors.kafka.options import KafkaOptions
 from barwatch_connectors.notify.options import NotifyOptions
+from barwatch_connectors.options import NEEDED_TO_RUN, file_named
 from barwatch_connectors.registry.options import RegistryOptions
-from barwatch_connectors.webhook.options import WebhookOptions
 
 PREFIX = "BARWATCH_"
 
@@ -40,9 +40,8 @@ class Settings(
     PriceOptions,
     KafkaOptions,
     RegistryOptions,
-    WebhookOptions,
     NotifyOptions,
-    WatchOptions,
+    CoverageOptions,
     ServeOptions,
     BaseSettings,
 ):
@@ -66,14 +65,11 @@ class Settings(
         # `load_settings` merges the sources itself, to say where a bad value came from.
         return (init_settings,)
 
-    @field_validator("*", mode="wrap")
-    @classmethod
-    def _file_need_not_exist(
-        cls, value: object, validate: ValidatorFunctionWrapHandler, field: ValidationInfo
-    ) -> object:
-        """Most commands use no secret, and are run by someone who may not read one."""
-        is_file = str(field.field_name).endswith("_file") and isinstance(value, str | Path)
-        return Path(str(value)) if is_file else validate(value)
+    @property
+    def event_file(self) -> str | None:
+        if self.events is None:
+            return None if self.kafka else str(self.state / "events.jsonl")
+        return None if self.events == OFF else self.events
 
 
 def load_settings(
@@ -95,8 +91,10 @@ def load_settings(
     except ValidationError as error:
         raise UsageError("; ".join(_explain(fault, places) for fault in error.errors())) from None
     for name, path in settings if needs_files else ():
-        if name.endswith("_file") and path and not os.path.isfile(path):  # noqa: PTH113
-            raise UsageError(f"invalid setting {places[name]}: cannot find the file {path}")
+        is_needed = path and NEEDED_TO_RUN in type(settings).model_fields[name].metadata
+        if is_needed and not os.path.isfile(path):  # noqa: PTH113
+            fault = f"cannot find the file {file_named(path)}"
+            raise UsageError(f"invalid setting {places[name]}: {fault}")
     return settings
 
 
@@ -144,7 +142,7 @@ def _explain(fault: ErrorDetails, places: dict[str, str]) -> str:
     if name in MarketOptions.model_fields and (path := fault["loc"][1:]):
         steps = (f"number {step + 1}" if isinstance(step, int) else step for step in path)
         reason = f"{', '.join(steps)}: {reason}"
-    elif name in NotifyOptions.model_fields:
+    elif name == "targets":
         # A URL may have been put where a name belongs.
         words = [str(step) for step in fault["loc"][1:] if re.fullmatch(r"[\w-]{1,40}", str(step))]
         reason = ": ".join([*words, reason])

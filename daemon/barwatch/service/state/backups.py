@@ -10,7 +10,7 @@ from contextlib import closing, contextmanager
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from barwatch.service.state.soundness import verify
+from barwatch.service.state.kinds import verify
 from barwatch_connectors.database import FAULTS
 from barwatch_connectors.errors import BarwatchError, DamageError
 from barwatch_connectors.store import DATABASE, FORMAT_VERSION, Store

@@ -32,19 +32,29 @@ def _packed(bars: BarArray) -> tuple[bytes, BarArray]:
     return _MASK.pack(mask), bars.take(_columns(mask), axis=1).astype(_FIGURE, copy=False)
 
 
-def _sealed(mask: bytes, rows: BarArray) -> bytes:
-    body = mask + rows.tobytes()
+def _sealed(mask: bytes, rows: bytes) -> bytes:
+    body = mask + rows
     return _CHECKSUM.pack(zlib.crc32(body)) + body
 
 
 def encode_chunk(bars: BarArray) -> bytes:
-    return _sealed(*_packed(bars))
+    mask, rows = _packed(bars)
+    return _sealed(mask, rows.tobytes())
 
 
 def encode_chunks(bars: BarArray) -> Iterator[tuple[float, bytes]]:
     """Yield the first day and the bytes of each period's bars."""
     mask, rows = _packed(bars)
-    return ((part.item(0, DAY), _sealed(mask, part)) for part in split_by_period(rows))
+    return ((part.item(0, DAY), _sealed(mask, part.tobytes())) for part in split_by_period(rows))
+
+
+def extended(chunk: bytes, bars: BarArray) -> bytes | None:
+    """Add later bars of its period without decoding it, if they fill the same columns.
+
+    Raises ValueError for a damaged one.
+    """
+    (old_mask, old_rows), (mask, rows) = _opened(chunk), _packed(bars)
+    return _sealed(mask, old_rows + rows.tobytes()) if _MASK.pack(old_mask) == mask else None
 
 
 def _opened(chunk: bytes) -> tuple[int, bytes]:

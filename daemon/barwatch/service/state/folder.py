@@ -6,14 +6,14 @@ from pathlib import Path
 from tempfile import mkdtemp
 
 from barwatch.service.state.backups import packing, unpacked
-from barwatch.service.state.records import REVISIONS, Archive, input_mode
+from barwatch.service.state.kinds import forgetting, held_symbols, verify
+from barwatch.service.state.records import KAFKA, Archive, input_mode
 from barwatch.service.state.salvage import Saved, salvage
-from barwatch.service.state.soundness import verify
 from barwatch_connectors import database
 from barwatch_connectors.bar import DAY
 from barwatch_connectors.errors import BarwatchError, DamageError, UsageError
 from barwatch_connectors.files.positions import FORGOTTEN, rewound
-from barwatch_connectors.store import ACTIONS, DATABASE, Change, Store
+from barwatch_connectors.store import ACTIONS, DATABASE, Store
 
 
 def input_of(folder: Path) -> str | None:
@@ -43,7 +43,7 @@ class StateFolder:
                     store.copy_to(scratch / DATABASE)
             except DamageError as error:
                 raise store.damage(f"{error.fault}. No backup was made") from None
-            return len(store.symbols())
+            return len(held_symbols(store))
 
     def salvage(self, backup: Path) -> Saved:
         if not database.has_database(self._folder):
@@ -65,9 +65,9 @@ class StateFolder:
                     "add --replace to move that aside, or name another folder with --state"
                 )
             with unpacked(backup, self._folder) as saved:
-                if input_mode(saved) == "Kafka":
+                if input_mode(saved) == KAFKA:
                     raise UsageError(f"{backup} is of a state topic; restore it with --kafka")
-                count = len(saved.symbols())
+                count = len(held_symbols(saved))
                 saved.close()
                 if is_used:
                     self._move_aside()
@@ -79,7 +79,7 @@ class StateFolder:
             return False
         # One that is damaged, or of a newer format, is kept too.
         with suppress(BarwatchError), closing(Store(self._folder, read_only=True)) as store:
-            return bool(store.symbols())
+            return bool(held_symbols(store))
         return True
 
     def _move_aside(self) -> None:
@@ -91,22 +91,17 @@ class StateFolder:
     def forget(self, symbols: list[str], *, reread: bool) -> None:
         Store(self._folder, read_only=True).close()  # refuses a folder with no state
         with closing(Store(self._folder)) as store:
-            held = set(store.symbols())
+            held = set(held_symbols(store))
             # A symbol that was refused whole is not held, and only reading again can bring it in.
             if not reread and (unknown := [symbol for symbol in symbols if symbol not in held]):
                 raise BarwatchError(f"{self._folder} holds no bars of {', '.join(unknown)}")
-            # The count stays with a history that comes back, or later revisions would repeat ids.
-            kept = {REVISIONS} if reread else set()
-            change = Change({(s, name): None for s in symbols for name in {*store.names(s)} - kept})
-            change.records |= {(ACTIONS, symbol): None for symbol in symbols if not reread}
-            change.readings = {
-                key: None for s in symbols for key in Archive(s, store).reading_keys()
-            }
-            change.positions = {
-                FORGOTTEN + s: None if reread else b"%d" % _last_day(s, store) for s in symbols
-            }
+            change = forgetting(symbols, store)
             if reread:
-                change.positions |= rewound(store, kept=held - set(symbols))
+                change.memos = {FORGOTTEN + symbol: None for symbol in symbols}
+                change.memos |= rewound(store, kept=held - set(symbols))
+            else:
+                change.records |= {(ACTIONS, symbol): None for symbol in symbols}
+                change.memos = {FORGOTTEN + s: b"%d" % _last_day(s, store) for s in symbols}
             store.commit(change)
 
 

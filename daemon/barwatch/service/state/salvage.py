@@ -17,13 +17,14 @@ import msgspec
 
 from barwatch.service.markets.journal import Journal
 from barwatch.service.state.chunks import decode_chunks
-from barwatch.service.state.records import EARNINGS, INPUT_MODE, REVISIONS, schedule_in
+from barwatch.service.state.kinds import is_sound, kind_of, symbol_of
+from barwatch.service.state.records import BARS, FILES, INPUT_MODE, KAFKA
 from barwatch_connectors.database import DATABASE, FAULTS, LOG
 from barwatch_connectors.delivery import event_file
 from barwatch_connectors.errors import BarwatchError
 from barwatch_connectors.files.positions import VERSION, rewound
 from barwatch_connectors.sink import Message
-from barwatch_connectors.store import ACTIONS, MARKETS, Change, Store
+from barwatch_connectors.store import Change, Store
 
 _PAGE_BYTES = 4096
 _PAGE_COUNT_AT = 28  # in SQLite's header; with 0 there, it goes by the file's size
@@ -56,7 +57,7 @@ def salvage(folder: Path, scratch: Path) -> Saved:
             _save_the_rest(wreck, store)
             saved.unreadable = wreck.has_gaps
         store.commit(Journal.loose_ends(store))
-        store.commit(Change(positions=rewound(store, kept=set()) | {INPUT_MODE: b"files"}))
+        store.commit(Change(memos=rewound(store, kept=set()) | {INPUT_MODE: FILES.encode()}))
     return saved
 
 
@@ -119,45 +120,31 @@ class _Wreck:
 def _save_records(wreck: _Wreck, store: Store) -> Saved:
     saved, change = Saved(), Change()
     for symbol, name, value in wreck.rows("records", str, str, bytes):
-        try:
-            if _is_worth_saving(symbol, name, value, saved):
-                change.records[symbol, name] = value
-        except ValueError:
-            saved.hurt.add(name if symbol == ACTIONS else symbol)
+        if not is_sound(symbol, name, value):
+            saved.hurt.update(filter(None, [symbol_of(symbol, name)]))
+        elif kind_of(symbol, name).check:
+            change.records[symbol, name] = value
+            if name.startswith(BARS):
+                saved.bars += len(decode_chunks([value]))
+                saved.symbols.add(symbol)
         if len(change.records) == _ROWS_A_COMMIT:
             store.commit(change)
             change = Change()
     store.commit(change)
     # The index may still name what the table has lost.
     for symbol, name in wreck.scan("SELECT symbol, name FROM records ORDER BY symbol, name"):
-        if str(name).startswith("bars/") and store.get(symbol, name) is None:
+        if str(name).startswith(BARS) and store.get(symbol, name) is None:
             saved.hurt.add(str(symbol))
     return saved
 
 
-def _is_worth_saving(symbol: str, name: str, value: bytes, saved: Saved) -> bool:
-    """Count any bars. Raises ValueError for damaged ones, or damaged earnings dates."""
-    if symbol == MARKETS:
-        return Journal.is_sound(name, value)
-    if symbol == ACTIONS:
-        decode_chunks([value])
-    elif name.startswith("bars/") and name.removeprefix("bars/").isdecimal():
-        saved.bars += len(decode_chunks([value]))
-        saved.symbols.add(symbol)
-    elif name == EARNINGS:
-        schedule_in(value)
-    else:
-        return name == REVISIONS and value.isdigit()
-    return True
-
-
 def _save_the_rest(wreck: _Wreck, store: Store) -> None:
-    positions = dict(wreck.rows("positions", str, bytes))
-    if positions.get(INPUT_MODE) == b"Kafka":
+    memos = dict(wreck.rows("positions", str, bytes))
+    if memos.get(INPUT_MODE) == KAFKA.encode():
         raise BarwatchError("this folder only caches a state topic: move it aside, and start again")
     # Each is a file's, or else a number.
     change = Change(
-        positions={k: v for k, v in positions.items() if v[:1] == bytes([VERSION]) or v.isdigit()}
+        memos={k: v for k, v in memos.items() if v[:1] == bytes([VERSION]) or v.isdigit()}
     )
     change.reported = [identity for (identity,) in wreck.scan("SELECT id FROM reported")]
     for _, queue, payload in wreck.rows("outbox", int, str, bytes):

@@ -16,8 +16,8 @@ from kafka import KafkaAdminClient
 from kafka.errors import KafkaTimeoutError
 
 from barwatch.service.state.backups import packing, unpacked
-from barwatch.service.state.records import Archive
-from barwatch.service.state.soundness import verify
+from barwatch.service.state.kinds import forgetting, held_symbols, mortal, verify
+from barwatch.service.state.records import INPUT_MODE, KAFKA
 from barwatch_connectors.errors import BarwatchError, DamageError, UsageError
 from barwatch_connectors.kafka.client.config import check_options
 from barwatch_connectors.kafka.client.failures import giving_up
@@ -71,19 +71,19 @@ class StateTopic:
                 for symbol in (*store.symbols(), MARKETS)
             }
             layout = msgspec.json.encode(TopicShape(homes, bookmarks))
-            store.commit(Change(positions={"mode": b"Kafka", _LAYOUT: layout}))
-            return len(store.symbols())
+            store.commit(Change(memos={INPUT_MODE: KAFKA.encode(), _LAYOUT: layout}))
+            return len(held_symbols(store))
 
     def restore(self, backup: Path) -> int:
         with TemporaryDirectory() as scratch, unpacked(backup, Path(scratch)) as saved:
-            if (encoded := saved.positions(_LAYOUT).get(_LAYOUT)) is None:
+            if (encoded := saved.memos(_LAYOUT).get(_LAYOUT)) is None:
                 raise UsageError(f"{backup} is of a state folder; restore it with --state")
             layout = msgspec.json.decode(encoded, type=TopicShape)
             self._require_unused_group()
             with self._session(Path(scratch), kafka_partitions=len(layout.bookmarks)) as session:
                 self._require_room(session, layout)
                 self._write(session, self._records(saved, layout))
-            return len(layout.homes.keys() - {MARKETS})
+            return len(held_symbols(saved))
 
     def forget(self, symbols: list[str], *, reread: bool) -> None:
         if reread:
@@ -94,11 +94,11 @@ class StateTopic:
             session.placement.refresh(self._options.kafka_commit_timeout)
             homes, store = session.placement.partitions, session.cache.store
             self._download(session, {homes[symbol] for symbol in symbols if symbol in homes})
-            if unknown := [symbol for symbol in symbols if not store.names(symbol)]:
+            if unknown := [symbol for symbol in symbols if not mortal(store.names(symbol))]:
                 raise BarwatchError(f"{self.name} holds no bars of {', '.join(unknown)}")
-            records = ((homes[s], (s, n), None) for s in symbols for n in store.names(s))
-            readings = [key for s in symbols for key in Archive(s, store).reading_keys()]
-            self._write(session, records, readings if session.readings_topic else ())
+            change = forgetting(symbols, store)
+            records = ((homes[key[0]], key, None) for key in change.records)
+            self._write(session, records, change.readings if session.readings_topic else ())
 
     @contextmanager
     def _naming_damage(self) -> Iterator[None]:

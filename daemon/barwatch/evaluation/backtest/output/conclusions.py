@@ -10,8 +10,8 @@ from barwatch.evaluation.backtest.output.names import BASELINES, QUESTIONS, list
 from barwatch.evaluation.backtest.results import Band, Results, leading_span
 from barwatch.evaluation.backtest.risk.measures import RiskMeasures
 from barwatch.evaluation.backtest.trials import HISTORICAL, NAIVE, OURS
-from barwatch.evaluation.tables import counted
 from barwatch.models.elm import ON_NOISE
+from barwatch_connectors.wording import counted
 
 SIGNIFICANCE = 0.05
 
@@ -72,7 +72,7 @@ def _judgement(test: Comparison | None, ahead: bool, naive: str) -> str:
         return f"does not beat {naive}: it is worse"
     if test and test.p_value is None:
         return f"is not shown to beat {naive}: there is too little to test"
-    return f"does not beat {naive}" + " by more than chance" * ahead
+    return f"does not beat {naive} by more than chance" if ahead else f"does not beat {naive}"
 
 
 def _probability(question: str, by: dict[str, ProbabilityMeasures]) -> Conclusion:
@@ -160,7 +160,7 @@ def _price(model: str, measures: PriceMeasures) -> Conclusion:
     )
     if outcome == "good":
         gain = 1 - measures.mape / measures.no_change_mape
-        judgement += f", {'but only ' * (gain < _SLIGHT_GAIN)}by {gain:.1%} of its error"
+        judgement += f", {'but only ' if gain < _SLIGHT_GAIN else ''}by {gain:.1%} of its error"
     detail = (
         f"Over {counted(measures.scored, 'day')} its mean error is {measures.mape:.3f}%, "
         f"against {measures.no_change_mape:.3f}%."

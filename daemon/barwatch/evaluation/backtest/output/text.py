@@ -18,12 +18,12 @@ from barwatch.evaluation.backtest.trials import OURS
 from barwatch.evaluation.tables import (
     UNDEFINED,
     TextTable,
-    counted,
     shown,
     shown_p,
     text_of,
     wrapped,
 )
+from barwatch_connectors.wording import counted
 
 _ALERTS = {
     "large_move": "large-move warnings",
@@ -78,7 +78,7 @@ def legend(backtest: Backtest) -> str:
 
 
 def result_tables(results: Results) -> list[TextTable]:
-    averaged = " Skill and AUC are means over symbols." * (results.symbols > 1)
+    averaged = " Skill and AUC are means over symbols." if results.symbols > 1 else ""
     tables = [
         _probabilities(
             AFTER_750_DAYS,
@@ -138,7 +138,11 @@ def _prices(results: Results) -> TextTable:
         rows.append((model.upper(), "barwatch", f"{m.scored:,}", *own, ""))
         rows.append(("", "no change", "", *naive, "", "", "", shown_p(m.comparison.p_value)))
     columns = "model", "by", "days", "MAE", "RMSE", "MAPE", "DS", "CP", "CD", "p"
-    note = "MAE and RMSE are in price units, so each symbol has its own." * (results.symbols > 1)
+    note = (
+        "MAE and RMSE are in price units, so each symbol has its own."
+        if results.symbols > 1
+        else ""
+    )
     return TextTable("Next close", columns, rows, note, labels=2)
 
 

@@ -1,0 +1,155 @@
+"""The one HTTP client: a request under a deadline for the whole of it, and a bounded answer.
+
+A socket's timeout starts anew with every byte, so a server that drips its answer could hold a
+request for ever. A timer cuts the connection instead.
+"""
+
+import base64
+import datetime
+import email.utils
+import socket
+import ssl
+import threading
+import time
+import urllib.request
+from contextlib import suppress
+from dataclasses import dataclass, field
+from http.client import HTTPConnection, HTTPException, HTTPResponse, HTTPSConnection
+from pathlib import Path
+from typing import Any, NamedTuple
+from urllib.error import URLError
+from urllib.parse import urljoin
+
+from barwatch_connectors.errors import UsageError
+
+LONGEST_RETRY_AFTER = 3600.0
+_REDIRECTS = 301, 302, 303, 307, 308
+
+
+class NoAnswerError(ConnectionError):
+    """The message never quotes the address, which may be a secret."""
+
+    @property
+    def is_untrusted(self) -> bool:
+        return "CERTIFICATE_VERIFY_FAILED" in str(self)
+
+
+class Answer(NamedTuple):
+    status: int
+    retry_after: float | None
+    body: bytes
+    """Its start, or nothing if that did not come in time."""
+
+
+class _Handler(urllib.request.AbstractHTTPHandler):
+    """Keeps hold of its connection, so that another thread can cut it."""
+
+    def __init__(self, tls: ssl.SSLContext, deadline: float, most_bytes: int) -> None:
+        super().__init__()
+        self._tls, self._deadline, self._most_bytes = tls, deadline, most_bytes
+        self._connection: HTTPConnection | None = None
+        self._answering: socket.socket | None = None
+        self._finished = threading.Event()
+        self.body = b""
+
+    http_request = https_request = urllib.request.AbstractHTTPHandler.do_request_
+
+    def http_open(self, request: urllib.request.Request) -> HTTPResponse:
+        def connect(host: str, **details: Any) -> HTTPConnection:
+            if request.type == "https":
+                self._connection = HTTPSConnection(host, context=self._tls, **details)
+            else:
+                self._connection = HTTPConnection(host, **details)
+            self._connection.response_class = self._respond  # type: ignore[assignment]
+            return self._connection
+
+        threading.Thread(target=self._cut_when_late, daemon=True).start()
+        try:
+            response = self.do_open(connect, request)
+            with suppress(OSError, HTTPException, ValueError):
+                self.body = response.read(self._most_bytes)
+            return response
+        finally:
+            self._finished.set()
+
+    https_open = http_open
+
+    def _respond(self, connected: socket.socket, *details: Any, **named: Any) -> HTTPResponse:
+        self._answering = connected  # the connection lets go of it before the body is read
+        return HTTPResponse(connected, *details, **named)
+
+    def _cut_when_late(self) -> None:
+        # Again and again, since there is no socket to cut while the name is being looked up.
+        while not self._finished.wait(max(self._deadline - time.monotonic(), 0.05)):
+            if self._connection and (connected := self._connection.sock or self._answering):
+                with suppress(OSError):
+                    socket.socket.shutdown(connected, socket.SHUT_RDWR)
+
+
+@dataclass(frozen=True)
+class Client:
+    timeout: float
+    tls: ssl.SSLContext = field(default_factory=ssl.create_default_context)
+    most_bytes: int = 64 << 10
+
+    def request(
+        self, url: str, headers: dict[str, str], body: bytes | None = None, *, redirects: int = 0
+    ) -> Answer:
+        """POST the body, or else GET. Return whatever the server answers, or raise NoAnswerError.
+
+        A login does not follow a redirect.
+        """
+        deadline = time.monotonic() + self.timeout
+        opener = urllib.request.OpenerDirector()
+        opener.add_handler(urllib.request.ProxyHandler())
+        opener.add_handler(urllib.request.UnknownHandler())  # refuses a SOCKS proxy
+        opener.add_handler(handler := _Handler(self.tls, deadline, self.most_bytes))
+        try:
+            request = urllib.request.Request(url, body, {"User-Agent": "barwatch"} | headers)
+            with opener.open(request, timeout=self.timeout) as response:
+                status, said = response.status, response.headers
+        except (OSError, HTTPException, ValueError) as error:
+            late = time.monotonic() >= deadline
+            fault = f"no answer within {self.timeout:g} s" if late else _describe(error)
+            raise NoAnswerError(fault) from None
+        if redirects and status in _REDIRECTS:
+            public = {name: value for name, value in headers.items() if name != "Authorization"}
+            return self.request(urljoin(url, said["Location"]), public, redirects=redirects - 1)
+        return Answer(status, _retry_after(said["Retry-After"]), handler.body)
+
+
+def trusting(authority: Path | None, setting: str) -> ssl.SSLContext:
+    """With no file of certificates, trust the system's."""
+    try:
+        return ssl.create_default_context(cafile=authority)
+    except OSError as error:
+        raise UsageError(f"cannot use {setting}: {error}") from None
+
+
+def basic_login(name: str | None, password: str) -> dict[str, str]:
+    return {"Authorization": "Basic " + base64.b64encode(f"{name}:{password}".encode()).decode()}
+
+
+def _describe(error: object) -> str:
+    """An error's own text may quote the host or the URL."""
+    if isinstance(error, URLError):
+        error = error.reason
+    if isinstance(error, ssl.SSLError):
+        return f"TLS failed: {error.reason}"
+    if isinstance(error, OSError) and error.strerror:
+        return f"cannot reach the endpoint: {error.strerror}"
+    return f"no proper answer: {type(error).__name__}"
+
+
+def _retry_after(header: str | None) -> float | None:
+    """The header holds seconds or a date."""
+    text = (header or "").strip()
+    try:
+        if text.replace(".", "", 1).isdecimal():
+            seconds = float(text)
+        else:
+            moment = email.utils.parsedate_to_datetime(text)
+            seconds = moment.replace(tzinfo=moment.tzinfo or datetime.UTC).timestamp() - time.time()
+    except (ValueError, OverflowError):
+        return None
+    return min(max(seconds, 0), LONGEST_RETRY_AFTER)

@@ -1,1 +1,0 @@
-"""Alerts to an HTTP endpoint, as CloudEvents or as chat text."""

@@ -1,0 +1,5 @@
+"""Phrases that messages of every kind share."""
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"

@@ -1,0 +1,70 @@
+"""Which of a market's symbols have come. Settling waits for the others, and a brief names them."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from barwatch.engine import readings as reading
+from barwatch.engine.market.course import Course
+from barwatch.engine.market.sizes import Flags
+from barwatch.engine.market.table import Integers, Table, Window
+from barwatch.engine.readings import period_of
+
+MISSING_DAYS = 14
+"""A symbol counts as missing until so many calendar days after its last bar."""
+
+
+class Attendance(NamedTuple):
+    ready: list[int]
+    """The days up to the last one that nearly all the awaited symbols have reached."""
+    is_complete: bool
+    """All of them have reached it."""
+
+
+NOBODY = Attendance([], False)
+
+
+def attendance(
+    course: Course,
+    table_of: Callable[[int], Table],
+    waiting: list[int],
+    share: float,
+    benchmark: str | None,
+    *,
+    is_first: bool,
+) -> Attendance:
+    """The awaited symbols are those of the last full day before, so a delisted one is awaited once.
+
+    A market that has never settled has no such day, and is measured against its last but one.
+    """
+    if not waiting:
+        return NOBODY
+    before = course.days[course.full() & (course.days < waiting[-1 if is_first else 0])].tolist()
+    if not before:
+        return Attendance(waiting, False)
+    awaited = table_of(period_of(before[-1])).having(reading.DAY, before[-1])
+    last_periods = sorted({period_of(day) for day in waiting})[-2:]
+    window = Window([table_of(period) for period in last_periods], awaited)
+    rows = np.isin(window.days, waiting)
+    # A symbol with a later bar has skipped the day.
+    reached = np.logical_or.accumulate(np.isfinite(window[reading.DAY][rows])[::-1])[::-1]
+    enough = reached.mean(axis=1) >= share
+    if benchmark in awaited:
+        enough &= reached[:, awaited.index(benchmark)]
+    if not enough.any():
+        return NOBODY
+    last = np.flatnonzero(enough)[-1]
+    last_day = window.days[rows].item(last)
+    return Attendance([day for day in waiting if day <= last_day], bool(reached[last].all()))
+
+
+def missing_symbols(window: Window, rows: Integers, heard: Flags) -> list[list[str]]:
+    """Return for each row those that have no bar, though they had one lately."""
+    first = window.days.searchsorted(window.days[rows[0]] - MISSING_DAYS)
+    last_seen = np.fmax.accumulate(window[reading.DAY][first:], axis=0)[rows - first]
+    absence = window.days[rows, None] - last_seen
+    missing: list[list[str]] = [[] for _ in rows]
+    for index, place in np.argwhere((absence > 0) & (absence <= MISSING_DAYS) & heard).tolist():
+        missing[index].append(window.symbols[place])
+    return missing

@@ -1,0 +1,145 @@
+"""Send each event where it belongs: all to the event file, and the timely ones to subscribers."""
+
+import logging
+import time
+from functools import partial
+
+import msgspec
+
+from barwatch.engine.events import Event
+from barwatch.service.inputs import reads_topic
+from barwatch.service.metrics.scrape import AtScrape, Scrape
+from barwatch.service.output.sinks import open_sinks, stranded
+from barwatch.service.settings import Settings
+from barwatch.service.stage import THREAD_PATIENCE, Context, Stage, Switch, Turn
+from barwatch_connectors.delivery.event_file import open_event_writer
+from barwatch_connectors.delivery.sender import Sender
+from barwatch_connectors.errors import BarwatchError
+from barwatch_connectors.sink import Message, Sink
+
+log = logging.getLogger(__name__)
+
+OUTAGE_PATIENCE = 60
+"""How long `--once` waits for a sink that is down."""
+
+_NOT_WRITTEN = "events about bars before %s are not written, by events_max_age"
+_NOT_SENT = (
+    "alerts about bars before %s reach the event file only, as do incidents: not the topics, "
+    "webhook or counters; BARWATCH_ALERT_MAX_AGE=off sends them all"
+)
+_METRICS = {
+    "outbox_messages": ("Messages that wait for a sink.", "sink"),
+    "delivery_failures_total": ("Failed attempts to reach a sink.", "sink"),
+}
+_encoder = msgspec.json.Encoder()
+
+
+class OutputStage(Stage):
+    """Queues a turn's events in its change, and sends them only after the commit.
+
+    So a crash between the two loses no event, and nothing is sent that was not stored.
+    """
+
+    def __init__(self, context: Context) -> None:
+        super().__init__(context)
+        settings, self._writer = context.settings, None
+        self._feed_publishes, self._explained = reads_topic(settings), set[str]()
+        if target := settings.event_file:
+            self._writer = open_event_writer(target, context.store, settings.rotation)
+            context.cleanup.callback(self._writer.close)
+            log.info("writing events to %s", "standard output" if target == "-" else target)
+            self._writer.deliver()  # what an earlier process left queued
+        # A sender whose sink is taken away is kept, idle, so that no queue ever has two threads.
+        self._all_senders: dict[str, Sender] = {}
+        self._senders: list[Sender] = []
+        context.cleanup.callback(self._close)
+        self._lasting = open_sinks(settings, context.metrics, reloaded=False)
+        self._use(settings, open_sinks(settings, context.metrics, reloaded=True))
+        context.metrics.registry.register(AtScrape(_METRICS, self._fill))
+
+    def prepare(self, turn: Turn) -> None:
+        turn.events = self._since(turn.ages.written, turn.events, turn, _NOT_WRITTEN)
+        if self._writer and turn.events:
+            self._writer.enqueue(lines := _encoder.encode_lines(turn.events), turn.change)
+            turn.event_bytes = len(lines)
+        news = [event for event in turn.events if event.is_news and not event.is_echo]
+        turn.news = self._since(turn.ages.timely, news, turn, _NOT_SENT)
+        if self._feed_publishes or self._senders:
+            self._queue([event for event in turn.events if not event.is_news] + turn.news, turn)
+
+    def _since(self, oldest: str, events: list[Event], turn: Turn, why: str) -> list[Event]:
+        if not oldest:
+            return events
+        kept = [event for event in events if event.raised_on >= oldest or event.id in turn.owed]
+        is_chosen = why == _NOT_SENT or self.context.settings.events_max_age is not None
+        if len(kept) < len(events) and is_chosen and why not in self._explained:
+            self._explained.add(why)
+            log.info(why, oldest)
+        return kept
+
+    def _queue(self, events: list[Event], turn: Turn) -> None:
+        change = turn.change
+        if self._feed_publishes:
+            change.messages = [message_of(event) for event in events]
+            turn.event_bytes += sum(len(message.body) for message in change.messages)
+        for sender in self._senders:
+            if wanted := [message_of(event) for event in events if sender.sink.wants(event)]:
+                change.queued[sender.name] = [*map(msgspec.msgpack.encode, wanted)]
+                turn.event_bytes += sum(len(message.body) for message in wanted)
+
+    def follow(self, turn: Turn) -> None:
+        # Also what the feed has queued by itself, for a commit that was in doubt.
+        if turn.events or not turn.batch.is_empty:
+            if self._writer:
+                self._writer.deliver()
+            for sender in self._senders:
+                sender.wake()
+        for sender in self._senders:
+            sender.check()
+
+    def reload(self, settings: Settings) -> Switch:
+        if self._writer:
+            self._writer.reopen()
+        sinks = open_sinks(settings, self.context.metrics, reloaded=True)
+        return partial(self._use, settings, sinks)
+
+    def _use(self, settings: Settings, reloaded: list[Sink]) -> None:
+        """Deliver to these from now on. Each takes over the queue of its name."""
+        sinks, store = {sink.name: sink for sink in self._lasting + reloaded}, self.context.store
+        for name, sender in self._all_senders.items():
+            sender.redirect(sinks.get(name))
+        for name in sinks.keys() - self._all_senders.keys():
+            self._all_senders[name] = Sender(sinks[name], store)
+        self._senders = [self._all_senders[name] for name in sinks]
+        for warning in stranded(store, settings):
+            log.warning("%s", warning)
+
+    @property
+    def waiting_for(self) -> str | None:
+        return next(filter(None, (sender.sink.waiting_for for sender in self._senders)), None)
+
+    def is_done(self) -> bool:
+        behind = [sender for sender in self._senders if sender.waiting]
+        if behind and all(sender.outage_seconds > OUTAGE_PATIENCE for sender in behind):
+            faults = "; ".join(f"{sender.name}: {sender.outage}" for sender in behind)
+            raise BarwatchError(
+                f"{faults}. Nothing is lost: the events wait in the state folder, "
+                "and the next run sends them"
+            )
+        return not behind
+
+    def _fill(self, scrape: Scrape) -> None:
+        for sender in self._senders:
+            scrape.add("outbox_messages", sender.waiting, sender.name)
+            scrape.add("delivery_failures_total", sender.failures, sender.name)
+
+    def _close(self) -> None:
+        deadline = time.monotonic() + THREAD_PATIENCE
+        for sender in self._all_senders.values():
+            sender.stop()
+        for sender in self._all_senders.values():
+            sender.close(max(deadline - time.monotonic(), 0.1))
+
+
+def message_of(event: Event) -> Message:
+    return Message(event.channel, event.key, event.type(), event.severity, _encoder.encode(event))

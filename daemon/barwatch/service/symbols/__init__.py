@@ -1,0 +1,1 @@
+"""The symbol stage: each symbol's bars, watch and earnings dates."""

@@ -1,1 +1,0 @@
-"""The background work on the price models."""

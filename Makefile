@@ -9,11 +9,12 @@ unexport PYTHONDONTWRITEBYTECODE
 
 install: .venv/installed
 
-# barwatch alone. Python compiles what is used, which is far less than what is installed.
+# barwatch alone. Only what it loads gets bytecode, which is far less than what is installed.
 .venv/runnable: pyproject.toml constraints.txt
 	@$(PYTHON) -c 'import sys; sys.version_info >= (3, 11) or sys.exit("barwatch needs Python 3.11 or later: try make PYTHON=python3.12")'
 	$(PYTHON) -m venv .venv
 	$(PIP) --no-compile --editable .
+	$(BIN)/python -c 'import barwatch.cli.app, barwatch.service.assembly, numba; numba.njit(lambda: 0)()'
 	@touch $@
 
 .venv/installed: .venv/runnable

@@ -9,14 +9,8 @@ import pytest
 for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"):
     os.environ.setdefault(variable, "1")
 
-SLOWEST_FIRST = (
-    "streaming/test_outages",
-    "streaming/test_cluster",
-    "streaming/test_markets",
-    "streaming/",
-    "operations/",
-    "web/",
-)
+SLOWEST = "test_cluster", "test_outages", "test_markets", "test_rights"
+_NEEDS_KAFKA = pytest.StashKey[bool]()
 
 
 def pytest_configure():
@@ -27,14 +21,30 @@ def pytest_configure():
 
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
-    """A file's tests stay on one worker, with their fixtures. Each worker has its own broker."""
-
-    def place(item):
-        name = item.nodeid.removeprefix("tests/")
-        return next((n for n, start in enumerate(SLOWEST_FIRST) if name.startswith(start)), 99)
-
-    items.sort(key=place)
+    """A file's tests stay on one worker, with their fixtures. Those that need Kafka go first."""
+    with_kafka = {
+        item.path
+        for item in items
+        if "broker" in item.fixturenames or item.nodeid.startswith("tests/streaming/")
+    }
     for item in items:
+        item.stash[_NEEDS_KAFKA] = item.path in with_kafka
         if not item.get_closest_marker("xdist_group"):
             item.add_marker(pytest.mark.xdist_group(f"{item.path.parent.name}.{item.path.stem}"))
-    gc.freeze()  # or each collection would walk every library's objects
+    items.sort(
+        key=lambda item: (
+            item.path.stem not in SLOWEST,
+            item.path not in with_kafka,
+            item.path.parent.name not in ("operations", "web"),
+        )
+    )
+    # As the daemon does, or each collection would walk every library's objects.
+    gc.freeze()
+    gc.set_threshold(50_000)
+
+
+def pytest_runtest_setup(item):
+    from tests.support.broker import stop_own_broker
+
+    if not item.stash[_NEEDS_KAFKA]:
+        stop_own_broker()

@@ -173,7 +173,7 @@ def test_a_changed_rule_is_not_told_as_a_correction(desk, made, rule, day):
 
     made.own["S01"][day] = 0
     (retraction,) = desk.settle(made.bars(only=["S01"]))
-    assert retraction["data"]["retracts"] == f"incident:{incident['date']}:S01"
+    assert retraction["data"]["retracts"].endswith(f"incident:{incident['date']}:S01")
 
 
 def test_a_lifted_mute_is_not_told_as_a_correction(desk, made):

@@ -42,6 +42,7 @@ _SINGLE_NODE = {
     "transaction.abort.timed.out.transaction.cleanup.interval.ms": 500,
     "group.min.session.timeout.ms": 1000,
     "group.initial.rebalance.delay.ms": 0,
+    "metadata.max.idle.interval.ms": 0,
     "log.cleaner.backoff.ms": 500,
     "log.cleaner.dedupe.buffer.size": 8 << 20,
     "log.index.size.max.bytes": 1 << 20,
@@ -229,10 +230,17 @@ def own_broker(request):
             _started.append(cleanup.enter_context(Broker(secure=True)))
         except BrokerUnavailableError as error:
             missing_tool(str(error))
+    _started[0].start()
     return _started[0]
 
 
-@pytest.fixture(scope="session")
+def stop_own_broker():
+    """Even an idle one takes a twentieth of a core. It starts again if a test asks for it."""
+    for running in _started:
+        running.kill()
+
+
+@pytest.fixture
 def broker(request):
     """The HOST:PORT of a broker: BARWATCH_TEST_KAFKA, or else one started for the tests."""
     return os.environ.get("BARWATCH_TEST_KAFKA") or own_broker(request).address

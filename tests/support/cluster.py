@@ -12,6 +12,7 @@ from tests.support.daemon import wait_until
 
 _REPLICATED = {
     "offsets.topic.replication.factor": 3,
+    "metadata.max.idle.interval.ms": 500,
     "offsets.topic.num.partitions": 3,
     "transaction.state.log.replication.factor": 3,
     "transaction.state.log.min.isr": 2,

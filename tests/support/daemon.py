@@ -53,11 +53,13 @@ def read_events(path):
     return [json.loads(line) for line in lines]
 
 
-def wait_until(condition, what="the condition", patience=PATIENCE, pause=0.05):
-    deadline = time.monotonic() + patience
+def wait_until(condition, what="the condition", patience=PATIENCE, pause=None):
+    """By default it rests twice as long as asking took, which leaves the cores to the others."""
+    deadline, asked = time.monotonic() + patience, time.monotonic()
     while not (result := condition()):
         assert time.monotonic() < deadline, f"timed out waiting for {what}"
-        time.sleep(pause)
+        time.sleep(pause or min(max(2 * (time.monotonic() - asked), 0.05), 0.5))
+        asked = time.monotonic()
     return result
 
 

@@ -18,8 +18,7 @@ TITLES = {
     "PriceOptions": "Price models",
     "KafkaOptions": "Kafka",
     "RegistryOptions": "Schema Registry",
-    "WebhookOptions": "Webhook",
-    "NotifyOptions": "Mail, chat and pagers",
+    "NotifyOptions": "Webhook and targets",
     "CoverageOptions": "Watch list, earnings, symbol metrics and trading days",
     "ServeOptions": "The page",
 }

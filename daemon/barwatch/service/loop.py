@@ -49,6 +49,8 @@ class Loop:
             self._report(is_caught_up)
             if is_caught_up:
                 self.context.lull.set()
+                for stage in self.stages:
+                    stage.rest()
             if once and is_caught_up and is_idle:
                 if all(stage.is_done() for stage in self.stages):
                     return
@@ -64,7 +66,7 @@ class Loop:
         turn = Turn(batch, ages, finishing and batch.is_empty, change)
         for stage in self.stages:
             stage.prepare(turn)
-        if turn.events or change.records or not batch.is_empty:
+        if change != Change() or not batch.is_empty:
             try:
                 self._feed.commit(change)
             except CommitFailedError as error:

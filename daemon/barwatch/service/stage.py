@@ -96,6 +96,9 @@ class Stage:
     def follow(self, turn: Turn) -> None:
         """The turn has been committed."""
 
+    def rest(self) -> None:
+        """The input is caught up, and no stage is busy."""
+
     def forget(self) -> None:
         """The commit has failed. Drop what is in memory; the feed will hand it over again."""
 

@@ -81,7 +81,10 @@ class Settler:
         self._past_changed_at = -inf
         self._journal = Journal(self._history.name, self._store, turn.change)
         until = time.monotonic() + _WORK_SECONDS
-        return self._review(until) or self._speak(turn, is_all_read, until)
+        try:
+            return self._review(until) or self._speak(turn, is_all_read, until)
+        finally:
+            self._journal = Journal(self._history.name, self._store)  # lets go of the change
 
     def _review(self, until: float) -> bool:
         history = self._history
@@ -99,6 +102,7 @@ class Settler:
         if self._waiting is None or self._clock.wall() >= self._waiting.next_close:
             self._waiting = self._take_attendance()
             self._arrivals = self._arrivals.grown_to(self._waiting.bars, self._changed_at)
+            self._begun = sorted(set(self._begun).intersection(self._waiting.days))
         for due, tell in (
             (self._due_amendments(self._waiting, turn), self._amend),
             (self._due_days(self._waiting, turn), self._settle),
@@ -143,10 +147,8 @@ class Settler:
         return max(head.closed_through if head else self.inherited_through, max(claims)[1])
 
     def _due_days(self, waiting: Waiting, turn: Turn) -> Due:
-        if begun := sorted(set(self._begun).intersection(waiting.days)):
-            return Due(begun)
-        if turn.finishing:
-            return Due(waiting.days)
+        if self._begun or turn.finishing:
+            return Due(self._begun or waiting.days)
         first_load = None if self._journal.head else self._first_load
         deadline = self._context.settings.settle_deadline.total_seconds()
         return settling.due(waiting, self._arrivals, first_load, self._clock.now(), deadline)

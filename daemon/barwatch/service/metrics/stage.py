@@ -78,7 +78,9 @@ class MetricsStage(Stage):
             metrics.refusals.labels(reason).inc(count)
         metrics.rebuilds.inc(len(turn.rebuilt))
         self._unlogged += turn.bars + Counter(refused=turn.refusals.total())
-        if self._unlogged and self.context.lull.is_set():
+
+    def rest(self) -> None:
+        if self._unlogged:
             bars = ", ".join(f"{count:,} {kind}" for kind, count in self._unlogged.items())
             log.info("caught up; bars: %s; symbols: %d", bars, len(self._board.summaries))
             self._unlogged.clear()

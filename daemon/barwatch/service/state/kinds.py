@@ -1,5 +1,6 @@
 """Every kind of record. Checking, salvaging, forgetting and copying all go by this table."""
 
+import re
 from collections.abc import Callable, Iterable, Iterator
 from functools import partial
 from typing import NamedTuple
@@ -23,16 +24,13 @@ class Kind(NamedTuple):
     outlives_bars: bool = False
 
 
-def _bars_in(chunk: bytes) -> object:
-    return decode_chunks([chunk])
-
-
 def _holding(shape: type) -> Kind:
     return Kind(partial(msgspec.msgpack.decode, type=shape))
 
 
+_BARS = Kind(lambda chunk: decode_chunks([chunk]))
 _OF_A_SYMBOL = {
-    records.BARS: Kind(_bars_in),
+    rf"{records.BARS}\d+": _BARS,
     records.EARNINGS: Kind(records.schedule_in),
     # A history that came back would otherwise repeat the ids of its revisions.
     records.REVISIONS: Kind(int, outlives_bars=True),
@@ -43,17 +41,20 @@ _OF_A_SYMBOL = {
     records.PRICE_PROGRESS: Kind(),
     records.PRICE_MODELS: Kind(is_shown=False),
 }
-_OF_THE_MARKETS = {"head/": _holding(Head), "told/": _holding(Told), "basis/": _holding(Basis)}
+_OF_THE_MARKETS = {
+    "head/.+": _holding(Head),
+    "told/.+": _holding(Told),
+    "basis/.+": _holding(Basis),
+}
 
 NOT_SHOWN = {name for name, kind in _OF_A_SYMBOL.items() if not kind.is_shown}
 
 
 def kind_of(owner: str, name: str) -> Kind:
-    """A name that ends in a slash stands for all that begin so."""
     if owner == ACTIONS:
-        return _OF_A_SYMBOL[records.BARS]
-    kinds, family = _OF_THE_MARKETS if owner == MARKETS else _OF_A_SYMBOL, name.partition("/")[0]
-    return kinds.get(name) or kinds.get(f"{family}/") or Kind()
+        return _BARS
+    kinds = _OF_THE_MARKETS if owner == MARKETS else _OF_A_SYMBOL
+    return next((kind for pattern, kind in kinds.items() if re.fullmatch(pattern, name)), Kind())
 
 
 def symbol_of(owner: str, name: str) -> str | None:

@@ -129,15 +129,16 @@ class SymbolStage(Stage):
         self.context.board.summaries |= turn.summaries
         self._loading = len(self._unloaded)
         self._has_new_bars |= bool(turn.batch.bars)
-        if self._has_new_bars and not (self._unloaded or self.context.feed.backlog):
-            self._has_new_bars = False
-            self._check_spellings()
 
     def forget(self) -> None:
         self._drop([*self._watches, *self._unloaded])
         self._loading = 0
 
-    def _check_spellings(self) -> None:
+    def rest(self) -> None:
+        """Point out the side files that fit no symbol, now that all symbols have come."""
+        if not self._has_new_bars:
+            return
+        self._has_new_bars = False
         if self._earnings:
             self._earnings.check_spelling(self._watches)
         for file, symbols in self._listed.items():

@@ -17,7 +17,7 @@ PARTS: dict[str, Callable[[Universe, Path], Iterator[str]]] = {
     "throughput": throughput.against_the_peer,
     "start": throughput.start_up,
     "scaling": throughput.scaling,
-    "reading": formats.parsing,
+    "reading": formats.reading,
     "parquet": formats.back_fill,
     "market": market.from_files,
     "page": page.served,

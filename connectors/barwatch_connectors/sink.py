@@ -20,11 +20,33 @@ class Addressed(Protocol):
     def severity(self) -> Severity | None: ...
 
     @property
-    def symbol(self) -> str | None: ...
+    def symbols(self) -> list[str]:
+        """Those that it is about. None for a whole market."""
+
+    @property
+    def sector(self) -> str | None: ...
+
+    @property
+    def is_quiet(self) -> bool: ...
 
     @property
     def repeat(self) -> object:
         """True if it is sent again after a revision, with nothing new to say to a person."""
+
+
+class TooOld(msgspec.Struct, frozen=True):
+    """The incidents that a sink would have had, if they had been more recent."""
+
+    count: int
+    critical: int
+    first: str
+    last: str
+
+    def plus(self, other: "TooOld | None") -> "TooOld":
+        if other is None:
+            return self
+        dates = min(self.first, other.first), max(self.last, other.last)
+        return TooOld(self.count + other.count, self.critical + other.critical, *dates)
 
 
 class Message(msgspec.Struct, frozen=True, gc=False, array_like=True):
@@ -36,6 +58,18 @@ class Message(msgspec.Struct, frozen=True, gc=False, array_like=True):
     type: str
     severity: Severity | None
     body: bytes
+    _unused: bool = False  # formats 1 and 2 have a flag in this place
+    queued_at: float = 0.0
+    """In seconds since 1970. Of those queued together, only the first has it."""
+    too_old: TooOld | None = None
+    """What was passed over since the message before."""
+
+
+class NotDueError(Exception):
+    """The sink holds its messages back on purpose."""
+
+    def __init__(self, seconds: float) -> None:
+        self.seconds = seconds
 
 
 class SinkUnavailableError(Exception):
@@ -70,7 +104,8 @@ class Sink(Protocol):
     def send(self, messages: list[Message]) -> int:
         """Deliver the first messages within seconds, and return how many. 0 means "not yet".
 
-        Raises SinkUnavailableError to be tried again, and BarwatchError to stop the daemon.
+        Raises NotDueError or SinkUnavailableError to be asked again, and BarwatchError to stop the
+        daemon.
         """
 
     def close(self) -> None: ...

@@ -18,7 +18,7 @@ from barwatch_connectors import database
 from barwatch_connectors.errors import BarwatchError, DamageError
 from barwatch_connectors.sink import Message
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 """Of the tables and of every record that cannot be rebuilt. The state topic carries it too."""
 
 DATABASE = database.DATABASE
@@ -45,6 +45,7 @@ CREATE TABLE readings (
     period INTEGER, symbol TEXT, value BLOB NOT NULL, PRIMARY KEY (period, symbol)
 );
 """,
+    "",  # Format 3 has more kinds of record and of message, in the same tables.
 )
 
 

@@ -204,6 +204,6 @@ groups:
           )
         labels: {severity: critical}
         annotations:
-          summary: '{{ if eq $labels.kind "market" }}A whole market{{ else }}A symbol{{ end }} has made an extreme move'
+          summary: '{{ if eq $labels.kind "market" }}A whole market{{ else if eq $labels.kind "sector" }}A sector{{ else }}A symbol{{ end }} has made an extreme move'
           runbook: docs/runbook.md#barwatchcriticalmarketalert
           runbook_url: '{{ or $externalLabels.runbook "docs/runbook.md" }}#barwatchcriticalmarketalert'

@@ -27,7 +27,7 @@ def test_an_incident_that_a_correction_takes_away_is_retracted_once(desk, made, 
     assert retraction["data"].items() >= {"retracts": incident["id"], "symbol": "S01"}.items()
     assert retraction["data"]["message"].startswith(
         f"The critical incident about S01 on {made.date(day)} is withdrawn: "
-        "by the corrected bars, it fell 0.5% while its market"
+        "by the corrected bars, it fell 0.5% while the market"
     )
     assert desk.metric("barwatch_retractions_total", severity="critical") == 1
     desk.restart()
@@ -98,7 +98,7 @@ def test_a_bar_that_turns_out_to_be_a_halt_takes_its_incident_away(desk, made):
 
     (retraction,) = desk.settle({"S01": bars})
 
-    assert retraction["data"]["message"].endswith("it has no move that day")
+    assert retraction["data"]["message"].endswith("it had no move that day")
     assert incidents(desk.settle(made.bars(-1)), symbol="S01", severity="critical")
 
 
@@ -127,7 +127,7 @@ def test_a_benchmarks_bad_print_takes_back_all_that_was_measured_against_it(desk
     said = desk.settle(made.bars(-1, only=["S00"]))
 
     assert [event["data"]["retracts"] for event in said[:-1]] == mistaken != []
-    assert brief(said, made.date(-1))["message"].endswith("Nothing unusual")
+    assert brief(said, made.date(-1))["quiet"]
 
 
 def test_a_retraction_reaches_subscribers_if_and_only_if_its_incident_did(desk):

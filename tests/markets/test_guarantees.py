@@ -141,7 +141,7 @@ def test_real_bars_bring_few_messages_and_the_right_ones():
         "2020-03-18",
     ):
         assert incidents(events, date=date, kind="market", severity="critical")
-        assert len(incidents(events, date=date)) <= 4
+        assert len([incident for incident in sent if incident["date"] == date]) <= 4
     assert incidents(events, date="2011-10-25", symbol="NFLX", severity="critical")
-    assert brief(events, "2017-08-04")["message"].endswith("Nothing unusual")
+    assert brief(events, "2017-08-04")["quiet"]
     assert incidents(told({"SPY": histories["SPY"]}), date="2020-03-16", severity="critical")

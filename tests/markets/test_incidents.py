@@ -19,9 +19,9 @@ def test_an_ordinary_market_gets_a_short_brief_a_day_and_nothing_else(made):
     assert [event["data"]["date"] for event in events] == [made.date(d) for d in range(1, 320)]
     last = events[-1]["data"]
     way = "rose" if last["change_percent"] > 0 else "fell"
-    assert last["message"] == (
+    assert last["message"].startswith(
         f"Close of {made.date(-1)}: the market {way} {abs(last['change_percent']):.1f}% "
-        "(12 symbols). Nothing unusual"
+        "(12 symbols). S11 +2.6%, "
     )
 
 
@@ -37,7 +37,7 @@ def test_an_own_crash_is_one_critical_that_gathers_the_evidence():
     (incident,) = incidents(told(made.bars()), date=made.date(-1))
 
     assert incident["message"].startswith(
-        f"S03 fell 34.9% on {made.date(-1)} while its market fell 2.0%, "
+        f"S03 fell 34.9% on {made.date(-1)} while the market fell 2.0%, "
         "on 6 times its usual volume: its worst day in 7 years"
     )
     assert (incident["kind"], incident["severity"], incident["cause"]) == ("move", "critical", None)
@@ -52,14 +52,15 @@ def test_a_crash_of_the_market_is_one_incident_whatever_each_symbols_beta(made):
     made.common[[200, 300]] = -0.12, -0.09
     made.own["S02"][300] = 0.01
 
-    (incident,) = incidents(told(made.bars()), date=made.date(300))
+    incident, felt = incidents(told(made.bars()), date=made.date(300))
 
+    assert (felt["symbol"], felt["severity"]) == ("S00", "info")  # it lost 16%
     assert (incident["kind"], incident["symbol"], incident["severity"]) == (
         "market",
         None,
         "critical",
     )
-    assert f"11 of 12 symbols down: its worst day since {made.date(200)}" in incident["message"]
+    assert f"11 of 12 symbols down: the worst day since {made.date(200)}" in incident["message"]
     assert (incident["evidence"]["fell"], incident["evidence"]["rose"]) == (11, 1)
 
 
@@ -87,16 +88,15 @@ def test_the_tenth_day_of_a_crisis_is_critical_for_a_market_and_for_a_lone_index
     assert incident["kind"] == ("market" if symbols > 1 else "move")
 
 
-def test_nine_symbols_are_no_market_and_each_is_judged_on_its_whole_move():
-    made = Made(9)
+@pytest.mark.parametrize("size", [9, 4])
+def test_a_short_list_that_all_falls_is_one_incident_unless_it_is_under_five(size):
+    made = Made(size)
     made.common[-1] = -0.15
 
-    events = told(made.bars())
+    found = incidents(told(made.bars()), date=made.date(-1), severity="critical")
 
-    found = incidents(events, date=made.date(-1), severity="critical")
-    assert sorted(incident["symbol"] for incident in found) == made.names
-    assert all(incident["own_percent"] == incident["change_percent"] for incident in found)
-    assert brief(events, made.date(-1))["change_percent"] is None
+    assert sorted(incident["symbol"] for incident in found) == ([None] if size > 4 else made.names)
+    assert all(name in str(found) for name in made.names)
 
 
 def test_a_benchmark_makes_a_market_of_any_size_and_gets_no_incident_of_its_own():
@@ -107,7 +107,7 @@ def test_a_benchmark_makes_a_market_of_any_size_and_gets_no_incident_of_its_own(
     events = told(made.bars(), markets={"US": {"symbols": "S*", "benchmark": "S00"}})
 
     (incident,) = incidents(events, date=made.date(-1))
-    assert incident["message"].startswith("The US market fell 10.0%")
+    assert incident["message"].startswith("US stocks fell 10.0%")
 
 
 def test_one_markets_crash_is_nothing_to_another():
@@ -159,7 +159,7 @@ def test_a_return_after_a_halt_is_set_against_the_markets_over_the_same_days(mad
 
     assert incident["symbol"] == "S02"
     assert (
-        f"from {made.date(-12)} to {made.date(-1)} while its market fell 1" in incident["message"]
+        f"from {made.date(-12)} to {made.date(-1)} while the market fell 1" in incident["message"]
     )
 
 
@@ -243,8 +243,9 @@ def test_the_brief_has_the_top_moves_the_outcome_of_warnings_and_the_missing(mad
     assert [move["symbol"] for move in today["moves"][:2]] == ["S07", "S03"]
     assert (today["symbols"], today["missing"], today["missing_count"]) == (11, ["S11"], 1)
     assert (today["warnings"]["warned"], today["warnings"]["happened"]) == (2, 1)
-    assert "Stood out: S07 -12.0% and S03 +8.0%" in today["message"]
-    assert today["message"].endswith("1 of 2 came true. Missing: S11")
+    assert "S07 -12.0%, S03 +8.0%" in today["message"]
+    assert "Unusual: S07 and S03" in today["message"]
+    assert "1 of 2 came true" in today["message"] and today["message"].endswith("Missing: S11")
 
 
 def test_a_delisted_symbol_is_missing_for_two_weeks_only(made):
@@ -264,4 +265,6 @@ def test_a_young_symbol_is_judged_from_its_first_month(made):
     bars = made.bars()
     bars["S00"], bars["S01"] = bars["S00"][-22:], bars["S01"][-10:]
 
-    assert [incident["symbol"] for incident in incidents(told(bars))] == ["S00"]
+    assert [incident["symbol"] for incident in incidents(told(bars), severity="critical")] == [
+        "S00"
+    ]

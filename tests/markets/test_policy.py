@@ -12,7 +12,7 @@ from tests.support.markets import Made, brief, incidents, told
 @pytest.mark.parametrize(
     ("symbols", "market"),
     [
-        ("AAPL BRK.B BRK/B ^GSPC BTC-USD EURUSD=X 7203 ACME.WS .SPX 1.5", "default"),
+        ("AAPL BRK.B BRK/B ^GSPC 7203 ACME.WS .SPX 1.5", "default"),
         ("600519.SH 600519.SS 000001.SZ 000001.sz", "CN"),
         ("7203.T 7203.JP", "JP"),
         ("0700.HK", "HK"),
@@ -46,7 +46,7 @@ def test_the_settings_come_before_the_suffix(tmp_path):
             '[[rules]]\nsymbols = "A"\n[[rules]]\nsymbols = "B"\nmuted = true',
             "rules.*number 2, muted",
         ),
-        ("[[rules]]\nmute = true", "number 1, symbols"),
+        ("[[rules]]\nmute = true", "number 1: give the symbols or the sectors"),
         ('[[rules]]\nsymbols = "A"\nwarning_size = nan', "warning_size"),
         ('[markets]\n"a/b" = "A"', "markets.*a/b"),
         (
@@ -68,7 +68,7 @@ def made():
     made = Made(20)
     made.common[-1] = 0
     for name in made.names:
-        made.own[name][-1] = 0
+        made.own[name][-1] = 0.0001
     made.own["S01"][-1], made.own["S02"][-1], made.own["S03"][-1] = -0.15, -0.06, -0.047
     return made
 

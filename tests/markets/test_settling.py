@@ -9,7 +9,7 @@ import pytest
 from barwatch.engine.market.options import MarketOptions
 from barwatch.service.markets import settler
 from barwatch.service.markets.stage import MarketStage
-from barwatch_connectors.bar import DAY
+from barwatch_connectors.bar import DAY, iso_date
 from barwatch_connectors.store import MARKETS
 from tests.support.bars import crashed
 from tests.support.markets import Made, between, brief, eventful, incidents, told
@@ -152,12 +152,12 @@ def test_bars_that_keep_being_revised_do_not_put_off_the_deadline(desk, made):
     assert dates(said) == [made.date(-1)]
 
 
-def test_the_benchmark_is_waited_for(desk, made):
+def test_the_benchmark_is_waited_for_longer_than_another(desk, made):
     desk.restart(markets={"default": {"benchmark": "S00"}})
     made.set_change("S00", -1, 1.25)
     desk.settle(made.bars(0, -1))
 
-    assert desk.give(made.bars(-1, only=made.names[1:])) + desk.wait(600) == []
+    assert desk.give(made.bars(-1, only=made.names[1:])) + desk.wait(14) == []
     today = brief(desk.give(made.bars(-1, only=["S00"])), made.date(-1))
     assert today["change_percent"] == pytest.approx(1.25, abs=0.001)
 
@@ -190,7 +190,8 @@ def test_a_bar_from_the_future_does_not_silence_the_days_before_it(desk, made):
     assert dates(desk.give(made.bars(-1, only=["S00"])) + desk.wait(DEADLINE)) == [made.date(-1)]
 
     assert dates(desk.give(made.bars(-3, -2)) + desk.wait(1)) == [made.date(-3)]
-    assert dates(desk.give(made.bars(-2, -1)) + desk.wait(1)) == [made.date(-2)]
+    said = desk.give(made.bars(-2, -1)) + desk.wait(1)
+    assert dates(event for event in said if "revision" not in event) == [made.date(-2)]
     assert desk.give(made.bars(-1, only=made.names[:9])) + desk.wait(60) == []
     said = desk.give(made.bars(-1))
 
@@ -236,7 +237,8 @@ def test_a_back_fill_in_parts_is_silent_and_the_next_days_are_those_of_one(desk,
         first = between(past, after=days[-100])
     desk.settle(first)
 
-    assert desk.settle(past) == []
+    # An incident of the first weeks had no volume to be measured against, and is judged again.
+    assert [e for e in desk.settle(past) if e["data"]["date"] > iso_date(days[-80])] == []
 
     expected = told(histories)
     expected = expected[len(told(past)) :]

@@ -84,6 +84,18 @@ def test_scheduled_risk_is_in_the_brief_and_pages_only_for_the_watch_list(tmp_pa
     assert "after its earnings report" in move["message"]
 
 
+def test_a_report_with_no_time_is_not_said_to_be_due_after_its_reaction(tmp_path, made):
+    calendar = write_calendar(tmp_path, made, [day + 1 for day in REPORTS[:-1]], "before_open")
+    calendar.write_text(f"{calendar.read_text()}S00,{made.date(LAST + 1)},\n")
+    with Service(tmp_path, earnings=calendar) as service:
+        feed(service, made)
+
+    (move,) = incidents(service.events, date=made.date(LAST + 1))
+    assert "around its earnings report" in move["message"]
+    assert "reports" not in move["evidence"]
+    assert "After earnings: S00 +8.3%" in brief(service.events, made.date(LAST + 1))["message"]
+
+
 def test_many_reports_on_one_day_are_no_risk_of_the_market(tmp_path, made):
     for name in made.names[:5]:
         made.own[name] = made.own["S00"]

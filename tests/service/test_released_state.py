@@ -8,11 +8,12 @@ import json
 import sqlite3
 from contextlib import closing
 
+import msgspec
 import numpy as np
 import pytest
 
 from barwatch_connectors.bar import CLOSE, COLUMNS, DAY, VOLUME, iso_date
-from barwatch_connectors.store import DATABASE
+from barwatch_connectors.store import DATABASE, Store
 from tests.operations.conftest import broker, receiver, site
 from tests.service.test_stored_formats import FORMATS
 from tests.support.daemon import run_once
@@ -57,6 +58,10 @@ def database(tmp_path):
 
 
 def test_its_queue_is_delivered_and_its_next_days_are_told(database, receiver, tmp_path):
+    with closing(Store(database.parent, read_only=True)) as store:
+        payloads = [msgspec.msgpack.decode(data) for _, data in store.pending("webhook", 100)]
+    queued = [json.loads(body) for _, _, _, _, body, _ in payloads]
+
     with Service(tmp_path, webhook_url=receiver.url, **SETTINGS) as service:
         for symbol, bars in HISTORIES.items():
             service.take(bars, symbol)
@@ -64,8 +69,8 @@ def test_its_queue_is_delivered_and_its_next_days_are_told(database, receiver, t
 
     assert notices(service.events) == NEW
     assert not of_type(service.events, "data_issue")
-    queued = [event for event in OLD if event["data"].get("severity") in ("warning", "critical")]
-    assert receiver.taken == queued != []
+    assert len(queued) > 2
+    assert receiver.taken == queued
 
 
 def test_an_incident_whose_rule_was_not_stored_outlasts_a_mute(database, tmp_path):

@@ -1,6 +1,9 @@
 """What the tests need from the machine."""
 
+import json
 import os
+import subprocess
+import sys
 from pathlib import Path
 
 import pytest
@@ -14,6 +17,17 @@ def real_data(name):
     if not path.exists():
         pytest.skip(f"needs real bars ({name}); point BARWATCH_TEST_DATA at a folder of them")
     return path
+
+
+def beside_real_data(name):
+    """Return a path among the optional cases and tools that lie beside the real bars, or skip."""
+    return real_data(f"../{name}").resolve()
+
+
+def scored_by(tool, *arguments):
+    """Run an independent scorer, and return its figures."""
+    command = [sys.executable, beside_real_data(f"tools/{tool}.py"), *arguments]
+    return json.loads(subprocess.run(command, check=True, stdout=subprocess.PIPE).stdout)
 
 
 def missing_tool(advice):

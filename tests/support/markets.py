@@ -80,17 +80,17 @@ def readings_of(histories):
 
 
 def told(histories, *settings, **options):
-    """Return the incidents and briefs of whole histories, as the event file would have them."""
+    """Return the market stage's events for whole histories, as the event file would have them."""
     return told_by(readings_of(histories), *settings, **options)
 
 
-def told_by(readings, watch_list=(), warn_large_move=0.4, **options):
-    policy = Policy(MarketOptions(**options), watch_list, warn_large_move)
+def told_by(readings, watch_list=(), warn_large_move=0.4, sectors=None, **options):
+    policy = Policy(MarketOptions(**options), watch_list, warn_large_move, sectors)
     events = [
         event
         for history in histories_of(readings, policy)
         for account in history.accounts(history.course.days.tolist())
-        for event in (*account.incidents, account.brief)
+        for event in account.events
     ]
     return msgspec.json.decode(msgspec.json.encode(events))
 

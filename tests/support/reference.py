@@ -19,7 +19,7 @@ TITLES = {
     "KafkaOptions": "Kafka",
     "RegistryOptions": "Schema Registry",
     "NotifyOptions": "Webhook and targets",
-    "CoverageOptions": "Watch list, earnings, symbol metrics and trading days",
+    "CoverageOptions": "Watch list, side tables, symbol metrics and trading days",
     "ServeOptions": "The page",
 }
 

@@ -7,7 +7,8 @@ from tests.support.service import Service
 from tests.web.server import Server
 
 ODD_NAMES = ["<img src=x onerror=alert(1)>", "=1+1", "BRK/B", "^GSPC", "EURUSD=X", "A&B #1?"]
-SETTINGS = {"watch_list": "S07", "score_alpha": 0.02, "markets": {"HK": {"benchmark": "S00.HK"}}}
+MARKETS = {"HK": {"benchmark": "S00.HK"}, "default": ["EURUSD=X"]}
+SETTINGS = {"watch_list": "S07", "score_alpha": 0.02, "markets": MARKETS}
 
 
 def make_histories():

@@ -91,7 +91,7 @@ def test_dragging_across_the_chart_zooms(page, server):
 
 def test_another_market_and_a_day_with_no_close(page, server):
     page.goto(server.url)
-    page.get_by_role("link", name="HK", exact=True).click()
+    page.get_by_role("link", name="Hong Kong", exact=True).click()
     expect(page.locator("#map .map a")).to_have_count(3)
 
     page.get_by_label("Day", exact=True).fill("2015-06-07")
@@ -126,6 +126,26 @@ def test_nothing_is_wider_than_a_phone_and_the_dark_scheme_is_dark(page, server,
 
     assert page.evaluate("document.documentElement.scrollWidth") == 360
     expect(page.locator("body")).to_have_css("background-color", "rgb(16, 19, 24)")
+
+
+def test_the_map_is_grouped_by_sector_and_shows_both_moves(page, tmp_path):
+    made = Made(12, 120)
+    made.common[-1] = 0
+    for name in made.names[:4]:
+        made.set_change(name, -1, -9)
+    rows = (f"{name},{'Oil & <b>Gas' if name < 'S04' else 'Food'}\n" for name in made.names)
+    (tmp_path / "sectors.csv").write_text("symbol,sector\n" + "".join(rows))
+    with Service(tmp_path, sectors=tmp_path / "sectors.csv") as service:
+        fill(service, made.bars())
+    with Server("--state", service.state) as server:
+        page.goto(server.url)
+
+        expect(page.locator("#map h3").first).to_have_text("Oil & <b>Gas −9.0%")
+        expect(page.locator("#map .map").first.locator("a")).to_have_count(4)
+        expect(page.locator("#map .map a").first).to_contain_text("−9.0%own")
+        page.get_by_role("link", name="By own move").click()
+        expect(page.locator("#map .key")).to_contain_text("Unusual fall")
+        page.goto("about:blank")
 
 
 def test_the_page_follows_from_no_state_to_a_new_close(page, tmp_path):

@@ -7,13 +7,14 @@ from math import inf
 
 import msgspec
 
-from barwatch_connectors.sink import Message, Sink, SinkUnavailableError
+from barwatch_connectors.sink import Message, NotDueError, Sink, SinkUnavailableError
 from barwatch_connectors.store import Store
 
 log = logging.getLogger(__name__)
 
 FIRST_DELAY, LONGEST_DELAY = 0.5, 30.0
 _NOT_YET_DELAY = 0.25
+_LONGEST_HOLD = 60.0  # the clock may jump, as when a laptop wakes
 _MESSAGES_AT_ONCE, _CHEAP_TO_READ_AGAIN = 20_000, 500
 _decode = msgspec.msgpack.Decoder(Message).decode
 
@@ -27,7 +28,7 @@ class Sender:
         self.sink, self._store = sink, store
         self._down_since = 0.0
         self._fatal: Exception | None = None
-        self._is_idle = False
+        self._is_idle = self._is_holding = False
         self._woken, self._closing = threading.Event(), threading.Event()
         self._pause_over = threading.Event()
         self._thread = threading.Thread(target=self._run, name=f"sender-{sink.name}", daemon=True)
@@ -53,7 +54,8 @@ class Sender:
 
     @property
     def waiting(self) -> int:
-        return self._store.queue_length(self.name)
+        """How many messages should have gone by now."""
+        return 0 if self._is_holding else self._store.queue_length(self.name)
 
     @property
     def outage_seconds(self) -> float:
@@ -75,7 +77,12 @@ class Sender:
         while not self._closing.is_set():
             try:
                 self._deliver_or_wait()
+            except NotDueError as hold:
+                self._is_holding = True
+                if not self._closing.is_set():
+                    self._woken.wait(min(hold.seconds, _LONGEST_HOLD))
             except SinkUnavailableError as error:
+                self._is_holding = False
                 self.failures += 1
                 if not self.outage:
                     self._down_since = time.monotonic()
@@ -87,7 +94,7 @@ class Sender:
                 self._fatal = error
                 return
             else:
-                self.outage, delay = None, FIRST_DELAY
+                self.outage, delay, self._is_holding = None, FIRST_DELAY, False
 
     def _pause(self, seconds: float) -> None:
         if seconds == inf:

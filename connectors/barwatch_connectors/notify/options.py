@@ -3,15 +3,16 @@
 from pathlib import Path
 from typing import Annotated, Literal, Self, TypeAlias, get_args
 
-from pydantic import BeforeValidator, ConfigDict, Field, SecretStr, model_validator
+from pydantic import BeforeValidator, ConfigDict, Field, SecretStr, field_validator, model_validator
 from pydantic_settings import NoDecode
 
+from barwatch_connectors.clock_times import next_moment
 from barwatch_connectors.options import WORDS, NeededFile, WithSecrets, split_on
 from barwatch_connectors.sink import Severity
 
 Format: TypeAlias = Literal["cloudevents", "slack", "text"]
 Posted: TypeAlias = Literal["alerts", "incidents", "briefs"]
-Kind: TypeAlias = Literal["move", "risk", "market", "brief"]
+Kind: TypeAlias = Literal["move", "risk", "market", "sector", "brief"]
 TargetName: TypeAlias = Annotated[str, Field(pattern=r"^[A-Za-z0-9][A-Za-z0-9_-]{0,39}$")]
 
 _ANY_CASE = BeforeValidator(lambda value: value.lower() if isinstance(value, str) else value)
@@ -29,6 +30,11 @@ class TargetOptions(WithSecrets):
     symbols: Annotated[tuple[str, ...], split_on(",")] = Field(
         default=("*",), min_length=1, max_length=10_000
     )
+    sectors: Annotated[tuple[str, ...], split_on(",")] = Field(
+        default=("*",), min_length=1, max_length=1000
+    )
+    skip_quiet_days: bool = False
+    summary_at: str | None = None
     digest_size: int = Field(default=10, ge=0, le=50)
     digest_seconds: float = Field(default=60, gt=0, le=3600)
     gather_seconds: float = Field(default=5, ge=0, le=3600)
@@ -37,6 +43,19 @@ class TargetOptions(WithSecrets):
     @classmethod
     def _url_alone(cls, value: object) -> object:
         return {"url": value} if isinstance(value, str) else value
+
+    @field_validator("summary_at")
+    @classmethod
+    def _time_and_zone(cls, schedule: str | None) -> str | None:
+        try:
+            if schedule is not None:
+                next_moment(schedule, 0)
+        except ValueError:
+            raise ValueError(
+                "must be a time and a zone, such as 18:30 Europe/Paris; or for a weekly summary, "
+                "Fri 18:30 Europe/Paris"
+            ) from None
+        return schedule
 
     @model_validator(mode="after")
     def _one_url(self) -> Self:
@@ -102,7 +121,7 @@ class NotifyOptions(WithSecrets):
         default={},
         max_length=50,
         description="[Targets](../guides/targets.md) for incidents and briefs, by name. Each has "
-        "an Apprise `url` or `url_file`, and may have a `min_severity`, `kinds` and `symbols`. "
+        "an Apprise `url` or `url_file`, and may choose which messages it gets, and when. "
         "Needs the `notify` extra.",
     )
 

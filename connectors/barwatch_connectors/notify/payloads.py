@@ -1,24 +1,20 @@
-"""What is posted: one event, a digest of many, or the notice that stands in for a refused post."""
+"""An event as it is posted: as a CloudEvent, or as a title and lines of text."""
 
 import datetime
-import hashlib
 import html
 import re
 import uuid
-from collections import Counter
 from collections.abc import Callable
 from typing import Any, TypeAlias
 
 import msgspec
 
 from barwatch_connectors.notify.options import Format
-from barwatch_connectors.sink import SEVERITIES, Message
-from barwatch_connectors.wording import counted
+from barwatch_connectors.sink import Message
 
 CloudEvent: TypeAlias = dict[str, Any]
 
-BRIEF, RETRACTION = "barwatch.brief", "barwatch.retraction"
-_NOUNS = {"barwatch.incident": "incident", RETRACTION: "retraction", BRIEF: "brief"}
+BRIEF, RETRACTION, DIGEST = "barwatch.brief", "barwatch.retraction", "barwatch.digest"
 
 CONTENT_TYPES: dict[Format, str] = {
     "cloudevents": "application/cloudevents+json; charset=utf-8",
@@ -34,55 +30,6 @@ _MARKUP = re.compile(r"[@<]|\](?=\()")
 
 def decode(messages: list[Message]) -> list[CloudEvent]:
     return [msgspec.json.decode(message.body) for message in messages]
-
-
-def digest(events: list[CloudEvent], quoted: int) -> CloudEvent:
-    """Sum up events. Quote what was said of whole markets, then the worst of each worst symbol."""
-    worst: dict[tuple[object, ...], CloudEvent] = {}
-    for event in sorted(events, key=_gravity, reverse=True):
-        worst.setdefault(_subject(event), event)
-    alerts = [event for event in events if event["type"] not in (BRIEF, RETRACTION)]
-    symbols = len({event["data"].get("symbol") for event in alerts} - {None})
-    counts = Counter(alert["data"]["severity"] for alert in alerts)
-    severities = {severity: counts[severity] for severity in SEVERITIES[::-1] if counts[severity]}
-    dates = [event["data"]["date"] for event in events]
-    first, last = min(dates), max(dates)
-
-    nouns = Counter(_NOUNS.get(event["type"], "alert") for event in events)
-    parts = [counted(nouns[noun], noun) for noun in ("alert", *_NOUNS.values()) if nouns[noun]]
-    if symbols:
-        last_about_symbols = 1 if nouns["alert"] and nouns["incident"] else 0
-        parts[last_about_symbols] += f" about {counted(symbols, 'symbol')}"
-    message = " and ".join(parts) + (f" on {last}" if first == last else f" from {first} to {last}")
-    if severities:
-        message += ": " + ", ".join(f"{count:,} {name}" for name, count in severities.items())
-    identity = hashlib.sha256(msgspec.json.encode([event["id"] for event in events])).hexdigest()
-    return {
-        "specversion": "1.0",
-        "id": f"digest:{identity[:32]}",
-        "source": events[0]["source"],
-        "type": "barwatch.digest",
-        "datacontenttype": "application/json",
-        "data": {
-            "date": last,
-            "severity": next(iter(severities), "info"),
-            "message": message,
-            "alerts": len(alerts),
-            "symbols": symbols,
-            "severities": severities,
-            "worst": list(worst.values())[:quoted],
-        },
-    }
-
-
-def refusal_notice(alerts: list[CloudEvent], how: str) -> CloudEvent:
-    """A digest that quotes nothing, since any of the alerts' own text may be what was refused."""
-    notice = digest(alerts, quoted=0)
-    notice["id"] = f"refused:{notice['id']}"
-    notice["data"]["message"] += (
-        f". This endpoint refused the details ({how}); barwatch's log has them"
-    )
-    return notice
 
 
 def trial() -> CloudEvent:
@@ -116,7 +63,7 @@ def as_text(event: CloudEvent, escape: Callable[[str], str] = str) -> str:
 def title(event: CloudEvent) -> str:
     """Return a few words for the subject of a mail."""
     data = event["data"]
-    about = data.get("symbol") or (f"market {data['market']}" if "market" in data else "")
+    about = data.get("symbol") or data.get("sector") or data.get("market_name", "")
     return _disarmed(" ".join(f"barwatch {_label(event)}: {about} {data['date']}".split()))
 
 
@@ -135,18 +82,3 @@ def _label(event: CloudEvent) -> str:
 
 def _disarmed(text: str) -> str:
     return _MARKUP.sub("\\g<0>\N{ZERO WIDTH SPACE}", text)
-
-
-def _subject(event: CloudEvent) -> tuple[object, ...]:
-    """A digest quotes one event for each subject."""
-    data, kind = event["data"], event["type"]
-    return data.get("symbol") or (data["market"],), kind if kind in (BRIEF, RETRACTION) else None
-
-
-def _gravity(event: CloudEvent) -> tuple[object, ...]:
-    data = event["data"]
-    severity = SEVERITIES.index(data.get("severity", "info"))
-    if data.get("symbol") is None:
-        return True, data["date"], event["type"] != BRIEF, severity
-    move = abs(data.get("own_percent") or data.get("change_percent", 0))
-    return False, severity, event["type"] == RETRACTION, move, data.get("probability", 0)

@@ -13,7 +13,8 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import Protocol
 
-from barwatch_connectors.notify import payloads
+from barwatch_connectors.clock_times import is_weekly, next_moment
+from barwatch_connectors.notify import digests, payloads
 from barwatch_connectors.notify.options import NotifyOptions, Posted, TargetOptions
 from barwatch_connectors.notify.pacing import Pacer
 from barwatch_connectors.notify.payloads import CloudEvent
@@ -22,9 +23,11 @@ from barwatch_connectors.sink import (
     SEVERITIES,
     Addressed,
     Message,
+    NotDueError,
     RefusedError,
     Severity,
     SinkUnavailableError,
+    TooOld,
 )
 
 log = logging.getLogger(__name__)
@@ -38,7 +41,7 @@ MOST_REFUSALS = 120
 _BAD_CONTENT = {400, 409, 413, 422}
 _KINDS: dict[Posted, tuple[str, ...]] = {
     "alerts": ("alert",),
-    "incidents": ("move", "risk", "market"),
+    "incidents": ("move", "risk", "market", "sector"),
     "briefs": ("brief",),
 }
 
@@ -51,14 +54,30 @@ class Transport(Protocol):
 class Interest:
     """Which events a receiver has asked for. One with no severity or symbol passes that test."""
 
-    def __init__(self, kinds: Iterable[str], least: Severity, symbols: Iterable[str]) -> None:
+    def __init__(
+        self,
+        kinds: Iterable[str],
+        least: Severity,
+        symbols: Iterable[str] = ("*",),
+        sectors: Iterable[str] = ("*",),
+        *,
+        quiet_days: bool = True,
+    ) -> None:
         self._kinds, self._severities = set(kinds), (None, *SEVERITIES[SEVERITIES.index(least) :])
-        self._symbols = re.compile("|".join(map(fnmatch.translate, symbols)))
+        self._symbols, self._sectors = (
+            re.compile("|".join(map(fnmatch.translate, patterns)))
+            for patterns in (symbols, sectors)
+        )
+        self._quiet_days = quiet_days
 
     def covers(self, event: Addressed) -> bool:
         if self._kinds.isdisjoint(event.kinds) or event.severity not in self._severities:
             return False
-        return event.symbol is None or bool(self._symbols.match(event.symbol))
+        if not (symbols := event.symbols):
+            return self._quiet_days or not event.is_quiet
+        return bool(
+            any(map(self._symbols.match, symbols)) and self._sectors.match(event.sector or "")
+        )
 
 
 @dataclass
@@ -67,6 +86,7 @@ class _Post:
 
     alerts: list[CloudEvent]
     event: CloudEvent
+    is_worth_sending: bool = True
     refusals: int = 0
 
 
@@ -84,21 +104,25 @@ class Notifier:
         return self._interest.covers(event) and not event.repeat
 
     def send(self, messages: list[Message]) -> int:
-        if self._unsettled is None:
-            count = self._pacer.due(len(messages), time.monotonic())
-            if not count:
-                return 0
-            alerts = payloads.decode(messages[:count])
-            event = alerts[0] if count == 1 else payloads.digest(alerts, self._pacer.size)
-            self._unsettled = _Post(alerts, event)
+        if not (post := self._unsettled or self._next_post(messages)):
+            return 0
+        self._unsettled = post
         try:
-            self.transport.deliver(self._unsettled.event)
+            if post.is_worth_sending:
+                self.transport.deliver(post.event)
         except RefusedError as refusal:
-            self._unsettled.refusals += 1
-            self._get_past(self._unsettled, refusal)
-        count, self._unsettled = len(self._unsettled.alerts), None
-        self._pacer.sent(count, time.monotonic())
-        return count
+            post.refusals += 1
+            self._get_past(post, refusal)
+        self._unsettled = None
+        self._pacer.sent(len(post.alerts), time.monotonic())
+        return len(post.alerts)
+
+    def _next_post(self, messages: list[Message]) -> _Post | None:
+        if not (count := self._pacer.due(len(messages), time.monotonic())):
+            return None
+        alerts, too_old = payloads.decode(messages[:count]), _too_old(messages[:count])
+        event = alerts[0] if count == 1 else digests.digest(alerts, self._pacer.size, too_old)
+        return _Post(alerts, event)
 
     def close(self) -> None:
         """No connection outlasts its message."""
@@ -110,7 +134,7 @@ class Notifier:
             raise refusal
         how = f"HTTP {status}" if status else f"{post.refusals} times"
         is_hopeless = status in _BAD_CONTENT and post.refusals >= MOST_REFUSALS
-        if not (self._is_taken(payloads.refusal_notice(post.alerts, how)) or is_hopeless):
+        if not (self._is_taken(digests.refusal_notice(post.alerts, how)) or is_hopeless):
             raise refusal
         # Without a status, it may have been an outage that ended just before the notice.
         if status or not self._is_taken(post.event):
@@ -126,6 +150,35 @@ class Notifier:
         return True
 
 
+class Summariser(Notifier):
+    """Lets all messages wait for the next time of a schedule, and then sends them as one."""
+
+    def __init__(
+        self, name: str, transport: Transport, interest: Interest, options: TargetOptions
+    ) -> None:
+        super().__init__(name, transport, interest, Pacer(0, 0, 0))
+        self._options, self._schedule = options, str(options.summary_at)
+
+    def _next_post(self, messages: list[Message]) -> _Post:
+        if (seconds := next_moment(self._schedule, messages[0].queued_at) - time.time()) > 0:
+            raise NotDueError(seconds)
+        alerts, quoted = payloads.decode(messages), self._options.digest_size or len(messages)
+        weekly, too_old = is_weekly(self._schedule), _too_old(messages)
+        is_alone = len(alerts) == 1 and not (weekly or too_old)
+        event = (
+            alerts[0] if is_alone else digests.summary(alerts, quoted, too_old, is_weekly=weekly)
+        )
+        is_quiet = all(alert["data"].get("quiet") for alert in alerts)
+        return _Post(alerts, event, not (is_quiet and self._options.skip_quiet_days))
+
+
+def _too_old(messages: list[Message]) -> TooOld | None:
+    total = None
+    for message in messages:
+        total = message.too_old.plus(total) if message.too_old else total
+    return total
+
+
 def open_notifier(name: str, options: NotifyOptions) -> Notifier:
     """Reads its secrets, and sends nothing. Raises UsageError."""
     if name == "webhook":
@@ -139,13 +192,19 @@ def _webhook(options: NotifyOptions) -> Notifier:
     pacer = Pacer(
         options.webhook_digest_size, options.webhook_digest_seconds, options.webhook_gather_seconds
     )
-    interest = Interest(kinds, options.webhook_min_severity, ["*"])
+    interest = Interest(kinds, options.webhook_min_severity)
     return Notifier("webhook", Webhook(options), interest, pacer)
 
 
 def _target(name: str, options: TargetOptions) -> Notifier:
     from barwatch_connectors.notify.target import Target
 
+    transport, name = Target(name, options), f"target:{name}"
+    # A summary needs the quiet days too, to add a week up.
+    quiet_days = bool(options.summary_at) or not options.skip_quiet_days
+    chosen = options.kinds, options.min_severity, options.symbols, options.sectors
+    interest = Interest(*chosen, quiet_days=quiet_days)
+    if options.summary_at:
+        return Summariser(name, transport, interest, options)
     pacer = Pacer(options.digest_size, options.digest_seconds, options.gather_seconds)
-    interest = Interest(options.kinds, options.min_severity, options.symbols)
-    return Notifier(f"target:{name}", Target(name, options), interest, pacer)
+    return Notifier(name, transport, interest, pacer)

@@ -21,10 +21,8 @@ Cause: TypeAlias = Literal[
 ]  # fmt: skip
 ReportTime: TypeAlias = Literal["before_open", "after_close", "unknown"]
 WarningModel: TypeAlias = Literal["elm", "large_move"]
-Kind: TypeAlias = Literal["move", "risk", "market"]
-Scope: TypeAlias = Literal["symbol", "market"]
-
-_KINDS_OF_SCOPE: dict[Scope, tuple[Kind, ...]] = {"symbol": ("move", "risk"), "market": ("market",)}
+Kind: TypeAlias = Literal["move", "risk", "market", "sector"]
+Scope: TypeAlias = Literal["symbol", "sector", "market"]
 
 
 class About(NamedTuple):
@@ -154,10 +152,20 @@ class Evidence(Struct, frozen=True, gc=False):
     value_at_risk_percent: float | UnsetType = UNSET
     reports: ReportTime | UnsetType = UNSET
     report_move_percent: float | UnsetType = UNSET
+    sector_percent: float | UnsetType = UNSET
+    times_usual_scatter: float | UnsetType = UNSET
+
+
+class Mover(Struct, frozen=True, gc=False):
+    """A plain change of price. It has a `since` if it covers more than one session."""
+
+    symbol: str
+    change_percent: float
+    since: Date | UnsetType = UNSET
 
 
 class Incident(Struct, frozen=True, gc=False):
-    """All that a person is told about one day of a symbol, or of a whole market."""
+    """All that a person is told about one day of a symbol, a sector or a whole market."""
 
     date: Date
     market: str
@@ -171,6 +179,9 @@ class Incident(Struct, frozen=True, gc=False):
     evidence: Evidence
     message: str
     link: str | UnsetType = UNSET
+    market_name: str | UnsetType = UNSET
+    sector: str | UnsetType = UNSET
+    members: list[Mover] | UnsetType = UNSET
 
 
 class OwnMove(Struct, frozen=True, gc=False):
@@ -196,11 +207,26 @@ class DueReport(Struct, frozen=True, gc=False):
 
 
 class Outcome(Struct, frozen=True, gc=False):
-    """How the large-move warnings for this day turned out."""
+    """How the large-move warnings that the last brief named turned out."""
 
     warned: int
     expected: float
     happened: int
+    missed: int = 0
+    """The large moves of symbols that were not at risk."""
+
+
+class Breaches(Struct, frozen=True, gc=False):
+    """How many closes fell below their 1% quantile, of those that had one."""
+
+    scored: int
+    expected: float
+    happened: int
+
+
+class SectorMove(Struct, frozen=True, gc=False):
+    sector: str
+    change_percent: float
 
 
 class Brief(Struct, frozen=True, gc=False):
@@ -220,6 +246,15 @@ class Brief(Struct, frozen=True, gc=False):
     message: str
     symbol: None = None
     link: str | UnsetType = UNSET
+    market_name: str | UnsetType = UNSET
+    is_average: bool = False
+    risers: list[Mover] = []
+    fallers: list[Mover] = []
+    quiet: bool = False
+    breaches: Breaches | None = None
+    reported: list[Mover] = []
+    sectors: list[SectorMove] = []
+    stale: list[str] = []
 
 
 class Retraction(Struct, frozen=True, gc=False):
@@ -231,6 +266,9 @@ class Retraction(Struct, frozen=True, gc=False):
     retracts: str
     severity: Severity
     message: str
+    market_name: str | UnsetType = UNSET
+    sector: str | UnsetType = UNSET
+    members: list[Mover] | UnsetType = UNSET
 
 
 class Envelope(Struct, frozen=True, gc=False, kw_only=True, tag_field="type"):
@@ -256,6 +294,19 @@ class Envelope(Struct, frozen=True, gc=False, kw_only=True, tag_field="type"):
     @property
     def symbol(self) -> str | None:
         return self.subject or None
+
+    @property
+    def symbols(self) -> list[str]:
+        """Those that it is about. None for a whole market."""
+        return [self.subject] if self.subject else []
+
+    @property
+    def sector(self) -> str | None:
+        return getattr(self.data, "sector", None) or None
+
+    @property
+    def is_quiet(self) -> bool:
+        return getattr(self.data, "quiet", False)
 
     @property
     def key(self) -> str | None:
@@ -302,8 +353,15 @@ class Notice(Envelope, frozen=True, kw_only=True):
         return str(self.data.market)
 
     @property
+    def symbols(self) -> list[str]:
+        members = getattr(self.data, "members", None) or ()
+        return [self.subject] if self.subject else [member.symbol for member in members]
+
+    @property
     def about(self) -> About:
-        return About("symbol", self.symbol) if self.symbol else About("market", self.key)
+        if self.symbol:
+            return About("symbol", self.symbol)
+        return About("sector", self.sector) if self.sector else About("market", self.key)
 
 
 class ForecastEvent(Envelope, frozen=True, kw_only=True, tag="barwatch.forecast"):
@@ -369,7 +427,7 @@ class RetractionEvent(Notice, frozen=True, kw_only=True, tag="barwatch.retractio
     @property
     def kinds(self) -> tuple[str, ...]:
         """It does not say which kind its incident was."""
-        return _KINDS_OF_SCOPE[self.about.scope]
+        return ("move", "risk") if self.symbol else (self.about.scope,)
 
 
 Event: TypeAlias = (

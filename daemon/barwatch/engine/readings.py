@@ -44,7 +44,10 @@ VALUE_AT_RISK = 11
 REPORT_MOVE = 12
 """The mean absolute log return on the last earnings reports, if one is due."""
 SPAN = 13
-"""How many sessions' worth of variance the return holds, by the symbol's own dates."""
+"""How many sessions' worth of variance the return holds, by the symbol's own dates.
+
+It is 0 for a row that only carries the last one forward.
+"""
 CLOSE = 14
 COLUMNS = 15
 
@@ -55,7 +58,10 @@ SPLIT, SUSPECTED_SPLIT, SUSPECT_PRICE, STALE, RECORD, AMONG_WORST = (1 << n for 
 AFTER_REPORT, AROUND_REPORT = 1 << 6, 1 << 7
 DUE_SHIFT, REMEMBERED_SHIFT = 8, 12
 """Four bits each: how a report is due, and how many reports its usual move rests on."""
-DIVIDEND, ADJUSTMENT, ROLL, NOT_POSITIVE, MARK_LIMIT = (1 << n for n in range(16, 21))
+DIVIDEND, ADJUSTMENT, ROLL, NOT_POSITIVE = (1 << n for n in range(16, 20))
+SELDOM_FLAT = 1 << 20
+"""The close is unchanged, which this symbol's hardly ever is."""
+MARK_LIMIT = 1 << 21
 SUSPECT = SUSPECTED_SPLIT | SUSPECT_PRICE | NOT_POSITIVE
 """Such a day's return says nothing of other days, or of the market."""
 CAUSES: dict[int, Cause] = {

@@ -6,11 +6,9 @@ from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 
 from barwatch_connectors.bar import BarArray
-from barwatch_connectors.earnings import EARNINGS, Calendar
 from barwatch_connectors.errors import BarwatchError, UsageError
 from barwatch_connectors.files.histories import read_histories
 from barwatch_connectors.formats.options import ReadOptions
-from barwatch_connectors.side_tables import TableFile
 
 
 def read_input(
@@ -28,13 +26,6 @@ def read_input(
     if not histories:
         raise BarwatchError(f"no bars could be read from {', '.join(patterns)}")
     return histories
-
-
-def read_earnings(path: Path, options: ReadOptions, warn: Callable[[str], None]) -> Calendar:
-    file = TableFile(EARNINGS, path, options)
-    for issue in file.issues:
-        warn(f"{issue.where}: {issue.reason}: {issue.message}")
-    return file.contents
 
 
 def check_destination(path: Path, flag: str, suffixes: Sequence[str]) -> None:

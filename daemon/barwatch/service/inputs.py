@@ -4,6 +4,7 @@ from collections.abc import Callable
 from pathlib import Path
 
 from barwatch.service.settings import Settings
+from barwatch.service.side_tables import table_paths
 from barwatch.service.stage import Context
 from barwatch.service.state.records import FILES, INPUT_MODE, KAFKA, input_mode
 from barwatch_connectors.errors import UsageError
@@ -63,4 +64,6 @@ def not_bars(settings: Settings) -> list[Path]:
     """Return the daemon's own files, which may lie among those that it follows."""
     target, rotation = settings.event_file, settings.rotation
     rotated = rotation.older_files(Path(target)) if rotation and target else []
-    return [Path(path) for path in (settings.state, target, settings.earnings, *rotated) if path]
+    return [Path(path) for path in (settings.state, target, *rotated) if path] + table_paths(
+        settings
+    )

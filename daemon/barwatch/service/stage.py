@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 from threading import Event as Flag
 from typing import TypeAlias
 
-from barwatch.engine.events import Event
+from barwatch.engine.events import DataIssue, Event, issue_event
 from barwatch.engine.market.policy import Policy
 from barwatch.engine.symbol.summary import Summary
 from barwatch.service.ages import Ages
@@ -16,7 +16,7 @@ from barwatch.service.board import Board
 from barwatch.service.metrics.counters import Metrics
 from barwatch.service.settings import Settings
 from barwatch.service.trading_days import TradingDays
-from barwatch_connectors.feed import Batch, Feed
+from barwatch_connectors.feed import Batch, Feed, Issue
 from barwatch_connectors.store import Change, Store
 
 Switch: TypeAlias = Callable[[], None]
@@ -75,6 +75,15 @@ class Turn:
     """Stored symbols have yet to be loaded."""
     bars: Counter[str] = field(default_factory=Counter)
     refusals: Counter[str] = field(default_factory=Counter)
+
+    def report(self, issues: list[Issue], store: Store) -> None:
+        """Add an event for each fault of the input that has never been reported."""
+        for identity, issue in {f"data_issue:{issue.key}": issue for issue in issues}.items():
+            if not store.was_reported(identity):
+                data = DataIssue(issue.symbol, issue.date, issue.reason, issue.where, issue.message)
+                self.events.append(issue_event(identity, data))
+                self.change.reported.append(identity)
+                self.refusals[issue.reason] += issue.refused
 
 
 class Stage:

@@ -15,13 +15,15 @@ from barwatch.engine.events import DataIssue, Event, Quantiles
 from barwatch.engine.market.history import histories_of
 from barwatch.engine.symbol.schedule import brought_up_to_date
 from barwatch.engine.symbol.watch import Watch
-from barwatch.evaluation.files import read_earnings
 from barwatch.models.registry import CHANCES
 from barwatch.service.markets.recipe import Recipe
 from barwatch.service.settings import Settings
+from barwatch.service.side_tables import read_table
 from barwatch_connectors.bar import BarArray
+from barwatch_connectors.earnings import EARNINGS
 from barwatch_connectors.errors import BarwatchError
 from barwatch_connectors.files.histories import read_histories
+from barwatch_connectors.sectors import SECTORS
 
 _QUANTILES = {f"quantile_{f.encode_name}": f.name for f in msgspec.structs.fields(Quantiles)}
 
@@ -45,9 +47,11 @@ _COLUMNS = {
         "echo",
     ),
     "incident": _named(
-        "symbol date market kind severity cause message", "change_percent own_percent volume_ratio"
-    ),
-    "brief": _named("date market message", "change_percent"),
+        "symbol date market kind severity cause message",
+        "change_percent own_percent volume_ratio",
+    )
+    | _named("sector"),
+    "brief": _named("date market message", "change_percent", "quiet"),
     "data_issue": _named("symbol date reason message"),
 }
 
@@ -114,22 +118,21 @@ def _bars_in(table: nw.DataFrame[Any], options: Settings) -> tuple[dict[str, Bar
 
 
 def _events(histories: dict[str, BarArray], options: Settings) -> Iterator[Event]:
-    calendar, readings = {}, {}
-    if options.earnings:
-        try:
-            calendar = read_earnings(options.earnings, options, warnings.warn)
-        except BarwatchError as error:
-            raise ValueError(str(error)) from None
+    try:
+        calendar = read_table(EARNINGS, options, warnings.warn) or {}
+        sectors = read_table(SECTORS, options, warnings.warn) or {}
+    except BarwatchError as error:
+        raise ValueError(str(error)) from None
+    readings = {}
     for symbol, bars in histories.items():
         watch = Watch(symbol, options)
         if reports := calendar.get(symbol):
             watch.schedule = brought_up_to_date(watch.schedule, reports, watch.last_day, bars)
         yield from watch.advance(bars)
         readings[symbol] = watch.recorder.take()
-    for history in histories_of(readings, Recipe.of(options).policy()):
+    for history in histories_of(readings, Recipe.of(options).with_sectors(sectors).policy()):
         for account in history.accounts(history.course.days.tolist()):
-            yield from account.incidents
-            yield account.brief
+            yield from account.events
 
 
 def _cells(items: list[Any], name: str) -> list[Any]:
@@ -139,6 +142,8 @@ def _cells(items: list[Any], name: str) -> list[Any]:
         return [getattr(item.risk, name) for item in items]
     if name.startswith("score_band"):
         return [item.score_band and item.score_band[name.endswith("high")] for item in items]
+    if name == "sector":
+        return [item.sector or None for item in items]
     return [getattr(item, name) for item in items]
 
 

@@ -11,8 +11,9 @@ import msgspec
 from msgspec import Raw, Struct
 from msgspec.structs import asdict
 
-from barwatch.engine.events import IncidentEvent
+from barwatch.engine.events import Incident, IncidentEvent
 from barwatch.engine.market.amendments import Told
+from barwatch.engine.market.places import title_of
 from barwatch.views.shapes import Day, KnownIncident
 from barwatch_connectors.errors import BarwatchError
 from barwatch_connectors.sink import SEVERITIES, Severity
@@ -26,6 +27,7 @@ _RECHECKED = 20  # of the newest records, whose changes a length might not show
 
 class _Gist(Struct, gc=False):
     symbol: str | None = None
+    sector: str | None = None
     severity: Severity = "info"
     symbols: int = 0
     missing_count: int = 0
@@ -60,8 +62,8 @@ class _Entry(NamedTuple):
     checksum: int
     gravest: int
     known_symbols: int
-    subjects: tuple[str | None, ...]
-    """The symbols of its incidents, with None for the market."""
+    subjects: tuple[object, ...]
+    """What its incidents are about."""
 
 
 class JournalIndex:
@@ -103,7 +105,7 @@ class JournalIndex:
             (SEVERITIES.index(event.data.severity) for event in told.incidents), default=-1
         )
         known = told.brief.data.symbols + told.brief.data.missing_count
-        subjects = tuple(event.data.symbol for event in told.incidents)
+        subjects = tuple(_subject(event.data) for event in told.incidents)
         return _Entry(len(data), zlib.crc32(data), gravest, known, subjects)
 
     def _data(self, key: Key) -> bytes:
@@ -119,6 +121,11 @@ class JournalIndex:
     def told(self, date: str, market: str) -> Told | None:
         keys = self._between(date, date, market)
         return self._decode(keys[0], self._data(keys[0]), Told) if keys else None
+
+    def title(self, market: str) -> str:
+        """Return what people were last told the market is called."""
+        told = self.told(self.nearest(AFTER_ALL, market) or "", market)
+        return (told and told.brief.data.market_name) or title_of(market).whole
 
     def known_symbols(self, market: str) -> dict[str, int]:
         """Return, by date, how many symbols the daemon had when it told of that day."""
@@ -175,9 +182,13 @@ class JournalIndex:
         spoken_of = set(own.subjects if own else ())
         for raw in (raw for raw in told.incidents if needle in bytes(raw)):
             event = self._decode(key, raw, IncidentEvent)
-            if symbol in (None, event.data.symbol) and event.data.symbol not in spoken_of:
+            if symbol in (None, event.data.symbol) and _subject(event.data) not in spoken_of:
                 fields, revision = asdict(event.data), event.revision or 0
                 yield KnownIncident(**fields, id=event.id, revision=revision, sent=told.announced)
+
+
+def _subject(incident: _Gist | Incident) -> object:
+    return incident.symbol or (incident.sector or None,)
 
 
 def _date(key: Key) -> str:
@@ -186,4 +197,10 @@ def _date(key: Key) -> str:
 
 def _gravity(incident: KnownIncident) -> tuple[object, ...]:
     size = abs(incident.own_percent or 0)
-    return incident.symbol is None, SEVERITIES.index(incident.severity), size, incident.id
+    return (
+        incident.kind == "market",
+        incident.symbol is None,
+        SEVERITIES.index(incident.severity),
+        size,
+        incident.id,
+    )

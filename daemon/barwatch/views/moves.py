@@ -7,11 +7,11 @@ import numpy as np
 
 from barwatch.engine import readings as reading
 from barwatch.engine.market import words
-from barwatch.engine.market.course import Backdrop, reports_due
+from barwatch.engine.market.course import Backdrop
 from barwatch.engine.market.history import MarketHistory
-from barwatch.engine.market.incidents import percent_of
 from barwatch.engine.market.policy import Policy
-from barwatch.engine.market.sizes import YEAR_DAYS
+from barwatch.engine.market.sizes import WINDOW_DAYS
+from barwatch.engine.market.table import reports_due
 from barwatch.engine.readings import period_of
 from barwatch.views.shapes import Move
 from barwatch_connectors.store import Store
@@ -32,7 +32,7 @@ class MarketMoves:
         self._periods: set[int] = set()
 
     def on(self, day: int, backdrop: Backdrop) -> list[Move]:
-        needed = set(range(period_of(day - YEAR_DAYS), period_of(day) + 1)) - self._periods
+        needed = set(range(period_of(day - WINDOW_DAYS), period_of(day) + 1)) - self._periods
         self._history.stale |= needed
         self._periods |= needed
         if day not in self._history.course.days:
@@ -45,13 +45,14 @@ class MarketMoves:
         moves = [
             Move(
                 symbol,
-                percent_of(change, int(marks)),
-                percent_of(own, int(marks)),
-                _rounded(times),
-                _rounded(chance),
-                _rounded(100 * large),
+                words.percent_of(change, int(marks)),
+                words.percent_of(own, int(marks)),
+                words.rounded(times),
+                words.rounded(chance),
+                words.rounded(100 * large),
                 None if isnan(worst) else -words.percent(worst),
                 words.REPORT_TIMES[when][0] if when in words.REPORT_TIMES else None,
+                self._history.policy.sector_of(symbol),
             )
             for symbol, own, times, when, change, marks, chance, large, worst in zip(
                 window.symbols, sizes.own[0].tolist(), usual, due, *columns, strict=True
@@ -59,7 +60,3 @@ class MarketMoves:
             if not isnan(change)
         ]
         return sorted(moves, key=lambda move: move.own_percent)
-
-
-def _rounded(figure: float) -> float | None:
-    return None if isnan(figure) else round(figure, 3)

@@ -138,6 +138,10 @@ class Reader:
     def market_of(self, symbol: str) -> str:
         return self._policy.market_of(symbol)
 
+    def titles(self) -> dict[str, str]:
+        with self._fresh() as index:
+            return {market: index.title(market) for market in index.markets}
+
     def day(self, date: str | None, market: str | None) -> Day | None:
         with self._fresh() as index:
             return index.day(date, market)

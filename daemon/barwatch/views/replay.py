@@ -6,7 +6,8 @@ import numpy as np
 
 from barwatch.engine import readings as reading
 from barwatch.engine.events import Forecast, ForecastEvent, Outlier, OutlierEvent
-from barwatch.engine.market.incidents import cause_of, percent_of
+from barwatch.engine.market.incidents import cause_of
+from barwatch.engine.market.words import percent_of
 from barwatch.engine.symbol.watch import Watch
 from barwatch.models.moves import DAY, Floats, Moves
 from barwatch.models.options import ModelOptions

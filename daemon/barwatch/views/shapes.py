@@ -42,6 +42,7 @@ class Move(Struct, frozen=True, gc=False):
     large_move_percent: float | None
     value_at_risk_percent: float | None
     reports: ReportTime | None
+    sector: str | None
 
 
 class Moves(Struct, frozen=True):

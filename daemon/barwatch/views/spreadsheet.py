@@ -5,18 +5,22 @@ import io
 from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING
 
+from msgspec import UNSET
+
 if TYPE_CHECKING:
     from barwatch.views.shapes import Bar, KnownIncident
 
 _FORMULA_STARTS = "=", "+", "-", "@", "\t", "\r"
 _INCIDENT_COLUMNS = (
     *("date", "market", "symbol", "kind", "severity", "change_percent", "own_percent"),
-    *("volume_ratio", "cause", "sent", "message"),
+    *("volume_ratio", "cause", "sent", "message", "sector"),
 )
 
 
 def as_text(cell: object) -> object:
     """A spreadsheet takes what follows an apostrophe as text; so does barwatch."""
+    if cell is UNSET:
+        return None
     return f"'{cell}" if isinstance(cell, str) and cell.startswith(_FORMULA_STARTS) else cell
 
 

@@ -1,7 +1,9 @@
 """The pages. They are rendered here, and scripts only add the chart and keep them up to date."""
 
 import datetime
-from typing import Annotated, Any
+from collections import defaultdict
+from statistics import median
+from typing import Annotated, Any, Literal, TypeAlias
 from urllib.parse import quote
 
 import jinja2
@@ -9,14 +11,17 @@ from fastapi import APIRouter, Query, Request, Response
 from fastapi.responses import HTMLResponse, RedirectResponse
 from markupsafe import Markup, escape
 
-from barwatch.engine.market.words import percent, sentence, the_market
+from barwatch.engine.market.words import percent, sentence
 from barwatch.service.output.links import day_path, symbol_path
 from barwatch.views.journal_index import AFTER_ALL
 from barwatch.views.shapes import Move
 from barwatch.web.api import MOST_BARS, DayName, Name, State, find_day, find_moves, find_symbol
 
 _SHADES = 0.75, 1.5, 2.5, 4  # times the symbol's usual own move
+_PLAIN_UNIT = 1.5  # percent
 _RISKIEST, _FOUND = 10, 200
+
+Colours: TypeAlias = Literal["plain", "own"]
 
 router = APIRouter(include_in_schema=False)
 
@@ -35,9 +40,19 @@ def _price(figure: float | None) -> str:
     )
 
 
-def _shade(move: Move) -> str:
-    size = abs(move.own_percent) / 1.5 if move.times_usual is None else move.times_usual
-    return f"{'up' if move.own_percent > 0 else 'down'}{sum(size >= shade for shade in _SHADES)}"
+def _shade(move: Move, colours: Colours) -> str:
+    change = move.own_percent if colours == "own" else move.change_percent
+    size = move.times_usual if colours == "own" and move.times_usual else abs(change) / _PLAIN_UNIT
+    return f"{'up' if change > 0 else 'down'}{sum(size >= shade for shade in _SHADES)}"
+
+
+def _by_sector(moves: list[Move]) -> list[tuple[str | None, float, list[Move]]]:
+    """Return each sector with its middle move and its members, the worst first."""
+    sectors = defaultdict(list)
+    for move in moves:
+        sectors[move.sector].append(move)
+    groups = [(name, median(m.change_percent for m in own), own) for name, own in sectors.items()]
+    return sorted(groups, key=lambda group: (group[0] is None, group[1]))
 
 
 def _in_words(date: str) -> str:
@@ -68,7 +83,7 @@ _templates.filters |= {
     "commas": "{:,}".format,
     "chance": "{:.0%}".format,
     "loss": lambda log_return: f"{-percent(log_return / 100):.1f}%",
-    "market_name": lambda market: sentence(the_market(market)),
+    "sentence": sentence,
     "segment": lambda text: quote(text, safe=""),
 }
 _templates.globals |= {"day_path": day_path, "symbol_path": symbol_path}
@@ -87,6 +102,7 @@ def day(
     request: Request,
     date: Annotated[str, Query(pattern=r"^([0-9]{4}-[0-9]{2}-[0-9]{2})?$")] = "",
     market: Name = None,
+    colours: Colours = "plain",
 ) -> Response:
     # The overview is taken first, so that a close which lands in between is fetched again.
     overview = request.app.state.source.overview()
@@ -102,15 +118,22 @@ def day(
     brief = find_day(reader, date or None, market).brief
     found = find_day(reader, brief.date, brief.market)
     values = {"day": found, "passed_over": passed_over, "is_past": bool(found.next)}
+    values |= {"titles": reader.titles(), "colours": colours}
     return render(request, "day", 200, overview=overview, **values)
 
 
 @router.get("/days/{date}/map")
-def market_map(request: Request, reader: State, date: DayName, market: Name = None) -> Response:
+def market_map(
+    request: Request, reader: State, date: DayName, market: Name = None, colours: Colours = "plain"
+) -> Response:
     found = find_moves(reader, date, market)
     at_risk = (move for move in found.moves if move.p_large_move is not None)
     riskiest = sorted(at_risk, key=lambda move: -(move.p_large_move or 0))[:_RISKIEST]
-    return render(request, "map", date=found.date, moves=found.moves, riskiest=riskiest)
+    moves = sorted(
+        found.moves, key=lambda m: m.own_percent if colours == "own" else m.change_percent
+    )
+    values = {"moves": moves, "sectors": _by_sector(moves), "riskiest": riskiest}
+    return render(request, "map", 200, date=found.date, colours=colours, **values)
 
 
 @router.get("/symbols/{name:path}")

@@ -108,7 +108,7 @@ def test_it_posts_incidents_briefs_and_retractions_when_asked(service, receiver)
     ] == [*starts]
 
 
-def test_a_digest_of_a_wild_day_leads_with_the_market_and_its_brief(service, receiver):
+def test_a_digest_of_a_wild_day_leads_with_the_market_and_ends_with_its_brief(service, receiver):
     made = Made(40, days=60)
     made.common[-1] = -0.09
     for number in range(15):
@@ -128,9 +128,5 @@ def test_a_digest_of_a_wild_day_leads_with_the_market_and_its_brief(service, rec
         == f"16 incidents about 15 symbols and 1 brief on {made.date(-1)}: 16 critical"
     )
     quoted = [event["id"].replace(f"{made.date(-1)}:", "") for event in digest["worst"]]
-    assert quoted[:4] == [
-        "incident.market:default",
-        "brief:default",
-        "incident:S14",
-        "incident:S13",
-    ]
+    assert quoted[:3] == ["incident.market:default", "incident:S14", "incident:S13"]
+    assert quoted[-1] == "brief:default"

@@ -36,7 +36,10 @@ def backtest(
     config: ConfigOption = None,
 ) -> None:
     """Replay history through the live engine, and score each forecast against naive ones."""
-    from barwatch.evaluation.files import check_destination, read_earnings, read_input, write_file
+    from barwatch.evaluation.files import check_destination, read_input, write_file
+    from barwatch.service.side_tables import read_table, table_paths
+    from barwatch_connectors.earnings import EARNINGS
+    from barwatch_connectors.sectors import SECTORS
 
     if no_retrain and retrain_days:
         raise UsageError("--retrain-days cannot go with --no-retrain")
@@ -47,14 +50,14 @@ def backtest(
     def warn(line: str) -> None:
         print(printable(line), file=sys.stderr)
 
-    earnings = read_earnings(settings.earnings, settings, warn) if settings.earnings else None
-    histories = read_input(paths, settings, warn, filter(None, [settings.earnings]))
+    earnings, sectors = read_table(EARNINGS, settings, warn), read_table(SECTORS, settings, warn)
+    histories = read_input(paths, settings, warn, table_paths(settings))
 
     from barwatch.engine.market.policy import Policy
     from barwatch.evaluation.backtest.output.text import backtest_lines
     from barwatch.evaluation.backtest.run import Plan, run_backtest
 
-    policy = Policy(settings, settings.watch_list, settings.warn_large_move)
+    policy = Policy(settings, settings.watch_list, settings.warn_large_move, sectors)
     plan = Plan(
         settings,
         settings if settings.retrain else None,

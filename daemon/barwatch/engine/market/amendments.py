@@ -6,7 +6,8 @@ as older bars or other rules, changes nothing that people were told.
 
 from collections import defaultdict
 from collections.abc import Collection
-from math import isnan, nan
+from math import isnan, log1p, nan
+from statistics import median
 from typing import NamedTuple
 
 from msgspec import Struct
@@ -25,9 +26,11 @@ from barwatch.engine.events import (
 )
 from barwatch.engine.market import words
 from barwatch.engine.market.course import Backdrop
-from barwatch.engine.market.grades import NOTHING
-from barwatch.engine.market.history import MarketHistory, Rules
+from barwatch.engine.market.history import MarketHistory, Rules, Standard
+from barwatch.engine.market.levels import NOTHING
+from barwatch.engine.market.places import title_of
 from barwatch.engine.market.policy import Thresholds
+from barwatch.engine.market.sectors import SectorOf
 from barwatch.engine.market.table import Table
 from barwatch.engine.readings import period_of
 from barwatch_connectors.sink import SEVERITIES
@@ -109,31 +112,38 @@ def amend(
     returns, revision = table.on(reading.RETURN, day), told.revision + 1
     old = {event.about: event for event in told.incidents}
     rules = _rules_as_told(basis, old.keys(), history.policy.thresholds)
+    standard = Standard(rules, _sectors_as_told(told.incidents, history.policy.sector_of))
     symbols = changes.corrected | changes.late | changes.added
     found: list[IncidentEvent] = []
     backdrop, brief, is_market_judged = told.backdrop, told.brief, True
     if not returns:  # the corrected bars show a holiday
         backdrop = Backdrop(nan, nan, nan)
     elif _is_overturned(history, day, told, changes):
-        (account,) = history.accounts([day], rules)
+        (account,) = history.accounts([day], standard)
         symbols |= basis.signatures.keys()
         found, backdrop = account.incidents, account.backdrop
         if account.brief.data != brief.data:
             brief = as_revision(account.brief, revision)
     else:
-        is_market_judged, traded = False, symbols & returns.keys()
-        found = history.incidents(day, traded, backdrop, rules) if traded else []
+        is_market_judged, sectors = False, {*map(standard.sector_of, symbols)} - {None}
+        traded = {s for s in returns if s in symbols or standard.sector_of(s) in sectors}
+        found = history.incidents(day, traded, backdrop, standard) if traded else []
 
-    judged = {About("symbol", symbol) for symbol in symbols}
+    judged = _touched(symbols, standard.sector_of, old, found)
     judged |= {market} if is_market_judged else set()
     new = {event.about: event for event in found if event.about in judged}
     standing = {about: event for about, event in old.items() if about not in judged}
     notices: list[Event] = []
     for about, event in old.items():
         if about in judged and _is_taken_back(event, new.get(about)):
-            move = backdrop.move if about == market else returns.get(about.name, nan)
+            moves = [returns[symbol] for symbol in event.symbols if symbol in returns]
+            move = median(moves) if moves else nan
+            if about == market and returns:
+                move = history.grade(day).move
             notices.append(_retraction(event, new.get(about), move, backdrop.move, changes))
     first_words = {About("symbol", symbol) for symbol in changes.late | changes.added}
+    if not changes.corrected:
+        first_words |= {about for about in new.keys() - old.keys() if about.scope == "sector"}
     for about, event in new.items():
         before = old.get(about)
         after = event if about in first_words else _successor(before, event, revision)
@@ -159,6 +169,19 @@ def amend(
     return notices, told, Basis.of(signatures, rules, basis.absent)
 
 
+def _touched(
+    symbols: set[str],
+    sector_of: SectorOf,
+    old: dict[About, IncidentEvent],
+    found: list[IncidentEvent],
+) -> set[About]:
+    """Those that only followed a sector whose incident is gone may now stand out alone."""
+    sectors = {About("sector", name) for name in map(sector_of, symbols) if name}
+    gone = (sectors & old.keys()) - {event.about for event in found}
+    followers = {About("symbol", symbol) for about in gone for symbol in old[about].symbols}
+    return {About("symbol", symbol) for symbol in symbols} | sectors | (followers - old.keys())
+
+
 def _rules_as_told(basis: Basis, incidents: Collection[About], today: Rules) -> Rules:
     """A symbol is judged again by the rule that it was first judged by, so only its bars count."""
 
@@ -170,6 +193,12 @@ def _rules_as_told(basis: Basis, incidents: Collection[About], today: Rules) -> 
     return basis.rules_or(unrecorded)
 
 
+def _sectors_as_told(incidents: list[IncidentEvent], today: SectorOf) -> SectorOf:
+    """An edit of the table takes no sector's incident back."""
+    told = {symbol: event.sector for event in incidents for symbol in event.symbols if event.sector}
+    return lambda symbol: told.get(symbol) or today(symbol)
+
+
 def _is_heard(event: IncidentEvent, today: Rules) -> bool:
     """A symbol that has been muted since may have an incident taken back, but gets no new one."""
     severity = SEVERITIES.index(event.data.severity)
@@ -179,7 +208,9 @@ def _is_heard(event: IncidentEvent, today: Rules) -> bool:
 def _is_overturned(history: MarketHistory, day: int, told: Told, changes: Changes) -> bool:
     """Say whether what people were told of the whole market no longer holds."""
     grade, was = history.grade(day), told.backdrop.move
-    appeared = isnan(was) != isnan(grade.move)
+    appeared = isnan(was) != grade.is_average
+    if (brief := told.brief.data).is_average and brief.change_percent is not None:
+        was = log1p(max(brief.change_percent / 100, -0.999))
     if changes.late and (appeared or len(changes.late) > told.brief.data.symbols):
         return True
     if changes.added and appeared and grade.incident_level > NOTHING:
@@ -189,7 +220,8 @@ def _is_overturned(history: MarketHistory, day: int, told: Told, changes: Change
     levels = (
         SEVERITIES.index(e.data.severity) for e in told.incidents if e.about.scope == "market"
     )
-    regraded = abs(grade.move - was) > 0 and grade.incident_level != next(levels, NOTHING)
+    is_other = abs(grade.move - was) > 0 or grade.is_split
+    regraded = is_other and grade.incident_level != next(levels, NOTHING)
     led = history.benchmark in changes.corrected
     return appeared or regraded or led or abs(grade.move - was) > grade.usual
 
@@ -232,13 +264,16 @@ def _retraction(
         fate = f"downgraded to {new.data.severity}"
     else:
         fate = "replaced"
-    truth = "it has no move that day" if isnan(move) else f"it {words.moved(words.percent(move))}"
-    if was.symbol and not isnan(move + market_move):
-        truth += f" while its market {words.moved(words.percent(market_move))}"
-    subject = was.symbol or words.the_market(was.market)
+    market = was.market_name or title_of(was.market).whole
+    who = market if old.about.scope == "market" else "it"
+    truth = f"{who} {'had no move that day' if isnan(move) else words.moved(words.percent(move))}"
+    if old.about.scope != "market" and not isnan(move + market_move):
+        truth += f" while {market} {words.moved(words.percent(market_move))}"
+    subject = was.symbol or was.sector or market
     cause = "by the corrected bars" if changes.corrected else "with the bars that have come since"
     message = (
         f"The {was.severity} incident about {subject} on {was.date} is {fate}: {cause}, {truth}"
     )
-    data = Retraction(was.date, was.market, was.symbol, old.id, was.severity, message)
+    about = was.date, was.market, was.symbol, old.id, was.severity
+    data = Retraction(*about, message, market, was.sector, was.members)
     return RetractionEvent(id=f"retraction:{old.id}", subject=old.subject, data=data)

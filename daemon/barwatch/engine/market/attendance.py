@@ -6,9 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from barwatch.engine import readings as reading
-from barwatch.engine.market.course import Course
-from barwatch.engine.market.sizes import Flags
-from barwatch.engine.market.table import Integers, Table, Window
+from barwatch.engine.market.course import Course, is_weekend
+from barwatch.engine.market.table import Flags, Integers, Table, Window
 from barwatch.engine.readings import period_of
 
 MISSING_DAYS = 14
@@ -20,9 +19,11 @@ class Attendance(NamedTuple):
     """The days up to the last one that nearly all the awaited symbols have reached."""
     is_complete: bool
     """All of them have reached it."""
+    all_but_one: list[int]
+    """The days that lack one symbol at most, whichever it is."""
 
 
-NOBODY = Attendance([], False)
+NOBODY = Attendance([], False, [])
 
 
 def attendance(
@@ -36,14 +37,18 @@ def attendance(
 ) -> Attendance:
     """The awaited symbols are those of the last full day before, so a delisted one is awaited once.
 
+    At a weekend they are those of a week before.
     A market that has never settled has no such day, and is measured against its last but one.
     """
     if not waiting:
         return NOBODY
     before = course.days[course.full() & (course.days < waiting[-1 if is_first else 0])].tolist()
     if not before:
-        return Attendance(waiting, False)
-    awaited = table_of(period_of(before[-1])).having(reading.DAY, before[-1])
+        return Attendance(waiting, False, [])
+    last = before[-1]
+    if is_weekend(np.array(waiting)).all() and waiting[0] - 7 in course.days:
+        last = waiting[0] - 7
+    awaited = table_of(period_of(last)).having(reading.DAY, last)
     last_periods = sorted({period_of(day) for day in waiting})[-2:]
     window = Window([table_of(period) for period in last_periods], awaited)
     rows = np.isin(window.days, waiting)
@@ -52,19 +57,28 @@ def attendance(
     enough = reached.mean(axis=1) >= share
     if benchmark in awaited:
         enough &= reached[:, awaited.index(benchmark)]
-    if not enough.any():
-        return NOBODY
-    last = np.flatnonzero(enough)[-1]
-    last_day = window.days[rows].item(last)
-    return Attendance([day for day in waiting if day <= last_day], bool(reached[last].all()))
+
+    def through(flags: Flags) -> list[int]:
+        last_day = window.days[rows][flags].max(initial=waiting[0] - 1)
+        return [day for day in waiting if day <= last_day]
+
+    is_complete = bool(enough.any() and reached[enough][-1].all())
+    return Attendance(through(enough), is_complete, through((~reached).sum(axis=1) <= 1))
 
 
 def missing_symbols(window: Window, rows: Integers, heard: Flags) -> list[list[str]]:
-    """Return for each row those that have no bar, though they had one lately."""
+    """Return for each row those that have no bar, though they had one lately.
+
+    At a weekend, only those that trade on that day of the week can be missing.
+    """
     first = window.days.searchsorted(window.days[rows[0]] - MISSING_DAYS)
     last_seen = np.fmax.accumulate(window[reading.DAY][first:], axis=0)[rows - first]
     absence = window.days[rows, None] - last_seen
+    is_missing = (absence > 0) & (absence <= MISSING_DAYS) & heard
+    for index in np.flatnonzero(is_weekend(window.days[rows])).tolist():
+        weeks_ago = np.isin(window.days, window.days[rows[index]] - np.array([7, 14]))
+        is_missing[index] &= np.isfinite(window[reading.RETURN][weeks_ago]).any(axis=0)
     missing: list[list[str]] = [[] for _ in rows]
-    for index, place in np.argwhere((absence > 0) & (absence <= MISSING_DAYS) & heard).tolist():
+    for index, place in np.argwhere(is_missing).tolist():
         missing[index].append(window.symbols[place])
     return missing

@@ -1,168 +1,224 @@
-"""One market's day in a few lines."""
+"""One market's day in a few lines: first the plain facts, then what the models make of them."""
 
 from collections.abc import Iterator
-from math import isnan
+from math import isnan, log1p
 
 import numpy as np
+from msgspec.structs import replace
 
 from barwatch.engine import readings as reading
-from barwatch.engine.events import Brief, BriefEvent, Danger, DueReport, Outcome, OwnMove, event_id
+from barwatch.engine.events import (
+    Brief,
+    BriefEvent,
+    Danger,
+    DueReport,
+    Mover,
+    OwnMove,
+    SectorMove,
+    event_id,
+)
 from barwatch.engine.market import words
 from barwatch.engine.market.attendance import missing_symbols
-from barwatch.engine.market.course import is_suspect, reports_due
-from barwatch.engine.market.grades import NOTHING, MarketGrade, SymbolGrades
-from barwatch.engine.market.sizes import Flags, Sizes
-from barwatch.engine.market.table import Integers, Window
-from barwatch.models.moves import Floats
+from barwatch.engine.market.feed_faults import repeated_closes
+from barwatch.engine.market.findings import WHOLE_LIST, Findings
+from barwatch.engine.market.group_incidents import leaders_in_words, whole_move
+from barwatch.engine.market.levels import NOTHING
+from barwatch.engine.market.outcomes import NAMED, breaches, have_reported, warnings_scored
+from barwatch.engine.market.table import Flags, is_suspect, leaders, reports_due
 from barwatch_connectors.bar import iso_date
 from barwatch_connectors.wording import counted
 
-_LISTED, _NAMED, _MOST_MISSING, _MOST_REPORTS = 5, 3, 1000, 50
+_LISTED, _MOST_MISSING, _MOST_REPORTS, _REPORTS_NAMED = 5, 1000, 50, 8
 _BUSY = 2  # times the usual move
+_LOUD_MARKET, _LOUD_SYMBOL, _LOUD_IN_A_SHORT_LIST = 0.01, 0.05, 0.03
 
 
-def write_briefs(
-    name: str,
-    window: Window,
-    rows: Integers,
-    market: list[MarketGrade],
-    sizes: Sizes,
-    grades: SymbolGrades,
-    heard: Flags,
-    warn_large_move: float,
-) -> Iterator[BriefEvent]:
-    """Yield a brief for each row. `heard` is False for the symbols that are muted."""
-    symbols, returns = window.symbols, window[reading.RETURN][rows].astype(float)
-    chances, large, worst = (
-        window[column][rows].astype(float)
-        for column in (reading.P_LARGE_MOVE, reading.LARGE_MOVE, reading.VALUE_AT_RISK)
-    )
-    sound = heard & ~is_suspect(window[reading.MARKS][rows])
-    notable = (grades.move > NOTHING) & sound
+def write_briefs(found: Findings) -> Iterator[BriefEvent]:
+    grades, sizes, heard = found.grades, found.sizes, found.heard
+    chances, traded = found.today(reading.P_LARGE_MOVE), np.isfinite(found.returns).sum(axis=1)
+    notable = (grades.move > NOTHING) & found.sound
     # Symbols too young to be sized come last, and those with an incident first.
-    order = np.fmax(np.abs(sizes.own) / sizes.year, 0 * returns) + 1e12 * notable
-    movers, riskiest = _leaders(order, sound), _leaders(chances, heard)
-    eventful = grades.has_incident.sum(axis=1).tolist()
-    columns = (
-        market,
-        np.isfinite(returns).sum(axis=1).tolist(),
-        notable.sum(axis=1).tolist(),
-        (grades.at_risk & heard).sum(axis=1).tolist(),
-        _outcomes(window, rows, heard, warn_large_move),
-        missing_symbols(window, rows, heard),
-        _reports(window, rows, grades.reports & heard),
-    )
-    for index, (day, traded, moved, at_risk, outcome, missing, reports) in enumerate(
-        zip(*columns, strict=True)
-    ):
-        moves = [
-            OwnMove(
-                symbols[s],
-                words.percent(returns.item(index, s)),
-                words.percent(sizes.own.item(index, s)),
-            )
-            for s in movers[index]
-        ]
-        risks = [
-            Danger(
-                symbols[s],
-                round(chances.item(index, s), 3),
-                round(100 * large.item(index, s), 3),
-                -words.percent(worst.item(index, s)),
-                grades.reports.item(index, s),
-            )
-            for s in riskiest[index]
-        ]
-        date, change = iso_date(day.day), None if isnan(day.move) else words.percent(day.move)
-        lines = [*_news(moves, moved, risks, at_risk, outcome, change is None)]
-        if not (lines or eventful[index] or day.incident_level > NOTHING or day.times_year > _BUSY):
-            lines.append("Nothing unusual")
-        if reports:
-            named = [report.symbol for report in reports[:_NAMED]]
-            lines.append(f"Earnings due: {words.listed(named, len(reports))}")
-        if missing:
-            lines.append(f"Missing: {words.listed(missing[:_NAMED], len(missing))}")
-        message = ". ".join((f"Close of {date}: {_headline(name, change, traded, moves)}", *lines))
-        data = Brief(
-            date,
-            name,
-            change,
-            traded,
-            moves,
-            risks,
-            reports[:_MOST_REPORTS],
-            len(reports),
-            outcome,
-            missing[:_MOST_MISSING],
-            len(missing),
-            message,
+    order = np.fmax(np.abs(sizes.own) / sizes.year, 0 * found.returns) + 1e6 * (grades.move + 1)
+    unusual, riskiest = leaders(order, found.sound, _LISTED), leaders(chances, heard, _LISTED)
+    warned = leaders(chances, grades.at_risk & heard, NAMED)
+    missing, due = missing_symbols(found.window, found.rows, heard), _due_reports(found)
+    outcomes, breached, reported = warnings_scored(found), breaches(found), have_reported(found)
+    suspect, is_calm = is_suspect(found.marks) & heard, _is_calm(found)
+    stale, crowded = _names(found, grades.stale & heard), _names(found, grades.crowded & heard)
+    counts = np.column_stack((notable.sum(axis=1), (grades.at_risk & heard).sum(axis=1))).tolist()
+
+    for index, day in enumerate(found.market):
+        most = WHOLE_LIST if traded[index] <= WHOLE_LIST else _LISTED
+        brief = Brief(
+            date=iso_date(day.day),
+            market=found.name,
+            change_percent=None if isnan(day.move) else words.percent(day.move),
+            symbols=traded.item(index),
+            moves=[_own_move(found, index, place) for place in unusual[index]],
+            risks=[_danger(found, index, place) for place in riskiest[index]],
+            reports=due[index][:_MOST_REPORTS],
+            reports_count=len(due[index]),
+            warnings=outcomes[index],
+            missing=missing[index][:_MOST_MISSING],
+            missing_count=len(missing[index]),
+            message="",
+            market_name=found.titles[index].whole,
+            is_average=day.is_average and not isnan(day.move),
+            risers=found.movers(index, found.risers[index][:most]),
+            fallers=found.movers(index, found.fallers[index][:most]),
+            breaches=breached[index],
+            reported=_by_move(found, index, reported)[:_MOST_REPORTS],
+            sectors=_sector_moves(found, index),
+            stale=stale[index][:_MOST_MISSING],
         )
-        yield BriefEvent(id=event_id("brief", date, name), data=data)
-
-
-def _headline(name: str, change: float | None, traded: int, moves: list[OwnMove]) -> str:
-    if change is not None:
-        return f"{words.the_market(name)} {words.moved(change)} ({counted(traded, 'symbol')})"
-    changes = [f"{move.symbol} {words.moved(move.change_percent)}" for move in moves[:_NAMED]]
-    if traded == len(changes):
-        return words.listed(changes, traded)
-    return f"{counted(traded, 'symbol')} of {words.the_market(name)} traded"
-
-
-def _news(
-    moves: list[OwnMove],
-    moved: int,
-    risks: list[Danger],
-    at_risk: int,
-    outcome: Outcome,
-    alone: bool,
-) -> Iterator[str]:
-    if moved:
-        named = [f"{m.symbol} {m.change_percent:+,.1f}%" for m in moves[: min(moved, _NAMED)]]
-        yield f"{'Unusual moves' if alone else 'Stood out'}: {words.listed(named, moved)}"
-    if at_risk:
-        named = [
-            f"{r.symbol} ({words.chance(r.p_large_move)})" for r in risks[: min(at_risk, _NAMED)]
+        moved, at_risk = counts[index]
+        risks = [
+            f"{found.window.symbols[place]} ({words.chance(chances.item(index, place))})"
+            for place in warned[index]
         ]
-        yield f"Chance of a large move next session: {words.listed(named, at_risk)}"
-    if outcome.warned:
-        yield f"Last session's warnings: {outcome.happened:,} of {outcome.warned:,} came true"
+        news = [
+            *_line(
+                "After earnings", words.movers(_by_move(found, index, reported), _REPORTS_NAMED)
+            ),
+            *_line("Unusual", _unusual(brief, moved)),
+            *_line("Check the feed", words.movers(_by_move(found, index, suspect), NAMED)),
+            *_line("Volume was high all round; heaviest", words.some_of(crowded[index], NAMED)),
+            *_scores(brief),
+            *_line("Chance of a large move next session", words.listed(risks, at_risk)),
+            *_line("Earnings due", words.some_of([one.symbol for one in due[index]], NAMED)),
+            *_line("Stale close", "" if day.is_repeated else words.some_of(stale[index], NAMED)),
+            *_line("Missing", words.some_of(missing[index], NAMED)),
+        ]
+        is_quiet = is_calm.item(index) and not news
+        lines = [
+            *_facts(found, index, brief),
+            *(["A quiet day: nothing unusual"] * is_quiet),
+            *news,
+        ]
+        data = replace(brief, quiet=is_quiet, message=". ".join(lines))
+        yield BriefEvent(id=event_id("brief", brief.date, found.name), data=data)
 
 
-def _leaders(figures: Floats, eligible: Flags) -> list[list[int]]:
-    """Return for each day the places of its highest figures."""
-    ranked = np.where(eligible & ~np.isnan(figures), -figures, np.inf)
-    best = np.argsort(ranked, axis=1, kind="stable")[:, :_LISTED]
-    counts = np.isfinite(ranked).sum(axis=1).tolist()
-    return [places[:count] for places, count in zip(best.tolist(), counts, strict=True)]
+def _facts(found: Findings, index: int, brief: Brief) -> Iterator[str]:
+    day, opening = found.market[index], f"Close of {brief.date}"
+    moves = leaders_in_words(found, index)
+    if day.is_repeated:
+        yield f"{opening}: {repeated_closes(found, index)}"
+    elif isnan(day.move) or found.sound[index].sum() == 1:
+        lone = found.by_move(index, found.sound[index])
+        what = f"{counted(brief.symbols, 'symbol')} traded"
+        if len(lone) == 1:
+            since, moves = lone[0].since or (iso_date(day.since) if day.span > 1 else ""), []
+            what = f"{lone[0].symbol} {words.moved(lone[0].change_percent)}"
+            what += f" since {since}" if since else ""
+        yield f"{opening}: {what}"
+    else:
+        since = f" since {iso_date(day.since)}" if day.span > 1 else ""
+        count = "" if day.is_average else f" ({counted(brief.symbols, 'symbol')})"
+        yield f"{opening}: {whole_move(found, index)}{since}{count}"
+    yield from moves
+    if len(brief.sectors) > 1:
+        best, worst = (
+            f"{one.sector} {words.signed(one.change_percent)}"
+            for one in (brief.sectors[0], brief.sectors[-1])
+        )
+        yield f"Best sector: {best}; worst: {worst}"
 
 
-def _outcomes(window: Window, rows: Integers, heard: Flags, threshold: float) -> list[Outcome]:
-    """Score the warning that each symbol had on its previous trading day."""
-    previous = window[reading.PREVIOUS_DAY][rows]
-    then = np.minimum(window.days.searchsorted(previous), len(window.days) - 1)
-    promised, large = (
-        np.take_along_axis(window[column], then, axis=0)
-        for column in (reading.P_LARGE_MOVE, reading.LARGE_MOVE)
+def _line(label: str, text: str) -> list[str]:
+    return [f"{label}: {text}"] if text else []
+
+
+def _unusual(brief: Brief, count: int) -> str:
+    """A move that the brief has given already is not given again."""
+    most = WHOLE_LIST if brief.symbols <= WHOLE_LIST else NAMED
+    given = brief.risers[:most] + brief.fallers[:most] + brief.reported[:_REPORTS_NAMED]
+    known = {mover.symbol for mover in given}
+    named = [
+        move.symbol + ("" if move.symbol in known else f" ({words.signed(move.change_percent)})")
+        for move in brief.moves[: min(count, NAMED)]
+    ]
+    return words.listed(named, count)
+
+
+def _scores(brief: Brief) -> Iterator[str]:
+    if (breached := brief.breaches) and breached.happened:
+        share = f"{breached.happened:,} of {counted(breached.scored, 'close')}"
+        expected = round(breached.expected, 1 if breached.expected > 0.5 else 2)
+        yield f"{share} fell past the 1-in-100 loss forecast ({expected:g} expected)"
+    if (outcome := brief.warnings).warned:
+        text = f"Last session's warnings: {outcome.happened:,} of {outcome.warned:,} came true"
+        yield text + (
+            f"; {counted(outcome.missed, 'large move')} had none" if outcome.missed else ""
+        )
+
+
+def _is_calm(found: Findings) -> Flags:
+    """Say on which days a reader with a price list would find nothing to remark on."""
+    traded = np.isfinite(found.returns).sum(axis=1, keepdims=True)
+    loud = np.where(traded <= WHOLE_LIST, _LOUD_IN_A_SHORT_LIST, _LOUD_SYMBOL)
+    is_loud = found.heard & ((found.returns >= np.log1p(loud)) | (found.returns <= np.log1p(-loud)))
+    is_eventful = (is_loud | found.grades.has_incident).any(axis=1)
+    is_eventful |= (found.sector_levels > NOTHING).any(axis=1)
+    means = found.course.tally.means[found.course.days.searchsorted(found.window.days[found.rows])]
+    is_still = [
+        abs(day.move) < log1p(_LOUD_MARKET) and not day.times_year > _BUSY for day in found.market
+    ]
+    is_told = np.array([day.incident_level > NOTHING or day.is_repeated for day in found.market])
+    return np.asarray(is_still & (np.abs(means) < 2 * _LOUD_MARKET) & ~is_eventful & ~is_told)
+
+
+def _names(found: Findings, flags: Flags) -> list[list[str]]:
+    names: list[list[str]] = [[] for _ in flags]
+    for index, place in np.argwhere(flags).tolist():
+        names[index].append(found.window.symbols[place])
+    return names
+
+
+def _by_move(found: Findings, index: int, flags: Flags) -> list[Mover]:
+    return found.by_move(index, flags[index]) if flags[index].any() else []
+
+
+def _own_move(found: Findings, index: int, place: int) -> OwnMove:
+    change, own = found.returns.item(index, place), found.sizes.own.item(index, place)
+    return OwnMove(found.window.symbols[place], words.percent(change), words.percent(own))
+
+
+def _danger(found: Findings, index: int, place: int) -> Danger:
+    window, row = found.window, found.rows.item(index)
+    return Danger(
+        window.symbols[place],
+        round(window[reading.P_LARGE_MOVE].item(row, place), 3),
+        round(100 * window[reading.LARGE_MOVE].item(row, place), 3),
+        -words.percent(window[reading.VALUE_AT_RISK].item(row, place)),
+        found.grades.reports.item(index, place),
     )
-    warned = (window.days[then] == previous) & (promised >= np.float32(threshold)) & heard
-    happened = warned & (np.abs(window[reading.RETURN][rows]) > large)
-    expected = np.where(warned, promised, 0).sum(axis=1, dtype=float).round(1)
-    columns = warned.sum(axis=1).tolist(), expected.tolist(), happened.sum(axis=1).tolist()
-    return [Outcome(*figures) for figures in zip(*columns, strict=True)]
 
 
-def _reports(window: Window, rows: Integers, due: Flags) -> list[list[DueReport]]:
+def _sector_moves(found: Findings, index: int) -> list[SectorMove]:
+    """Return the best first."""
+    sectors = found.sectors
+    moves = [
+        SectorMove(name, words.percent(change))
+        for name, members, change in zip(
+            sectors.names, sectors.members, sectors.changes[index].tolist(), strict=True
+        )
+        if not isnan(change) and found.heard[members].any()
+    ]
+    return sorted(moves, key=lambda move: -move.change_percent)
+
+
+def _due_reports(found: Findings) -> list[list[DueReport]]:
     """Return each day's reports, the one that may lose most first."""
-    reports: list[list[DueReport]] = [[] for _ in rows]
-    indexes, places = np.nonzero(due)
+    reports: list[list[DueReport]] = [[] for _ in found.rows]
+    indexes, places = np.nonzero(found.grades.reports & found.heard)
     marks, moves, worst = (
-        window[column][rows[indexes], places]
+        found.window[column][found.rows[indexes], places]
         for column in (reading.MARKS, reading.REPORT_MOVE, reading.VALUE_AT_RISK)
     )
     times = reports_due(marks)
     for at in np.argsort(worst, kind="stable").tolist():
-        usual = None if isnan(move := moves.item(at)) else round(100 * move, 3)
         when, _ = words.REPORT_TIMES[times.item(at)]
-        reports[indexes[at]].append(DueReport(window.symbols[places[at]], when, usual))
+        usual = words.rounded(100 * moves.item(at))
+        reports[indexes[at]].append(DueReport(found.window.symbols[places[at]], when, usual))
     return reports

@@ -2,27 +2,43 @@
 
 from collections.abc import Callable, Iterable, Iterator
 from itertools import groupby
-from math import inf, isnan
-from typing import NamedTuple, TypeAlias
+from math import isnan, nan
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
 from barwatch.engine import readings as reading
-from barwatch.engine.events import BriefEvent, IncidentEvent
+from barwatch.engine.events import BriefEvent, DataIssueEvent, Event, IncidentEvent
 from barwatch.engine.market.attendance import MISSING_DAYS
 from barwatch.engine.market.briefs import write_briefs
-from barwatch.engine.market.course import Backdrop, Course, quantiles
-from barwatch.engine.market.grades import NOTHING, MarketGrade, grade_market, grade_symbols
-from barwatch.engine.market.incidents import SymbolDay, market_incident, symbol_incident
+from barwatch.engine.market.course import Backdrop, Course
+from barwatch.engine.market.feed_faults import feed_issues
+from barwatch.engine.market.findings import Findings
+from barwatch.engine.market.grades import grade_symbols
+from barwatch.engine.market.group_incidents import market_incident, sector_incident
+from barwatch.engine.market.incidents import SymbolDay, symbol_incident
+from barwatch.engine.market.levels import NOTHING
+from barwatch.engine.market.market_grades import MarketGrade, grade_market
+from barwatch.engine.market.places import titles
 from barwatch.engine.market.policy import Policy, Thresholds
-from barwatch.engine.market.sizes import YEAR_DAYS, Sizes, size_symbols
-from barwatch.engine.market.table import Table, Window
+from barwatch.engine.market.sectors import SectorOf, size_sectors
+from barwatch.engine.market.sizes import WINDOW_DAYS, Sizes, size_symbols
+from barwatch.engine.market.table import Table, Window, quantiles
+from barwatch.engine.market.tally import FEWEST_FOR_A_MEDIAN, Tally
 from barwatch.engine.readings import period_of
+from barwatch.models.moves import Floats
 from barwatch_connectors.sink import SEVERITIES
 
-_TABLES_KEPT = YEAR_DAYS // reading.PERIOD_DAYS + 3
+_TABLES_KEPT = WINDOW_DAYS // reading.PERIOD_DAYS + 3
 
 Rules: TypeAlias = Callable[[str], Thresholds]
+
+
+class Standard(NamedTuple):
+    """What each symbol is judged by."""
+
+    rules: Rules
+    sector_of: SectorOf
 
 
 class Account(NamedTuple):
@@ -31,8 +47,13 @@ class Account(NamedTuple):
     day: int
     backdrop: Backdrop
     incidents: list[IncidentEvent]
-    """The market's first, then the gravest."""
+    """The market's first, then the sectors', then the gravest."""
     brief: BriefEvent
+    issues: list[DataIssueEvent]
+
+    @property
+    def events(self) -> list[Event]:
+        return [*self.issues, *self.incidents, self.brief]
 
 
 class MarketHistory:
@@ -46,7 +67,7 @@ class MarketHistory:
         """The periods whose readings have changed since their course was worked out."""
         self.policy, self._load = policy, load
         self._tables: dict[int, Table] = {}
-        self._courses: dict[int, Course] = {}
+        self._tallies: dict[int, Tally] = {}
         self._course: Course | None = None
 
     def change(self, period: int) -> None:
@@ -61,7 +82,7 @@ class MarketHistory:
         return table
 
     def rework(self, period: int) -> None:
-        self._courses[period] = Course.of(self.table(period), self.benchmark)
+        self._tallies[period] = Tally.of(self.table(period), self.benchmark)
         self.stale.discard(period)
         self._course = None
 
@@ -70,26 +91,40 @@ class MarketHistory:
         for period in sorted(self.stale):
             self.rework(period)
         if self._course is None:
-            self._course = Course.joined([self._courses[p] for p in sorted(self._courses)])
+            self._course = Course.of(
+                Tally.joined([self._tallies[p] for p in sorted(self._tallies)])
+            )
         return self._course
 
-    def accounts(self, days: Iterable[int], rules: Rules | None = None) -> Iterator[Account]:
-        """Yield the account of each day, given in order. By default under today's rules."""
+    def accounts(self, days: Iterable[int], standard: Standard | None = None) -> Iterator[Account]:
+        """Yield the account of each day, given in order. By default under today's settings."""
+        standard = standard or Standard(self.policy.thresholds, self.policy.sector_of)
         for _, group in groupby(days, period_of):
-            yield from self._accounts(list(group), rules or self.policy.thresholds)
+            found, spreads = self._findings(list(group), standard)
+            incidents = self._incidents(found, standard.sector_of)
+            for index, brief in enumerate(write_briefs(found)):
+                day = found.market[index]
+                if day.incident_level > NOTHING:
+                    incidents[index].insert(0, market_incident(found, index))
+                move = nan if day.is_average else day.move
+                backdrop = Backdrop(move, day.chance, spreads.item(index))
+                issues = list(feed_issues(found, index, self.benchmark))
+                yield Account(day.day, backdrop, incidents[index], brief, issues)
 
     def incidents(
-        self, day: int, symbols: set[str], told: Backdrop, rules: Rules
+        self, day: int, symbols: set[str], told: Backdrop, standard: Standard
     ) -> list[IncidentEvent]:
-        """Judge some symbols against the market that people were told of."""
-        (account,) = self._accounts([day], rules, sorted(symbols), told)
-        return [event for event in account.incidents if event.about.scope == "symbol"]
+        """Judge some symbols, and their sectors, against the market that people were told of."""
+        # Symbols added since may have made it a market.
+        backdrop = None if isnan(told.move) else told
+        found, _ = self._findings([day], standard, sorted(symbols), backdrop)
+        return self._incidents(found, standard.sector_of)[0]
 
     def sizes(self, day: int, told: Backdrop) -> tuple[Window, Sizes]:
         """Size every symbol's day against the market that people were told of."""
         window = self._window([day], self.table(period_of(day)).symbols)
         course = self.course if isnan(told.move) else self.course.as_told(day, told)
-        return window, size_symbols(window, course, window.days.searchsorted([day]))
+        return window, size_symbols(window, course, window.days.searchsorted([day]))[0]
 
     def grade(self, day: int) -> MarketGrade:
         rows = self.course.days.searchsorted([day])
@@ -98,52 +133,61 @@ class MarketHistory:
     def _window(self, days: list[int], symbols: list[str] | None) -> Window:
         def tables(days_back: int) -> list[Table]:
             periods = range(period_of(days[0] - days_back), period_of(days[0]) + 1)
-            return [self.table(period) for period in periods if period in self._courses]
+            return [self.table(period) for period in periods if period in self._tallies]
 
-        year = tables(YEAR_DAYS)
+        year = tables(WINDOW_DAYS)
         recent = {symbol for table in tables(MISSING_DAYS) for symbol in table.symbols}
         return Window(year, symbols or sorted(recent))
 
-    def _accounts(
+    def _findings(
         self,
         days: list[int],
-        rules: Rules,
+        standard: Standard,
         symbols: list[str] | None = None,
         told: Backdrop | None = None,
-    ) -> Iterator[Account]:
-        if told and isnan(told.move):
-            told = None  # symbols added since may have made it a market
+    ) -> tuple[Findings, Floats]:
+        """Also return each day's spread."""
         course = self.course.as_told(days[0], told) if told else self.course
-        name, warn = self.name, self.policy.warn_large_move
-        window, table = self._window(days, symbols), self.table(period_of(days[0]))
-        rows, thresholds = window.days.searchsorted(days), [*map(rules, window.symbols)]
+        window, warn = self._window(days, symbols), self.policy.warn_large_move
+        rows, thresholds = window.days.searchsorted(days), [*map(standard.rules, window.symbols)]
         market = grade_market(course, course.days.searchsorted(days), warn)
-        sizes = size_symbols(window, course, rows)
-        spreads = np.array([told.spread]) if told else quantiles(abs(sizes.own) / sizes.year, 0.5)
-        grades = grade_symbols(window, rows, sizes, market, spreads, thresholds)
+        sizes, pairs = size_symbols(window, course, rows)
+        spreads = quantiles(abs(sizes.own) / sizes.year, 0.5, FEWEST_FOR_A_MEDIAN)
+        spreads[[day.is_average for day in market]] = nan
+        spreads = np.array([told.spread]) if told else spreads
+        spans = np.array([day.span for day in market])
+        sectors = size_sectors(window, rows, sizes, pairs, spans, standard.sector_of)
+        grades, levels = grade_symbols(window, rows, sizes, sectors, market, spreads, thresholds)
+        names = titles(self.name, course.days[course.full() & ~course.is_repeated], days)
+        about = self.name, names, course, window, rows, thresholds, warn
+        return Findings(*about, market, sizes, grades, sectors, levels), spreads
 
-        incidents: list[list[IncidentEvent]] = [[] for _ in days]
+    def _incidents(self, found: Findings, sector_of: SectorOf) -> list[list[IncidentEvent]]:
+        """Return those of each day's sectors and symbols."""
+        days, symbols = [day.day for day in found.market], found.window.symbols
+        table = self.table(period_of(days[0]))
         places = {symbol: place for place, symbol in enumerate(table.symbols)}
         figures = table.figures[:, table.days.searchsorted(days)]
-        columns = sizes._asdict() | grades._asdict()
-        for index, place in np.argwhere(grades.has_incident).tolist():
-            symbol = window.symbols[place]
-            findings = {name: column.item(index, place) for name, column in columns.items()}
-            day = SymbolDay(symbol, figures[:, index, places[symbol]].tolist(), **findings)
-            incidents[index].append(symbol_incident(name, day))
+        sector_moves = found.sectors.by_symbol(found.sectors.changes, len(symbols))
+        sector_moves[found.sizes.span != [[day.span] for day in found.market]] = nan
+        columns = found.sizes._asdict() | found.grades._asdict() | {"sector_move": sector_moves}
 
-        heard = np.array([bar.least_severity < inf for bar in thresholds])
-        briefs = write_briefs(name, window, rows, market, sizes, grades, heard, warn)
-        for index, (grade, found, brief) in enumerate(zip(market, incidents, briefs, strict=True)):
-            found.sort(key=_gravity, reverse=True)
-            if grade.incident_level > NOTHING:
-                found.insert(0, market_incident(name, grade, course, figures[:, index], warn))
-            backdrop = Backdrop(grade.move, grade.chance, spreads.item(index))
-            yield Account(grade.day, backdrop, found, brief)
+        incidents: list[list[IncidentEvent]] = [[] for _ in days]
+        for index, sector in np.argwhere(found.sector_levels > NOTHING).tolist():
+            incidents[index].append(sector_incident(found, index, sector))
+        for index, place in np.argwhere(found.grades.has_incident).tolist():
+            symbol, title = symbols[place], found.titles[index].whole
+            about = symbol, figures[:, index, places[symbol]].tolist(), title, sector_of(symbol)
+            facts: dict[str, Any] = {
+                name: column.item(index, place) for name, column in columns.items()
+            }
+            incidents[index].append(symbol_incident(self.name, SymbolDay(*about, **facts)))
+        return [sorted(of_day, key=_gravity, reverse=True) for of_day in incidents]
 
 
-def _gravity(event: IncidentEvent) -> tuple[int, float]:
-    return SEVERITIES.index(event.data.severity), abs(event.data.own_percent or 0)
+def _gravity(event: IncidentEvent) -> tuple[bool, int, float]:
+    data = event.data
+    return data.symbol is None, SEVERITIES.index(data.severity), abs(data.own_percent or 0)
 
 
 def histories_of(readings: dict[str, dict[int, bytes]], policy: Policy) -> list[MarketHistory]:

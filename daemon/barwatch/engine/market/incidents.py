@@ -1,10 +1,9 @@
-"""Gather all that is known of a symbol's or a market's day into one incident."""
+"""Gather all that is known of a symbol's day into one incident."""
 
 from math import isnan
 from typing import Any, NamedTuple
 
-import numpy as np
-from msgspec.structs import replace
+from msgspec import UNSET
 
 from barwatch.engine import readings as reading
 from barwatch.engine.events import (
@@ -17,13 +16,12 @@ from barwatch.engine.events import (
     event_id,
 )
 from barwatch.engine.market import words
-from barwatch.engine.market.course import Course, quantiles
-from barwatch.engine.market.grades import CRITICAL, NOTHING, MarketGrade
-from barwatch.engine.readings import Readings
+from barwatch.engine.market.levels import CRITICAL, NOTHING
 from barwatch_connectors.bar import iso_date
 from barwatch_connectors.sink import SEVERITIES
 
 _NOTABLE_VOLUME = 2
+_LONG_AGO_DAYS = 28
 _DOUBTS: dict[Cause | None, str] = {
     "suspected_split": "it looks like a split that the feed has not adjusted for",
     "suspect_price": "it looks like a bad print or a change of units",
@@ -36,36 +34,46 @@ _ALLOWED_FOR: dict[Cause | None, str] = {
 }
 
 
-def percent_of(change: float, marks: int) -> float:
-    """Return a reading's return as a change of price."""
-    return round(100 * change, 3) if marks & reading.NOT_POSITIVE else words.percent(change)
-
-
 def cause_of(marks: int) -> Cause | None:
     return next((cause for mark, cause in reading.CAUSES.items() if marks & mark), None)
+
+
+def evidence_of(**figures: Any) -> Evidence:
+    known: dict[str, Any] = {
+        name: words.rounded(x) if isinstance(x, float) else x for name, x in figures.items()
+    }
+    return Evidence(**{name: x for name, x in known.items() if x is not None})
 
 
 class SymbolDay(NamedTuple):
     symbol: str
     figures: list[float]
     """The reading."""
+    market_name: str
+    sector: str | None
+    sector_move: float
     # From `Sizes`, by name.
     market: float
     span: float
+    since: float
+    repeated: bool
     beta: float
     own: float
     year: float
     recent: float
-    # From `SymbolGrades`, by name.
+    # From `Grades`, by name.
     move: int
     heavy: int
     risk: int
     at_risk: bool
     reports: bool
+    held: bool
+    stale: bool
+    crowded: bool
 
     @property
     def change(self) -> float:
-        return percent_of(self.figures[reading.RETURN], self.marks)
+        return words.percent_of(self.figures[reading.RETURN], self.marks)
 
     @property
     def marks(self) -> int:
@@ -83,16 +91,17 @@ class SymbolDay(NamedTuple):
 def symbol_incident(market: str, day: SymbolDay) -> IncidentEvent:
     figures, date = day.figures, iso_date(day.figures[reading.DAY])
     kind: Kind = "risk" if day.risk > max(day.move, day.heavy) else "move"
-    matched = not day.marks & reading.RECORD
-    evidence = _evidence(
+    matched = not (day.marks & reading.RECORD or isnan(figures[reading.UNMATCHED_SINCE]))
+    evidence = evidence_of(
         times_year=abs(day.own) / day.year,
         times_recent=abs(day.own) / day.recent,
         market_percent=words.percent(day.market),
+        sector_percent=words.percent(day.sector_move),
         beta=None if isnan(day.market) else day.beta,
         score_test=figures[reading.SCORE_TEST],
         wavelet=figures[reading.WAVELET],
-        last_as_large=_date(figures[reading.UNMATCHED_SINCE]) if matched else None,
-        measured_from=_date(figures[reading.PREVIOUS_DAY]) if day.span > 1 else None,
+        last_as_large=iso_date(figures[reading.UNMATCHED_SINCE]) if matched else None,
+        measured_from=iso_date(day.since) if day.span > 1 else None,
         p_large_move=figures[reading.P_LARGE_MOVE],
         large_move_percent=100 * figures[reading.LARGE_MOVE],
         value_at_risk_percent=-words.percent(figures[reading.VALUE_AT_RISK]),
@@ -107,10 +116,12 @@ def symbol_incident(market: str, day: SymbolDay) -> IncidentEvent:
         SEVERITIES[max(day.move, day.heavy, day.risk)],
         day.change,
         day.change if day.marks & reading.NOT_POSITIVE else words.percent(day.own),
-        _rounded(figures[reading.VOLUME_RATIO]),
+        words.rounded(figures[reading.VOLUME_RATIO]),
         day.cause,
         evidence,
         _risk_message(day) if kind == "risk" else _move_message(day),
+        market_name=day.market_name,
+        sector=day.sector or UNSET,
     )
     return IncidentEvent(id=event_id("incident", date, day.symbol), subject=day.symbol, data=data)
 
@@ -120,14 +131,15 @@ def _move_message(day: SymbolDay) -> str:
     if day.move == NOTHING:
         volume = words.times(figures[reading.VOLUME_RATIO])
         text = f"{day.symbol} traded {volume} its usual volume on {iso_date(figures[reading.DAY])}"
-        text += f" and {_against_market(day)}{_near_report(day)}"
+        text += f" and {_against_others(day)}{_near_report(day)}"
     else:
         text = f"{day.symbol} {_what_happened(day)}"
         if day.cause in _DOUBTS:
             return f"{text}: {_DOUBTS[day.cause]}, so check the feed"
         if day.marks & reading.NOT_POSITIVE:
             return f"{text}: it closed at {figures[reading.CLOSE]:g}"
-        text += f": {_how_rare(day)}"
+        if rarity := _how_rare(day):
+            text += f": {rarity}"
     if day.cause in _ALLOWED_FOR:
         text += f". {_ALLOWED_FOR[day.cause]} that day, and is allowed for"
     if day.reports:
@@ -136,13 +148,13 @@ def _move_message(day: SymbolDay) -> str:
 
 
 def _risk_message(day: SymbolDay) -> str:
-    figures, outlook = day.figures, ""
+    figures, told = day.figures, [_report(day)] if day.reports else []
     if not isnan(figures[reading.P_LARGE_MOVE]):
-        outlook = f"has {_danger(day)} in the next session"
+        told.append(f"has {_danger(day)} in the next session")
         if (fall := -words.percent(figures[reading.VALUE_AT_RISK])) >= 0.05:
-            outlook += f", and a 1% chance of losing over {fall:.1f}%"
-    told = _report(day) if day.reports else "", outlook, _what_happened(day)
-    return f"{day.symbol} {'. It '.join(filter(None, told))}"
+            told.append(f"would lose over {fall:.1f}% on one such day in a hundred")
+    told.append("has a stale close" if day.stale else _what_happened(day))
+    return f"{day.symbol} {'. It '.join(told)}"
 
 
 def _report(day: SymbolDay) -> str:
@@ -162,37 +174,34 @@ def _near_report(day: SymbolDay) -> str:
 
 def _what_happened(day: SymbolDay) -> str:
     figures = day.figures
-    when = words.span_of(figures[reading.PREVIOUS_DAY], figures[reading.DAY], day.span)
-    text = _against_market(day, f" {when}")
-    # With a beta far from 1, the two figures alone would hide the own move, or overstate it.
-    if day.move > NOTHING and abs((day.beta - 1) * day.market) > abs(day.own) / 3:
-        text += f" (which usually means {words.percent(day.beta * day.market):+.1f}% for it)"
+    text = _against_others(day, f" {words.span_of(day.since, figures[reading.DAY], day.span)}")
     if (ratio := figures[reading.VOLUME_RATIO]) >= _NOTABLE_VOLUME:
         text += f", on {words.times(ratio)} its usual volume"
     return text + _near_report(day)
 
 
-def _against_market(day: SymbolDay, when: str = "") -> str:
-    text = words.moved(day.change) + when
-    if isnan(day.market):
-        return text
-    return f"{text} while its market {words.moved(words.percent(day.market))}"
+def _against_others(day: SymbolDay, when: str = "") -> str:
+    groups = (day.market_name, day.market), (f"its sector, {day.sector},", day.sector_move)
+    others = [f"{name} {words.moved(words.percent(x))}" for name, x in groups if not isnan(x)]
+    return words.moved(day.change) + when + (f" while {' and '.join(others)}" if others else "")
 
 
 def _how_rare(day: SymbolDay) -> str:
+    """Say only what the reader can check in a list of closes."""
     since, today = day.figures[reading.UNMATCHED_SINCE], day.figures[reading.DAY]
-    marks = day.marks
-    one_days_move = day.change * day.own > 0 and day.span == 1 and not isnan(since)
-    if one_days_move and (years := words.years_between(since, today)):
-        span = words.unmatched_for(years, bool(marks & reading.RECORD))
-        return f"{words.extreme(day.change)} {span}"
-    size = words.times(abs(day.own) / day.year)
-    text = f"{size} {'its usual move' if isnan(day.market) else 'its usual gap to the market'}"
-    if day.span > 1:
-        text += " over such a span"
-    if one_days_move and marks & reading.AMONG_WORST and day.move == CRITICAL:
-        return f"{text}, and one of its worst days"
-    return text
+    is_own, is_record = day.change * day.own > 0 and not day.held, day.marks & reading.RECORD
+    if is_own and day.span == 1 and today - since >= _LONG_AGO_DAYS:
+        extreme = words.extreme(day.change)
+        if years := words.years_between(since, today):
+            return f"its {extreme} {words.unmatched_for(years, bool(is_record))}"
+        return f"its {extreme} since {'records began on ' if is_record else ''}{iso_date(since)}"
+    if is_own and day.span == 1 and day.marks & reading.AMONG_WORST and day.move == CRITICAL:
+        return "one of its worst days"
+    # With a beta far from 1, the two figures alone would hide the own move, or overstate it.
+    if day.held or abs((day.beta - 1) * day.market) > abs(day.own) / 3:
+        usual = words.signed(words.percent(day.beta * day.market))
+        return f"such a market usually means {usual} for it"
+    return ""
 
 
 def _danger(day: SymbolDay) -> str:
@@ -200,93 +209,3 @@ def _danger(day: SymbolDay) -> str:
     article = "an" if chance.startswith(("8", "11%", "18%")) else "a"
     move = f"a move beyond {100 * size:.1f}%" if size >= 0.0005 else "any change of price"
     return f"{article} {chance} chance of {move}"
-
-
-def market_incident(
-    name: str, grade: MarketGrade, course: Course, figures: Readings, warn_large_move: float
-) -> IncidentEvent:
-    """`figures` are the day's readings, by column and symbol."""
-    date, change, returns = iso_date(grade.day), words.percent(grade.move), figures[reading.RETURN]
-    traded = int(np.isfinite(returns).sum())
-    rose, fell = int((returns > 0).sum()), int((returns < 0).sum())
-    at_risk = int((figures[reading.P_LARGE_MOVE] >= np.float32(warn_large_move)).sum())
-    volume = quantiles(figures[[reading.VOLUME_RATIO]], 0.5).item()
-    last, first = _last_as_large(course, grade)
-
-    today = course.place_of(grade.day)
-    when = words.span_of(np.nanmax(figures[reading.PREVIOUS_DAY]), grade.day, course.spans[today])
-    market, happened = words.the_market(name), f"{words.moved(change)} {when}"
-    danger = _shared_danger(grade, at_risk, traded, warn_large_move)
-    if grade.level == NOTHING:
-        text = f"Risk has risen across {market}, which {happened}: {danger}"
-    else:
-        text = f"{words.sentence(market)} {happened}"
-        if traded > 1:
-            count, way = (fell, "down") if grade.move < 0 else (rose, "up")
-            share = "all" if count == traded else f"{count:,} of"
-            text += f", with {share} {traded:,} symbols {way}"
-        text += f": {_when_last(grade, last, first)}"
-        if grade.at_risk:
-            text += f". {words.sentence(danger)}"
-    evidence = _evidence(
-        times_year=grade.times_year,
-        times_recent=grade.times_recent,
-        last_as_large=None if last is None else iso_date(last),
-        rose=rose,
-        fell=fell,
-        p_large_move=grade.chance,
-        at_risk=at_risk,
-    )
-    severity = SEVERITIES[grade.incident_level]
-    data = Incident(
-        date, name, "market", None, severity, change, None, _rounded(volume), None, evidence, text
-    )
-    return IncidentEvent(id=event_id("incident.market", date, name), data=data)
-
-
-def _shared_danger(grade: MarketGrade, at_risk: int, traded: int, threshold: float) -> str:
-    if at_risk < 2:
-        return f"the chance of a large move in the next session is {words.chance(grade.chance)}"
-    share = "all" if at_risk == traded else f"{at_risk:,} of"
-    return (
-        f"{share} {traded:,} symbols have at least a {threshold:.0%} chance of a large move "
-        "in the next session"
-    )
-
-
-def _last_as_large(course: Course, grade: MarketGrade) -> tuple[int | None, int]:
-    """Return the last earlier day with such a move, if any, and the market's first day."""
-    through_today = course.moves[: course.place_of(grade.day) + 1]
-    matches = np.flatnonzero(through_today[:-1] * np.sign(grade.move) >= abs(grade.move))
-    first = course.days.item(np.isfinite(through_today).argmax())
-    return course.days.item(matches[-1]) if len(matches) else None, first
-
-
-def _when_last(grade: MarketGrade, last: int | None, first: int) -> str:
-    extreme = words.extreme(grade.move)
-    if last is None:
-        years = words.years_between(first, grade.day)
-        span = (
-            words.unmatched_for(years, True)
-            if years
-            else f"since records began on {iso_date(first)}"
-        )
-        return f"{extreme} {span}"
-    text = f"{extreme} since {iso_date(last)}"
-    if grade.rank > 1:
-        years = min(max(words.years_between(first, grade.day), 1), reading.WORST_YEARS)
-        text += f", and the {words.ordinal(grade.rank)} worst {words.unmatched_for(years, False)}"
-    return text
-
-
-def _date(day: float) -> str | None:
-    return None if isnan(day) else iso_date(day)
-
-
-def _rounded(figure: float) -> float | None:
-    return None if isnan(figure) else round(figure, 3)
-
-
-def _evidence(**figures: Any) -> Evidence:
-    known = {name: _rounded(x) if isinstance(x, float) else x for name, x in figures.items()}
-    return replace(Evidence(), **{name: x for name, x in known.items() if x is not None})

@@ -1,13 +1,11 @@
 """Settings of the market stage."""
 
-import datetime
-import re
-import zoneinfo
 from collections import Counter
 from typing import Annotated, Self, TypeAlias
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, field_validator, model_validator
 
+from barwatch_connectors.clock_times import moment_of
 from barwatch_connectors.sink import Severity
 
 
@@ -21,14 +19,6 @@ Patterns: TypeAlias = Annotated[
     Field(max_length=10_000),
 ]
 MarketName: TypeAlias = Annotated[str, Field(pattern=r"^\w[\w .&+-]{0,39}$")]
-
-
-def closing_time(closes_at: str, day: int) -> float:
-    """Return the end of a day's session, in seconds since 1970."""
-    if not (parts := re.fullmatch(r"([0-3]?\d):([0-5]\d) +(\S+)", closes_at)):
-        raise ValueError(closes_at)
-    first = datetime.datetime(1970, 1, 1, tzinfo=zoneinfo.ZoneInfo(parts[3]))
-    return (first + datetime.timedelta(day, hours=int(parts[1]), minutes=int(parts[2]))).timestamp()
 
 
 class _Strict(BaseModel):
@@ -45,8 +35,8 @@ class Members(_Strict):
     def _time_and_zone(cls, text: str | None) -> str | None:
         try:
             if text is not None:
-                closing_time(text, 0)
-        except (KeyError, ValueError, OSError):
+                moment_of(text, 0)
+        except ValueError:
             raise ValueError("must be a time and a zone, such as 16:05 America/New_York") from None
         return text
 
@@ -59,7 +49,8 @@ class Members(_Strict):
 class Rule(_Strict):
     """docs/methods/incidents.md explains each figure."""
 
-    symbols: Patterns = Field(min_length=1)
+    symbols: Patterns = ()
+    sectors: Patterns = ()
     mute: bool = False
     min_severity: Severity = "info"
     warning_size: float = Field(default=5, gt=0)
@@ -69,6 +60,12 @@ class Rule(_Strict):
     heavy_volume: float = Field(default=5, gt=1)
     warn_large_move: float | None = Field(default=None, gt=0, le=1)
 
+    @model_validator(mode="after")
+    def _picks_something(self) -> Self:
+        if not (self.symbols or self.sectors):
+            raise ValueError("give the symbols or the sectors that it is for")
+        return self
+
 
 class MarketOptions(BaseModel):
     markets: dict[MarketName, Members] = Field(
@@ -76,13 +73,13 @@ class MarketOptions(BaseModel):
         max_length=100,
         description="[Markets](../methods/incidents.md#markets) by name. Each may have patterns "
         "of `symbols`, a `benchmark`, and a time that it `closes_at`. Other symbols are grouped "
-        "by their exchange suffix.",
+        "by their spelling.",
     )
     rules: tuple[Rule, ...] = Field(
         default=(),
         max_length=1000,
-        description="[Rules](../methods/incidents.md#rules) that mute symbols, or give them a "
-        "least severity or thresholds of their own. The first that matches counts.",
+        description="[Rules](../methods/incidents.md#rules) that mute symbols or sectors, or "
+        "give them a least severity or thresholds of their own. The first that matches counts.",
     )
 
     @model_validator(mode="after")

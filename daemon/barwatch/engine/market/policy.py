@@ -1,4 +1,4 @@
-"""Which market a symbol belongs to, and how large a move of it is worth a message."""
+"""Which market and sector a symbol belongs to, and how large a move of it is worth a message."""
 
 import fnmatch
 import re
@@ -7,26 +7,13 @@ from functools import lru_cache
 from math import inf
 from typing import NamedTuple
 
-from barwatch.engine.market.options import MarketOptions, Rule, closing_time
+from barwatch.engine.market.options import MarketOptions, Rule
+from barwatch.engine.market.places import market_by_spelling
+from barwatch_connectors.clock_times import moment_of
+from barwatch_connectors.sectors import Sectors, sector_finder
 from barwatch_connectors.sink import SEVERITIES
 
-DEFAULT_MARKET = "default"
 WATCH_LIST_BAR = 0.75
-
-_SUFFIX = re.compile(r".\.([A-Za-z]{1,4})$")
-# Any other single letter is a class of shares, as in BRK.B, and so are these.
-_ONE_LETTER_EXCHANGES = set("FLNOSTV")
-_SHARE_CLASSES = {"WS", "WT", "WI", "UN", "RT", "PR", "CL", "PRA", "PRB", "PRC", "WSA", "WSB"}
-_ONE_MARKET = {
-    "CN": "SH SS SZ BJ XSHG XSHE",
-    "IN": "NS BO",
-    "JP": "T",
-    "KR": "KS KQ",
-    "TW": "TWO",
-    "UK": "L",
-    "US": "N O OQ",
-}
-_MARKET_OF_SUFFIX = {suffix: name for name, all in _ONE_MARKET.items() for suffix in all.split()}
 
 
 class Thresholds(NamedTuple):
@@ -45,7 +32,11 @@ class Thresholds(NamedTuple):
 
 class Policy:
     def __init__(
-        self, options: MarketOptions, watch_list: Iterable[str], warn_large_move: float
+        self,
+        options: MarketOptions,
+        watch_list: Iterable[str],
+        warn_large_move: float,
+        sectors: Sectors | None = None,
     ) -> None:
         self.warn_large_move = warn_large_move
         self.benchmarks = {name: m.benchmark for name, m in options.markets.items() if m.benchmark}
@@ -55,22 +46,31 @@ class Policy:
         self._watched = set(watch_list)
         self.market_of = lru_cache(maxsize=1 << 17)(self._market_of)
         self.use_rules(options.rules)
+        self.use_sectors(sectors or {})
 
     def use_rules(self, rules: Iterable[Rule]) -> None:
-        self._rules = [(_matcher(r.symbols), r) for r in (*rules, Rule(symbols=("*",)))]
+        self._rules = [
+            (_matcher(rule.symbols or ("*",)), _matcher(rule.sectors or ("*",)), rule)
+            for rule in (*rules, Rule(symbols=("*",)))
+        ]
+        self.thresholds = lru_cache(maxsize=1 << 17)(self._thresholds)
+
+    def use_sectors(self, sectors: Sectors) -> None:
+        self.sector_of = lru_cache(maxsize=1 << 17)(sector_finder(sectors))
         self.thresholds = lru_cache(maxsize=1 << 17)(self._thresholds)
 
     def closes_at(self, market: str, day: int) -> float:
         """Return when a day's bars are final, in seconds since 1970."""
         time = self._closing_times.get(market)
-        return closing_time(time, day) if time else -inf
+        return moment_of(time, day) if time else -inf
 
     def _market_of(self, symbol: str) -> str:
         named = (name for matches, name in self._markets if matches(symbol))
-        return self._led.get(symbol) or next(named, None) or _by_suffix(symbol)
+        return self._led.get(symbol) or next(named, None) or market_by_spelling(symbol)
 
     def _thresholds(self, symbol: str) -> Thresholds:
-        rule = next(rule for matches, rule in self._rules if matches(symbol))
+        sector = self.sector_of(symbol) or ""
+        rule = next(r for names, covers, r in self._rules if names(symbol) and covers(sector))
         watched = symbol in self._watched
 
         def lowered(name: str) -> float:
@@ -94,10 +94,3 @@ def _matcher(patterns: tuple[str, ...]) -> Callable[[str], bool]:
     exact = set(patterns)
     wild = [re.compile(fnmatch.translate(p)) for p in patterns if set(p) & set("*?[")]
     return lambda symbol: symbol in exact or any(pattern.match(symbol) for pattern in wild)
-
-
-def _by_suffix(symbol: str) -> str:
-    suffix = found[1].upper() if (found := _SUFFIX.search(symbol)) else ""
-    if suffix in _SHARE_CLASSES or (len(suffix) < 2 and suffix not in _ONE_LETTER_EXCHANGES):
-        return DEFAULT_MARKET
-    return _MARKET_OF_SUFFIX.get(suffix, suffix)

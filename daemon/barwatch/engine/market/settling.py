@@ -7,7 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from barwatch.engine.market.attendance import Attendance
-from barwatch.engine.market.course import FEWEST_SYMBOLS, Course
+from barwatch.engine.market.course import Course
+from barwatch.engine.market.tally import FEWEST_SYMBOLS
 
 OPEN_DAYS = 10
 """Stragglers are still judged on so many of the newest settled days."""
@@ -16,11 +17,13 @@ QUIET_SECONDS = 1.0
 BACK_FILL_QUIET_SECONDS = 5.0
 FIRST_LOAD_SECONDS = 75.0
 """Longer than the minute for which a provider's rate limit can hold up a download."""
+LAST_SYMBOL_SECONDS = 15.0
+"""After so long, the one symbol that has not come is taken to have failed."""
 LONGEST_AMENDMENT_WAIT = 60.0
 
 _BACK_FILL_DAYS = 3  # more than so many waiting days are history, not a close
 _PACE_SHARE = 0.1  # a feed that has taken long may pause for so much of that time
-_PAUSES = 3  # a first load is over after so many times its longest pause
+_PAUSES = 3  # a download is over after so many times its longest pause
 
 
 class Waiting(NamedTuple):
@@ -39,11 +42,14 @@ class Arrivals(NamedTuple):
     bars: int = 0
     first: float = -inf
     last: float = -inf
+    longest_pause: float = 0.0
 
     def grown_to(self, bars: int, at: float) -> "Arrivals":
         if bars <= self.bars:
             return self._replace(bars=bars)
-        return Arrivals(bars, self.first if self.bars else at, at)
+        if not self.bars:
+            return Arrivals(bars, at, at)
+        return Arrivals(bars, self.first, at, max(self.longest_pause, at - self.last))
 
 
 class FirstLoad(NamedTuple):
@@ -94,7 +100,13 @@ def due(
     is_loading = first_load is not None and now < min(
         first_load.ends_at, first_load.last + deadline
     )
-    return Due([] if is_loading or quiet < patience else waiting.attendance.ready)
+    if is_loading or quiet < patience:
+        return Due([])
+    present = waiting.attendance
+    has_failed = quiet >= max(
+        LAST_SYMBOL_SECONDS, min(_PAUSES * arrivals.longest_pause, FIRST_LOAD_SECONDS)
+    )
+    return Due(max(present.ready, present.all_but_one, key=len) if has_failed else present.ready)
 
 
 def amendments_due(days: list[int], doubted_at: float, changed_at: float, now: float) -> Due:

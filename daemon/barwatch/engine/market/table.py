@@ -8,8 +8,10 @@ from numpy.typing import NDArray
 
 from barwatch.engine import readings
 from barwatch.engine.readings import COLUMNS, DAY, Readings
+from barwatch.models.moves import Floats
 
 Integers = NDArray[np.int64]
+Flags = NDArray[np.bool_]
 
 
 class Table(NamedTuple):
@@ -67,3 +69,32 @@ def _places(table: Table, symbols: list[str]) -> Integers | None:
         return None
     known = {symbol: place for place, symbol in enumerate(table.symbols)}
     return np.array([known.get(symbol, -1) for symbol in symbols], np.int64)
+
+
+def is_suspect(marks: Readings | Floats) -> Flags:
+    return has_mark(marks, readings.SUSPECT)
+
+
+def has_mark(marks: Readings | Floats, mark: int) -> Flags:
+    return np.asarray(np.fmax(marks, 0).astype(np.int32) & mark > 0)
+
+
+def reports_due(marks: Readings) -> NDArray[np.int32]:
+    """Return how an earnings report is due, as the `reports` model says it."""
+    return np.asarray(np.fmax(marks, 0).astype(np.int32) >> readings.DUE_SHIFT & 0xF)
+
+
+def quantiles(figures: Readings | Floats, share: float, fewest: int) -> Floats:
+    """Return each row's quantile, or NaN if it has too few figures."""
+    ordered, counts = np.sort(figures, axis=1), (~np.isnan(figures)).sum(axis=1)
+    rank, rows = np.maximum(counts - 1, 0) * share, np.arange(len(figures))
+    low, high = (ordered[rows, way(rank).astype(int)].astype(float) for way in (np.floor, np.ceil))
+    return np.where(counts >= fewest, low + (high - low) * (rank % 1), np.nan)
+
+
+def leaders(figures: Floats, eligible: Flags, most: int) -> list[list[int]]:
+    """Return for each row the places of its highest figures."""
+    ranked = np.where(eligible & ~np.isnan(figures), -figures, np.inf)
+    best = np.argsort(ranked, axis=1, kind="stable")[:, :most]
+    counts = np.isfinite(ranked).sum(axis=1).tolist()
+    return [places[:count] for places, count in zip(best.tolist(), counts, strict=True)]

@@ -2,11 +2,12 @@
 
 import math
 
-from barwatch.engine.events import ReportTime
-from barwatch.engine.market.policy import DEFAULT_MARKET
-from barwatch.engine.readings import YEAR
+from barwatch.engine.events import Mover, ReportTime
+from barwatch.engine.readings import NOT_POSITIVE, YEAR
 from barwatch.models.risk import reports
 from barwatch_connectors.bar import iso_date
+from barwatch_connectors.wording import moved as moved
+from barwatch_connectors.wording import signed as signed
 
 _ORDINALS = "second third fourth fifth sixth seventh eighth ninth tenth".split()  # noqa: SIM905
 
@@ -30,14 +31,27 @@ def percent(log_return: float) -> float:
     return round(100 * math.expm1(min(log_return, 50)), 3) + 0.0  # never minus zero
 
 
-def moved(change: float) -> str:
-    if abs(change) < 0.05:
-        return "was flat"
-    return f"{'rose' if change > 0 else 'fell'} {abs(change):,.1f}%"
+def percent_of(change: float, marks: int) -> float:
+    """Return a reading's return as a change of price."""
+    return round(100 * change, 3) if marks & NOT_POSITIVE else percent(change)
 
 
-def the_market(name: str) -> str:
-    return "the market" if name == DEFAULT_MARKET else f"the {name} market"
+def rounded(figure: float) -> float | None:
+    return None if math.isnan(figure) else round(figure, 3)
+
+
+def named(mover: Mover) -> str:
+    since = f" since {mover.since}" if mover.since else ""
+    return f"{mover.symbol} {signed(mover.change_percent)}{since}"
+
+
+def movers(found: list[Mover], most: int) -> str:
+    more = f" and {len(found) - most:,} more" if len(found) > most else ""
+    return ", ".join(map(named, found[:most])) + more
+
+
+def share_of(count: int, total: int) -> str:
+    return f"all {total:,}" if count == total else f"{count:,} of {total:,}"
 
 
 def times(ratio: float) -> str:
@@ -56,7 +70,11 @@ def listed(items: list[str], total: int) -> str:
     """Name the first few of a total."""
     if total > len(items):
         items = [*items, f"{total - len(items):,} more"]
-    return " and ".join([", ".join(items[:-1]), items[-1]]) if len(items) > 1 else items[0]
+    return " and ".join([", ".join(items[:-1]), items[-1]]) if len(items) > 1 else "".join(items)
+
+
+def some_of(items: list[str], most: int) -> str:
+    return listed(items[:most], len(items))
 
 
 def years_between(first_day: float, last_day: float) -> int:
@@ -64,7 +82,7 @@ def years_between(first_day: float, last_day: float) -> int:
 
 
 def extreme(change: float) -> str:
-    return "its worst day" if change < 0 else "its best day"
+    return "worst day" if change < 0 else "best day"
 
 
 def unmatched_for(years: int, is_record: bool) -> str:

@@ -19,9 +19,10 @@ from barwatch_connectors.bar import BarArray
 
 _VOLUME_DAYS, _FEWEST_VOLUMES = 20, 10
 _PEAKS = 32  # n random days leave about ln(n)
+_FLAT_MEMORY, _FEWEST_MOVES, _SELDOM = 250, 20, 0.02
 
-# The state: two figures, a ring of volumes, then three lists of days and sizes.
-_FIRST_DAY, _VOLUMES_SEEN, _VOLUMES = range(3)
+# The state: some figures, a ring of volumes, then three lists of days and sizes.
+_FIRST_DAY, _MOVES_SEEN, _FLAT_SHARE, _FLAT_RUN, _VOLUMES_SEEN, _VOLUMES = range(6)
 _FALLS = _VOLUMES + _VOLUME_DAYS
 _RISES = _FALLS + 2 * _PEAKS
 _WORST = _RISES + 2 * _PEAKS
@@ -139,6 +140,18 @@ def _place_in_history(state: Floats, day: float, change: float, row: Readings) -
 
 
 @kernel
+def _is_seldom_flat(state: Floats, change: float) -> bool:
+    """A run of unchanged closes counts once, and is judged by the days before it."""
+    if change == 0 and state[_FLAT_RUN]:
+        return bool(state[_FLAT_RUN] > 0)
+    is_seldom = state[_MOVES_SEEN] >= _FEWEST_MOVES and state[_FLAT_SHARE] < _SELDOM
+    state[_FLAT_RUN] = 0 if change else 1 if is_seldom else -1
+    state[_MOVES_SEEN] = min(state[_MOVES_SEEN] + 1, _FLAT_MEMORY)
+    state[_FLAT_SHARE] += ((change == 0) - state[_FLAT_SHARE]) / state[_MOVES_SEEN]
+    return bool(state[_FLAT_RUN] > 0)
+
+
+@kernel
 def _signature(today: Floats, volume_ratio: float) -> float:
     parts = (
         today[move.RETURN],
@@ -171,6 +184,8 @@ def _describe(
                 _enter_move(state, row, moves[index], found[index], notes[index])
             places[index] = place
             index += 1
+        elif day > state[_FIRST_DAY]:
+            row[reading.SPAN] = 0
     return rows, places
 
 
@@ -182,6 +197,7 @@ def _enter_move(state: Floats, row: Readings, today: Floats, found: Floats, note
     row[reading.VOLUME_RATIO], row[reading.SIGNATURE] = ratio, _signature(today, ratio)
     is_stale = found[facts.STILLNESS] > STALE_SHARE
     row[reading.MARKS] = notes % reading.MARK_LIMIT + reading.STALE * is_stale
+    row[reading.MARKS] += reading.SELDOM_FLAT * _is_seldom_flat(state, change)
     if change and not notes & facts.UNLEARNED:
         _place_in_history(state, today[move.DAY], change, row)
 

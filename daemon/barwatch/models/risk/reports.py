@@ -22,13 +22,15 @@ NO_REPORTS: Schedule = np.empty((0, 4))
 
 NOT_DUE, BEFORE_OPEN, AFTER_CLOSE, NEXT_SESSION, LIKELY_AFTER_CLOSE, UNLIKELY = range(6)
 """How a report is due. One with no time of day may move either of two sessions, and is UNLIKELY
-on the eve of the one that its symbol's earlier reports moved less."""
+on the eve of the one that its symbol's earlier reports speak against."""
 ANY_TIME = 0
 """The WHEN of a report that is neither BEFORE_OPEN nor AFTER_CLOSE."""
 
 REMEMBERED = 8  # reports
 _MEMORY = 560  # bars: two years, and some weeks to spare
 _SAME_REPORT_BARS = 5  # two dates so close are one report, as when vendors' lists are merged
+_CLEARLY_MORNING = 0.25
+_REACTION = 5  # times the usual move: the report has most likely come already
 _COVERED_DAYS = 130  # so long after a report, the calendar's silence still means something
 
 _OF_EACH_KIND = ("due", "size", "history", "habit")
@@ -148,12 +150,26 @@ def _describe_due(
 
 
 @kernel
-def _how_due(kind: int, is_dated_today: bool, morning: float) -> int:
+def _timed_habit(schedule: Schedule, day: float) -> float:
+    """Return 1 if nearly all the last timed reports came before the open, -1 if after, else 0."""
+    count, morning = 0, 0.0
+    for index in range(len(schedule) - 1, -1, -1):
+        report = schedule[index]
+        if count < REMEMBERED and report[WHEN] != ANY_TIME and _is_known(report, day):
+            count, morning = count + 1, morning + (1 if report[WHEN] == BEFORE_OPEN else -1)
+    return 0.0 if count < 2 or abs(morning) < 0.75 * count else morning / abs(morning)
+
+
+@kernel
+def _how_due(kind: int, is_dated_today: bool, morning: float, habit: float, jump: float) -> int:
+    """`morning` is guessed from moves, `habit` is known, and `jump` is today's move in units."""
     if kind == _TIMED:
         return AFTER_CLOSE if is_dated_today else BEFORE_OPEN
+    # Companies change their hour, so clear moves outweigh a habit of the evening.
+    is_evening = habit <= 0 and morning < (_CLEARLY_MORNING if habit else 0)
     if kind == _NEXT_DATE:
-        return NEXT_SESSION if morning >= 0 else UNLIKELY
-    return LIKELY_AFTER_CLOSE if morning < 0 else UNLIKELY
+        return UNLIKELY if is_evening else NEXT_SESSION
+    return LIKELY_AFTER_CLOSE if is_evening and jump < _REACTION else UNLIKELY
 
 
 @kernel
@@ -193,7 +209,8 @@ def _describe_day(
         kind = _TIMED if first == last else _NEXT_DATE if first == _MEMORY else _THIS_DATE
         _describe_due(report, kind, past, unit, figures)
         if found[0] == NOT_DUE or found[0] == UNLIKELY:
-            found[0] = _how_due(kind, report[DATE] == days[-1], past[2])
+            habit, jump = _timed_habit(schedule[:index], days[-1]), abs(returns[-1]) / unit
+            found[0] = _how_due(kind, report[DATE] == days[-1], past[2], habit, jump)
             found[2], found[3] = past[1], past[0]
 
 

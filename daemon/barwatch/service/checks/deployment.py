@@ -6,11 +6,10 @@ from barwatch.service.checks.files import check_event_file, check_input, check_s
 from barwatch.service.checks.findings import Finding, Findings, about
 from barwatch.service.inputs import require_input
 from barwatch.service.settings import Settings
+from barwatch.service.side_tables import KINDS, open_table
 from barwatch.service.trading_days import TradingDays
-from barwatch_connectors.earnings import EARNINGS
 from barwatch_connectors.notify.payloads import trial
 from barwatch_connectors.notify.sink import open_notifier
-from barwatch_connectors.side_tables import TableFile
 
 
 def check_deployment(settings: Settings, *, send_test: bool) -> Iterator[Finding]:
@@ -30,8 +29,8 @@ def check_deployment(settings: Settings, *, send_test: bool) -> Iterator[Finding
 
 def _check_settings(settings: Settings) -> Findings:
     TradingDays(settings)
-    if settings.earnings:
-        for issue in TableFile(EARNINGS, settings.earnings, settings).issues[:1]:
+    for file in filter(None, (open_table(kind, settings) for kind in KINDS)):
+        for issue in file.issues[:1]:
             yield "warning", f"{issue.where}: {issue.message}"
     yield "ok", "all are valid"
 

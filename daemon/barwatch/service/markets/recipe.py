@@ -1,11 +1,15 @@
 """The settings that the daemon's figures rest on, stored so that a reader gets the same ones."""
 
+from collections import defaultdict
 from contextlib import suppress
+
+from pydantic import Field
 
 from barwatch.engine.market.options import MarketOptions
 from barwatch.engine.market.policy import Policy
 from barwatch.models.options import ModelOptions
 from barwatch.service.settings import Settings
+from barwatch_connectors.sectors import Sectors
 from barwatch_connectors.store import MARKETS, Store
 
 RECIPE = MARKETS, "settings"
@@ -13,6 +17,7 @@ RECIPE = MARKETS, "settings"
 
 class Recipe(MarketOptions, ModelOptions):
     watch_list: tuple[str, ...] = ()
+    members_of_sectors: dict[str, list[str]] = Field(default={})
 
     @classmethod
     def of(cls, settings: Settings) -> "Recipe":
@@ -25,9 +30,16 @@ class Recipe(MarketOptions, ModelOptions):
             return cls.model_validate_json(store.get(*RECIPE) or b"")
         return None
 
+    def with_sectors(self, sectors: Sectors) -> "Recipe":
+        members = defaultdict(list)
+        for symbol, sector in sectors.items():
+            members[sector].append(symbol)
+        return self.model_copy(update={"members_of_sectors": dict(members)})
+
     def encode(self) -> bytes:
         """What a rule leaves unsaid must stay so, since the watch list lowers only that."""
         return self.model_dump_json(exclude_unset=True).encode()
 
     def policy(self) -> Policy:
-        return Policy(self, self.watch_list, self.warn_large_move)
+        sectors = {s: name for name, members in self.members_of_sectors.items() for s in members}
+        return Policy(self, self.watch_list, self.warn_large_move, sectors)

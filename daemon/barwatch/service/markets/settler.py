@@ -190,7 +190,7 @@ class Settler:
         announced = account.brief.data.date >= turn.ages.timely
         told = Told(account.backdrop, incidents, account.brief, announced)
         self._journal.put(day, told, Basis.of(signatures, self._history.policy.thresholds, absent))
-        turn.events += [*incidents, account.brief]
+        turn.events += account.events
 
     def _changes(self, day: int) -> Changes:
         return changes_since(self._journal.basis(day), self._history.table(period_of(day)), day)

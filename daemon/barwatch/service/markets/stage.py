@@ -11,8 +11,11 @@ from barwatch.service.markets.journal import Journal
 from barwatch.service.markets.recipe import RECIPE, Recipe
 from barwatch.service.markets.settler import Settler
 from barwatch.service.settings import Settings
+from barwatch.service.side_tables import open_table, warn_of_spelling
 from barwatch.service.stage import Context, Stage, Switch, Turn
 from barwatch.service.state.records import INHERITED
+from barwatch_connectors.sectors import SECTORS, Sectors
+from barwatch_connectors.side_tables import TableFile
 
 
 class MarketStage(Stage):
@@ -25,6 +28,9 @@ class MarketStage(Stage):
         self._markets: dict[str, Settler] | None = None
         """None while another worker holds them."""
         self._worked_on: str | None = None
+        self._sectors = open_table(SECTORS, context.settings)
+        self._sectors_in_use: Sectors | None = None
+        self._is_spelling_checked = False
 
     @property
     def is_busy(self) -> bool:
@@ -51,8 +57,12 @@ class MarketStage(Stage):
             self._is_busy = False
             return
         self._has_caught_up |= turn.batch.is_empty and not self._is_busy
+        if self._markets and self._sectors:
+            self._follow_sectors(self._sectors, turn)
         if self._markets and not self._is_recipe_stored:
-            turn.change.records[RECIPE], self._is_recipe_stored = self._recipe.encode(), True
+            if self._store.get(*RECIPE) != (recipe := self._recipe.encode()):
+                turn.change.records[RECIPE] = recipe
+            self._is_recipe_stored = True
         is_all_read = cache(lambda: not turn.change.readings and self.context.feed.is_all_read())
         unfinished = (item for item in self._markets.items() if not item[1].is_done)
         # One market a turn, so that a commit stays small.
@@ -63,6 +73,13 @@ class MarketStage(Stage):
         self._take_notice()
         if self._worked_on and turn.change.records:
             self._show(self._worked_on)
+
+    def rest(self) -> None:
+        if self._sectors and self._markets and not self._is_spelling_checked:
+            symbols = [symbol for market in self._markets.values() for symbol in market.members]
+            if not any(map(self.context.policy.sector_of, symbols)):
+                warn_of_spelling(self._sectors.path, self._sectors.contents, symbols)
+            self._is_spelling_checked = True
 
     def forget(self) -> None:
         self._markets, self._is_busy, self._has_caught_up = None, False, False
@@ -76,9 +93,19 @@ class MarketStage(Stage):
 
         return use_rules
 
+    def _follow_sectors(self, file: TableFile[Sectors], turn: Turn) -> None:
+        file.refresh()
+        turn.report(file.issues, self._store)
+        file.issues = []
+        if file.contents is not self._sectors_in_use:
+            self._sectors_in_use = file.contents
+            self.context.policy.use_sectors(file.contents)
+            self._recipe = self._recipe.with_sectors(file.contents)
+            self._is_recipe_stored = self._is_spelling_checked = False
+
     def _hold(self) -> None:
         self._markets = {}
-        self._is_recipe_stored = self._store.get(*RECIPE) == self._recipe.encode()
+        self._is_recipe_stored = False
         self._store.take_changed_readings()
         self._note(self._markets, self._store.reading_keys(), at_start=True)
 

@@ -28,7 +28,12 @@ def market_collector(board: Board) -> AtScrape:
             scrape.add("market_missing_symbols", brief.missing_count, market)
             sent = (event.data for event in told.incidents if event.data.severity != "info")
             for incident in sorted(sent, key=lambda i: i.severity != "critical")[:_MOST_INCIDENTS]:
-                labels = market, incident.symbol or "", incident.kind, incident.severity
+                labels = (
+                    market,
+                    incident.symbol or incident.sector or "",
+                    incident.kind,
+                    incident.severity,
+                )
                 scrape.add("incident_change_ratio", incident.change_percent / 100, *labels)
 
     return AtScrape(GAUGES, fill)

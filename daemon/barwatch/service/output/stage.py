@@ -5,8 +5,9 @@ import time
 from functools import partial
 
 import msgspec
+from msgspec.structs import replace
 
-from barwatch.engine.events import Event
+from barwatch.engine.events import Event, IncidentEvent
 from barwatch.service.inputs import reads_topic
 from barwatch.service.metrics.scrape import AtScrape, Scrape
 from barwatch.service.output.sinks import open_sinks, stranded
@@ -15,7 +16,7 @@ from barwatch.service.stage import THREAD_PATIENCE, Context, Stage, Switch, Turn
 from barwatch_connectors.delivery.event_file import open_event_writer
 from barwatch_connectors.delivery.sender import Sender
 from barwatch_connectors.errors import BarwatchError
-from barwatch_connectors.sink import Message, Sink
+from barwatch_connectors.sink import Message, Sink, TooOld
 
 log = logging.getLogger(__name__)
 
@@ -52,6 +53,8 @@ class OutputStage(Stage):
         # A sender whose sink is taken away is kept, idle, so that no queue ever has two threads.
         self._all_senders: dict[str, Sender] = {}
         self._senders: list[Sender] = []
+        self._too_old: dict[str, TooOld] = {}
+        """By sink. It goes with the next message."""
         context.cleanup.callback(self._close)
         self._lasting = open_sinks(settings, context.metrics, reloaded=False)
         self._use(settings, open_sinks(settings, context.metrics, reloaded=True))
@@ -64,6 +67,8 @@ class OutputStage(Stage):
             turn.event_bytes = len(lines)
         news = [event for event in turn.events if event.is_news and not event.is_echo]
         turn.news = self._since(turn.ages.timely, news, turn, _NOT_SENT)
+        if len(turn.news) < len(news):
+            self._note_too_old([event for event in news if event.raised_on < turn.ages.timely])
         if self._feed_publishes or self._senders:
             self._queue([event for event in turn.events if not event.is_news] + turn.news, turn)
 
@@ -77,6 +82,14 @@ class OutputStage(Stage):
             log.info(why, oldest)
         return kept
 
+    def _note_too_old(self, events: list[Event]) -> None:
+        for sender in self._senders:
+            missed = [e for e in events if isinstance(e, IncidentEvent) and sender.sink.wants(e)]
+            if dates := [event.raised_on for event in missed]:
+                critical = sum(event.severity == "critical" for event in missed)
+                note = TooOld(len(missed), critical, min(dates), max(dates))
+                self._too_old[sender.name] = note.plus(self._too_old.get(sender.name))
+
     def _queue(self, events: list[Event], turn: Turn) -> None:
         change = turn.change
         if self._feed_publishes:
@@ -84,6 +97,8 @@ class OutputStage(Stage):
             turn.event_bytes += sum(len(message.body) for message in change.messages)
         for sender in self._senders:
             if wanted := [message_of(event) for event in events if sender.sink.wants(event)]:
+                too_old = self._too_old.pop(sender.name, None)
+                wanted[0] = replace(wanted[0], queued_at=self.context.clock.wall(), too_old=too_old)
                 change.queued[sender.name] = [*map(msgspec.msgpack.encode, wanted)]
                 turn.event_bytes += sum(len(message.body) for message in wanted)
 

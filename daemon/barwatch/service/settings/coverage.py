@@ -1,4 +1,4 @@
-"""Settings of the watch list, of single symbols' metrics, of earnings and of trading days."""
+"""Settings of the watch list, of single symbols' metrics, of side tables and of trading days."""
 
 from pathlib import Path
 from typing import Annotated
@@ -21,6 +21,11 @@ class CoverageOptions(BaseModel):
         default=None,
         description="A [calendar of earnings reports](../methods/risk.md#earnings), such as "
         "`symbol,date,when`. It is followed for changes.",
+    )
+    sectors: Path | None = Field(
+        default=None,
+        description="A table of [sectors](../methods/incidents.md#sectors), with `symbol` and "
+        "`sector`; or an iShares holdings file. It is followed for changes.",
     )
     top_symbols: int = Field(
         default=10,

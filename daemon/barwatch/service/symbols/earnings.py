@@ -5,6 +5,7 @@ from collections.abc import Collection
 from math import inf
 from pathlib import Path
 
+from barwatch.service.side_tables import warn_of_spelling
 from barwatch_connectors.bar import iso_date
 from barwatch_connectors.earnings import EARNINGS, Calendar
 from barwatch_connectors.formats.options import ReadOptions
@@ -27,8 +28,5 @@ class EarningsFile(TableFile[Calendar]):
         )
 
     def check_spelling(self, symbols: Collection[str]) -> None:
-        if self.contents and symbols and self.contents.keys().isdisjoint(symbols):
-            log.warning(
-                "%s names none of the symbols here: it has %s, and the bars have %s",
-                *(self.path, min(self.contents), min(symbols)),
-            )
+        if self.contents.keys().isdisjoint(symbols):
+            warn_of_spelling(self.path, self.contents, symbols)

@@ -12,12 +12,10 @@ from math import inf
 import numpy as np
 
 from barwatch.engine.events import (
-    DataIssue,
     DataIssueEvent,
     Event,
     as_revision,
     event_id,
-    issue_event,
 )
 from barwatch.engine.readings import VERSION as NO_READINGS
 from barwatch.engine.readings import period_of
@@ -96,13 +94,13 @@ class SymbolStage(Stage):
         self._release(batch.lost + batch.gained, turn)
         self._unloaded |= dict.fromkeys(batch.gained)
         self._loading = len(self._unloaded)
-        self._report(batch.issues, turn)
+        turn.report(batch.issues, self._store)
         turn.refusals += batch.unlisted
         if self._earnings:
             self._earnings.refresh()
             # With Kafka, only a worker that has bars to commit is sure to be able to publish.
             if batch.bars:
-                self._report(self._earnings.issues, turn)
+                turn.report(self._earnings.issues, self._store)
                 self._earnings.issues = []
 
         for symbol, actions in batch.actions.items():
@@ -116,7 +114,7 @@ class SymbolStage(Stage):
         for symbol in changed:
             self._summarise_anew(symbol, turn)
         if unwelcome:
-            self._report([self._too_many_symbols(unwelcome, batch)], turn)
+            turn.report([self._too_many_symbols(unwelcome, batch)], self._store)
 
         # A few at a time, so that a long start-up still answers to signals and to the broker.
         for symbol in list(islice(self._unloaded, _LOADS_A_TURN)):
@@ -172,14 +170,6 @@ class SymbolStage(Stage):
         key = event_id("too_many_symbols", f"{batch.bars[first].item(-1, DAY):.0f}", first)
         return Issue(key, "too_many_symbols", batch.origins.get(first, first), message, refused)
 
-    def _report(self, issues: list[Issue], turn: Turn) -> None:
-        for identity, issue in {f"data_issue:{issue.key}": issue for issue in issues}.items():
-            if not self._store.was_reported(identity):
-                data = DataIssue(issue.symbol, issue.date, issue.reason, issue.where, issue.message)
-                turn.events.append(issue_event(identity, data))
-                turn.change.reported.append(identity)
-                turn.refusals[issue.reason] += issue.refused
-
     def _take_actions(self, symbol: str, listed: BarArray, origin: str, turn: Turn) -> None:
         archive = Archive(symbol, self._store, turn.change)
         if symbol in self._unloaded:
@@ -213,7 +203,7 @@ class SymbolStage(Stage):
             )
             if self._provenances[symbol] != before:
                 archive.provenance = self._provenances[symbol]
-            self._report(issues, turn)
+            turn.report(issues, self._store)
         used, is_changed = 0, False
         for wave in waves(bars):
             wave = self._without_idle_deletes(archive, wave, origin, turn)

@@ -1,0 +1,55 @@
+"""Read which sector each symbol is in: from a plain table, or from a fund's list of holdings."""
+
+import re
+from collections.abc import Callable
+from typing import TypeAlias
+
+from barwatch_connectors.formats.cells.symbols import symbol_of
+from barwatch_connectors.formats.reasons import InputError, quoted
+from barwatch_connectors.side_tables import Table, TableKind
+
+Sectors: TypeAlias = dict[str, str]
+"""By symbol."""
+
+_COLUMNS = {
+    "symbol": "symbol ticker issuerticker emittententicker code",
+    "sector": "sector gicssector sectorname sektor secteur settore",
+    "asset_class": "assetclass anlageklasse",
+}
+_NO_SECTOR = {"", "-", "--", "n/a", "na", "nan", "none", "null", "cash and/or derivatives"}
+_SHARES = {"", "equity", "aktien"}
+_LONGEST_NAME = 60
+
+
+def _sectors(table: Table) -> Sectors:
+    sectors: Sectors = {}
+    for row in table.rows:
+        name, asset_class = " ".join(row.cells["sector"].split()), row.cells["asset_class"].strip()
+        if name.lower() in _NO_SECTOR or asset_class.lower() not in _SHARES:
+            continue
+        with table.noting_faults(row):
+            symbol = symbol_of(row.cells["symbol"], None)
+            if len(name) > _LONGEST_NAME or not name.isprintable() or "\ufffd" in name:
+                raise InputError("bad_figure", f"{quoted(name)} cannot be the name of a sector")
+            # A fund lists foreign tickers without their exchange, so two may well be spelled alike.
+            if sectors.setdefault(symbol, name) != name and not asset_class:
+                message = f"{symbol} is already in {quoted(sectors[symbol])}, where it stays"
+                raise InputError("bad_figure", message)
+    if table.rows and not (sectors or table.faults):
+        raise InputError("unreadable", "no row names a sector")
+    return sectors
+
+
+SECTORS = TableKind("sectors", "the table of sectors", _COLUMNS, ("symbol", "sector"), _sectors)
+
+
+def sector_finder(sectors: Sectors) -> Callable[[str], str | None]:
+    """BRKB stands for BRK-B too, and 700 for 0700.HK. MC does not stand for MC.PA."""
+    alike = {_bare(symbol): sector for symbol, sector in reversed(sectors.items())}
+    return lambda symbol: sectors.get(symbol) or alike.get(_bare(symbol))
+
+
+def _bare(symbol: str) -> str:
+    if numbered := re.fullmatch(r"0*(\d+)(\.[A-Za-z]+)?", symbol):
+        return numbered[1]
+    return re.sub(r"[-./ ](?=[A-C]$)", "", symbol.upper())

@@ -8,7 +8,7 @@ x-barwatch: &barwatch
     context: ..
     dockerfile: deploy/Dockerfile
     args:
-      EXTRAS: calendar,crc32c,notify,parquet,garch # garch brings the demo's history
+      EXTRAS: crc32c,parquet,garch # garch brings the demo's history
   read_only: true
   tmpfs: [/tmp]
   cap_drop: [ALL]

@@ -14,6 +14,7 @@ from typing import NamedTuple, Protocol
 import msgspec
 
 from barwatch_connectors.bar import BarArray
+from barwatch_connectors.sink import Severity
 from barwatch_connectors.store import Change, Store
 
 
@@ -31,6 +32,19 @@ class Issue(msgspec.Struct, frozen=True):
     """How many records were set aside: 0 when the bar was still used, many for a summary."""
     symbol: str | None = None
     date: str | None = None
+    severity: Severity | None = None
+    """Only an issue that people are told of has one."""
+
+
+class Listing(msgspec.Struct, frozen=True):
+    """What a provider says of a symbol beside its bars. This is stored."""
+
+    provider: str
+    name: str | None = None
+    currency: str | None = None
+    """Such as USD. GBp, ZAc and ILA are hundredths."""
+    since: int = 0
+    """The first day whose bar this provider gave."""
 
 
 class FromFile(NamedTuple):
@@ -60,6 +74,9 @@ class Batch:
     files: dict[str, FromFile] = field(default_factory=dict)
     actions: dict[str, BarArray] = field(default_factory=dict)
     """By symbol, splits and dividends that were listed apart from bars. Applied before those."""
+    listings: dict[str, Listing] = field(default_factory=dict)
+    expected: dict[str, bool] | None = None
+    """From a source that knows its symbols: each, and whether bars of it are on their way."""
     issues: list[Issue] = field(default_factory=list)
     unlisted: Counter[str] = field(default_factory=Counter)
     """By reason, refusals that an earlier issue stands for."""
@@ -126,22 +143,22 @@ class LocalFeed:
     waiting_for = None
 
     def __init__(self, store: Store, sources: list[Source]) -> None:
-        self.commit, self._sources = store.commit, sources
+        self.commit, self.sources = store.commit, sources
         self._turns = cycle(sources)
         self._first: list[Batch] = [Batch(gained=store.symbols(), gained_markets=True)]
 
     def poll(self, timeout: float) -> Batch:
         if self._first:
             return self._first.pop()
-        return next(self._turns).poll(0 if self.backlog else timeout / len(self._sources))
+        return next(self._turns).poll(0 if self.backlog else timeout / len(self.sources))
 
     @property
     def backlog(self) -> int:
-        return sum(source.backlog for source in self._sources)
+        return sum(source.backlog for source in self.sources)
 
     def is_all_read(self) -> bool:
         return not self.backlog
 
     def close(self) -> None:
-        for source in self._sources:
+        for source in self.sources:
             source.close()

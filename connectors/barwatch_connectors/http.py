@@ -91,6 +91,7 @@ class Client:
     timeout: float
     tls: ssl.SSLContext = field(default_factory=ssl.create_default_context)
     most_bytes: int = 64 << 10
+    longest_wait: float = LONGEST_RETRY_AFTER
 
     def request(
         self, url: str, headers: dict[str, str], body: bytes | None = None, *, redirects: int = 0
@@ -115,7 +116,7 @@ class Client:
         if redirects and status in _REDIRECTS:
             public = {name: value for name, value in headers.items() if name != "Authorization"}
             return self.request(urljoin(url, said["Location"]), public, redirects=redirects - 1)
-        return Answer(status, _retry_after(said["Retry-After"]), handler.body)
+        return Answer(status, _retry_after(said["Retry-After"], self.longest_wait), handler.body)
 
 
 def trusting(authority: Path | None, setting: str) -> ssl.SSLContext:
@@ -141,7 +142,7 @@ def _describe(error: object) -> str:
     return f"no proper answer: {type(error).__name__}"
 
 
-def _retry_after(header: str | None) -> float | None:
+def _retry_after(header: str | None, longest: float = LONGEST_RETRY_AFTER) -> float | None:
     """The header holds seconds or a date."""
     text = (header or "").strip()
     try:
@@ -152,4 +153,4 @@ def _retry_after(header: str | None) -> float | None:
             seconds = moment.replace(tzinfo=moment.tzinfo or datetime.UTC).timestamp() - time.time()
     except (ValueError, OverflowError):
         return None
-    return min(max(seconds, 0), LONGEST_RETRY_AFTER)
+    return min(max(seconds, 0), longest)

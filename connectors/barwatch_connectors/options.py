@@ -49,7 +49,7 @@ class WithSecrets(BaseModel):
     @model_validator(mode="after")
     def _each_secret_once(self) -> Self:
         for name, value in self:
-            if isinstance(value, SecretStr) and value and getattr(self, f"{name}_file"):
+            if isinstance(value, SecretStr) and value and getattr(self, f"{name}_file", None):
                 raise ValueError(f"give {name} or {name}_file, not both")
         return self
 

@@ -12,6 +12,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Generic, NamedTuple, TypeVar
 
+from barwatch_connectors.downloads import Download
 from barwatch_connectors.errors import UsageError
 from barwatch_connectors.feed import Issue
 from barwatch_connectors.formats.bytes.text import decode, split_lines, unicode_encoding
@@ -129,10 +130,6 @@ class TableFile(Generic[T]):
             self.contents, self.issues = kind.read(path, options)
         except InputError as error:
             raise UsageError(f"invalid setting {kind.setting}: {path}: {error}") from None
-        self.take_up()
-
-    def take_up(self) -> None:
-        """Is called whenever there are new contents."""
 
     def refresh(self) -> None:
         if (version := self._version_now()) == self._version:
@@ -141,11 +138,12 @@ class TableFile(Generic[T]):
         try:
             self.contents, self.issues = self._kind.read(self.path, self._options)
         except InputError as error:
-            message = f"{error}; its last contents stay in use"
-            log.warning("%s: %s", self.path, message)
-            self.issues = [self._kind.issue(str(self.path), message)]
-        else:
-            self.take_up()
+            self._note_failure(error, str(self.path))
+
+    def _note_failure(self, error: InputError, where: str) -> None:
+        message = f"{error}; its last contents stay in use"
+        log.warning("%s: %s", where, message)
+        self.issues = [self._kind.issue(where, message)]
 
     def _version_now(self) -> tuple[int, ...]:
         try:
@@ -153,6 +151,30 @@ class TableFile(Generic[T]):
         except OSError:
             return ()
         return status.st_ino, status.st_size, status.st_mtime_ns, status.st_ctime_ns
+
+
+class DownloadedTable(TableFile[T]):
+    """An address that does not answer stops nothing: until it does, the table is empty."""
+
+    def __init__(self, kind: TableKind[T], download: Download, options: ReadOptions) -> None:
+        self.path, self._kind, self._options, self._download = (
+            download.copy,
+            kind,
+            options,
+            download,
+        )
+        self.contents, self.issues = kind.understand(Table([], options)), []
+        with suppress(InputError):
+            self.contents, self.issues = kind.read(self.path, options)
+        self.refresh(waits=True)
+
+    def refresh(self, *, waits: bool = False) -> None:
+        try:
+            if draft := self._download.poll(waits=waits):
+                self.contents, self.issues = self._kind.read(draft, self._options)
+                self._download.keep(draft)
+        except InputError as error:
+            self._note_failure(error, f"the address in {self._kind.setting}")
 
 
 def _text(path: Path, options: ReadOptions) -> str:

@@ -13,3 +13,14 @@ def moved(percent: float) -> str:
 
 def signed(percent: float) -> str:
     return "0.0%" if abs(percent) < 0.05 else f"{percent:+,.1f}%"
+
+
+def listed(items: list[str], total: int) -> str:
+    """Name the first few of a total."""
+    if total > len(items):
+        items = [*items, f"{total - len(items):,} more"]
+    return " and ".join([", ".join(items[:-1]), items[-1]]) if len(items) > 1 else "".join(items)
+
+
+def some_of(items: list[str], most: int) -> str:
+    return listed(items[:most], len(items))

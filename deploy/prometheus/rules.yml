@@ -106,6 +106,15 @@ groups:
           runbook: docs/runbook.md#barwatchsymbolsmissing
           runbook_url: '{{ or $externalLabels.runbook "docs/runbook.md" }}#barwatchsymbolsmissing'
 
+      - alert: BarwatchFetchFailing
+        expr: barwatch_fetch_lacking_symbols{reason="failing"} > 0
+        for: 30m
+        labels: {severity: warning}
+        annotations:
+          summary: No provider answers for {{ $value }} symbols
+          runbook: docs/runbook.md#barwatchfetchfailing
+          runbook_url: '{{ or $externalLabels.runbook "docs/runbook.md" }}#barwatchfetchfailing'
+
       - alert: BarwatchManyRefusals
         expr: |
           sum by (job) (

@@ -1,4 +1,4 @@
-"""The tutorial's own commands, in one shell, with a loopback receiver in place of the phone."""
+"""The commands of the guide to files, in one shell, with a loopback receiver as the phone."""
 
 import os
 import re
@@ -16,7 +16,7 @@ import pytest
 from tests.support.daemon import PATIENCE, environment, wait_until
 from tests.support.environment import ROOT, missing_tool
 
-TUTORIAL = (ROOT / "docs/tutorial.md").read_text()
+TUTORIAL = (ROOT / "docs/guides/files.md").read_text()
 PHONE, PAGE = "ntfys://ntfy.example.com/TOPIC", "http://127.0.0.1:9811"
 STEP = re.compile(r"```sh\n(.*?)```\n(?:\n```text\n(.*?)```)?", re.DOTALL)
 
@@ -77,7 +77,7 @@ def quoted_messages():
     return re.findall(r"\*\*(.*?)\*\* (.*?)(?= \*\*|$)", quote)
 
 
-def test_the_tutorial_shows_what_its_commands_do(learner, receiver):
+def test_the_guide_shows_what_its_commands_do(learner, receiver):
     messages = quoted_messages()
     assert len(messages) == 3
 

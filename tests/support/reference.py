@@ -12,6 +12,7 @@ DOCS = Path(__file__).resolve().parents[2] / "docs"
 
 TITLES = {
     "ServiceOptions": "The daemon",
+    "FetchOptions": "Fetching",
     "ReadOptions": "Reading bars",
     "MarketOptions": "Markets and rules",
     "ModelOptions": "Online models",
@@ -27,9 +28,10 @@ INTRODUCTION = """\
 # Settings
 
 A setting comes from a flag if it has one, then from the environment, then from the TOML file named
-by `--config` or `BARWATCH_CONFIG`. An unknown or invalid one stops start-up with its name and exit
-status 2. In the environment, `retrain_every` is `BARWATCH_RETRAIN_EVERY`, a list or table is JSON,
-and an empty variable counts as unset.
+by `--config` or `BARWATCH_CONFIG`, or else `barwatch.toml` in the current folder. An unknown or
+invalid one stops start-up with its name and exit status 2. In the environment,
+`retrain_every` is `BARWATCH_RETRAIN_EVERY`, a list or table is JSON, and an empty variable counts
+as unset.
 
 ```toml
 paths = ["/var/lib/bars"]

@@ -5,6 +5,7 @@ from contextlib import ExitStack
 
 from barwatch.service.assembly import assemble
 from barwatch.service.settings import Settings
+from barwatch.service.stage import Clock
 from barwatch.service.state.records import Archive
 from barwatch.service.trainer import Trainer
 from barwatch_connectors.feed import Batch
@@ -13,6 +14,9 @@ from tests.support.daemon import read_events, wait_until
 
 
 class Service:
+    once, follows_files, time = True, True, None
+    """A subclass may have a method `time`, which is then the clock."""
+
     def __init__(self, folder, **settings):
         self.state = folder / "state"
         self.input = folder / "input"
@@ -24,8 +28,10 @@ class Service:
     def restart(self, **changed):
         self.close()
         self._settings |= changed
-        settings = Settings(paths=[str(self.input)], state=self.state, **self._settings)
-        self.loop = assemble(settings, self._cleanup, once=True)
+        paths = [str(self.input)] if self.follows_files else []
+        settings = Settings(paths=paths, state=self.state, **self._settings)
+        clock = Clock(self.time, self.time) if self.time else None
+        self.loop = assemble(settings, self._cleanup, once=self.once, clock=clock)
         self.context = self.loop.context
         self.start()
 

@@ -8,11 +8,16 @@ from typing import Any
 
 import msgspec
 
-from barwatch_connectors.notify.payloads import BRIEF, DIGEST, RETRACTION, CloudEvent
+from barwatch_connectors.notify.payloads import BRIEF, DIGEST, FEED, RETRACTION, CloudEvent
 from barwatch_connectors.sink import SEVERITIES, TooOld
 from barwatch_connectors.wording import counted, moved, signed
 
-_NOUNS = {"barwatch.incident": "incident", RETRACTION: "retraction", BRIEF: "brief"}
+_NOUNS = {
+    "barwatch.incident": "incident",
+    RETRACTION: "retraction",
+    BRIEF: "brief",
+    FEED: "feed notice",
+}
 _WEEK_DAYS, _WEEK_MOVERS = 7, 3
 
 
@@ -44,7 +49,7 @@ def refusal_notice(alerts: list[CloudEvent], how: str) -> CloudEvent:
 def _summed_up(
     events: list[CloudEvent], quotes: list[CloudEvent], too_old: TooOld | None
 ) -> CloudEvent:
-    alerts = [event for event in events if event["type"] not in (BRIEF, RETRACTION)]
+    alerts = [event for event in events if event["type"] not in (BRIEF, RETRACTION, FEED)]
     symbols = len({event["data"].get("symbol") for event in alerts} - {None})
     counts = Counter(alert["data"]["severity"] for alert in alerts)
     severities = {severity: counts[severity] for severity in SEVERITIES[::-1] if counts[severity]}
@@ -99,7 +104,7 @@ def _gravest(events: list[CloudEvent]) -> list[CloudEvent]:
     for event in sorted(standing, key=_gravity, reverse=True):
         data = event["data"]
         subject = data.get("symbol") or (data.get("market"), data.get("sector"), data["date"])
-        worst.setdefault((subject, event["type"] == RETRACTION), event)
+        worst.setdefault((subject, event["type"] == RETRACTION, data.get("reason")), event)
     return list(worst.values())
 
 

@@ -12,7 +12,7 @@ from barwatch_connectors.sink import Severity
 
 Format: TypeAlias = Literal["cloudevents", "slack", "text"]
 Posted: TypeAlias = Literal["alerts", "incidents", "briefs"]
-Kind: TypeAlias = Literal["move", "risk", "market", "sector", "brief"]
+Kind: TypeAlias = Literal["move", "risk", "market", "sector", "brief", "feed"]
 TargetName: TypeAlias = Annotated[str, Field(pattern=r"^[A-Za-z0-9][A-Za-z0-9_-]{0,39}$")]
 
 _ANY_CASE = BeforeValidator(lambda value: value.lower() if isinstance(value, str) else value)
@@ -121,8 +121,7 @@ class NotifyOptions(WithSecrets):
         default={},
         max_length=50,
         description="[Targets](../guides/targets.md) for incidents and briefs, by name. Each has "
-        "an Apprise `url` or `url_file`, and may choose which messages it gets, and when. "
-        "Needs the `notify` extra.",
+        "an Apprise `url` or `url_file`, and may choose which messages it gets, and when.",
     )
 
     @property

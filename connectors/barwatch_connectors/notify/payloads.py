@@ -22,8 +22,8 @@ CONTENT_TYPES: dict[Format, str] = {
     "text": "application/json; charset=utf-8",
 }
 
-_TRIAL = "barwatch.test"
-_LABELS = {BRIEF: "brief", RETRACTION: "retraction", _TRIAL: "test"}
+FEED, _TRIAL = "barwatch.data_issue", "barwatch.test"
+_LABELS = {BRIEF: "brief", RETRACTION: "retraction", FEED: "feed", _TRIAL: "test"}
 # What starts a mention, a tag or a disguised link in some chat. A zero-width space disarms each.
 _MARKUP = re.compile(r"[@<]|\](?=\()")
 
@@ -35,7 +35,7 @@ def decode(messages: list[Message]) -> list[CloudEvent]:
 def trial() -> CloudEvent:
     """What `barwatch check` sends."""
     today = datetime.datetime.now(datetime.UTC).date().isoformat()
-    message = "barwatch check sent this to try the way here. Nothing has happened in the market"
+    message = "barwatch sent this to try the way here. Nothing has happened in the market"
     return {
         "specversion": "1.0",
         "id": f"test:{uuid.uuid4().hex}",
@@ -64,6 +64,7 @@ def title(event: CloudEvent) -> str:
     """Return a few words for the subject of a mail."""
     data = event["data"]
     about = data.get("symbol") or data.get("sector") or data.get("market_name", "")
+    about += f" ({data['name']})" if data.get("name") else ""
     return _disarmed(" ".join(f"barwatch {_label(event)}: {about} {data['date']}".split()))
 
 
@@ -77,6 +78,8 @@ def _line(event: CloudEvent, escape: Callable[[str], str]) -> str:
 
 
 def _label(event: CloudEvent) -> str:
+    if event["data"].get("welcome"):
+        return "welcome"
     return _LABELS.get(event["type"]) or str(event["data"]["severity"])
 
 

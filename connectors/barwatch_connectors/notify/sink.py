@@ -41,7 +41,7 @@ MOST_REFUSALS = 120
 _BAD_CONTENT = {400, 409, 413, 422}
 _KINDS: dict[Posted, tuple[str, ...]] = {
     "alerts": ("alert",),
-    "incidents": ("move", "risk", "market", "sector"),
+    "incidents": ("move", "risk", "market", "sector", "feed"),
     "briefs": ("brief",),
 }
 

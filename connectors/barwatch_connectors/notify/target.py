@@ -4,15 +4,14 @@ import logging
 import re
 from contextlib import suppress
 
+import apprise
+
 from barwatch_connectors.delivery.redaction import Redactor
-from barwatch_connectors.errors import UsageError, needing_extra
+from barwatch_connectors.errors import UsageError
 from barwatch_connectors.notify import payloads
 from barwatch_connectors.notify.options import TargetOptions
 from barwatch_connectors.notify.payloads import CloudEvent
 from barwatch_connectors.sink import RefusedError
-
-with needing_extra("notify", "the targets setting"):
-    import apprise
 
 logging.getLogger("apprise").propagate = False
 logging.getLogger("apprise").setLevel(logging.DEBUG)

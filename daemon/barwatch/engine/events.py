@@ -131,6 +131,7 @@ class DataIssue(Struct, frozen=True, gc=False):
     reason: str
     where: str
     message: str
+    severity: Severity | UnsetType = UNSET
 
 
 class Evidence(Struct, frozen=True, gc=False):
@@ -182,6 +183,8 @@ class Incident(Struct, frozen=True, gc=False):
     market_name: str | UnsetType = UNSET
     sector: str | UnsetType = UNSET
     members: list[Mover] | UnsetType = UNSET
+    name: str | UnsetType = UNSET
+    currency: str | UnsetType = UNSET
 
 
 class OwnMove(Struct, frozen=True, gc=False):
@@ -255,6 +258,7 @@ class Brief(Struct, frozen=True, gc=False):
     reported: list[Mover] = []
     sectors: list[SectorMove] = []
     stale: list[str] = []
+    welcome: Literal[True] | UnsetType = UNSET
 
 
 class Retraction(Struct, frozen=True, gc=False):
@@ -320,7 +324,7 @@ class Envelope(Struct, frozen=True, gc=False, kw_only=True, tag_field="type"):
 
     @property
     def severity(self) -> Severity | None:
-        return getattr(self.data, "severity", None)
+        return getattr(self.data, "severity", None) or None
 
     @property
     def raised_on(self) -> str:
@@ -398,6 +402,10 @@ class PriceForecastEvent(Envelope, frozen=True, kw_only=True, tag="barwatch.pric
 class DataIssueEvent(Envelope, frozen=True, kw_only=True, tag="barwatch.data_issue"):
     channel = "issues"
     data: DataIssue
+
+    @property
+    def kinds(self) -> tuple[str, ...]:
+        return ("feed",) if self.severity else ()
 
     @property
     def raised_on(self) -> str:

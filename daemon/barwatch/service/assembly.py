@@ -2,6 +2,8 @@
 
 from contextlib import ExitStack
 
+from barwatch.service.fetching.listings import Listings
+from barwatch.service.fetching.welcome import Welcome
 from barwatch.service.inputs import claim_folder, open_feed, reads_topic, require_input
 from barwatch.service.loop import Loop
 from barwatch.service.markets.recipe import Recipe
@@ -15,7 +17,7 @@ from barwatch.service.output.links import Links
 from barwatch.service.output.stage import OutputStage
 from barwatch.service.progress import CompileLog
 from barwatch.service.settings import Settings
-from barwatch.service.stage import Context, Stage
+from barwatch.service.stage import Clock, Context, Stage
 from barwatch.service.symbols.stage import SymbolStage
 from barwatch.service.trading_days import TradingDays
 from barwatch.service.trainer import Trainer
@@ -25,6 +27,8 @@ from barwatch_connectors.store import Store
 STAGES: tuple[type[Stage], ...] = (
     SymbolStage,
     MarketStage,
+    Listings,
+    Welcome,
     Trainer,
     DayNames,
     Links,
@@ -35,7 +39,9 @@ STAGES: tuple[type[Stage], ...] = (
 """In the order in which they work. One that makes or changes events goes before the output."""
 
 
-def assemble(settings: Settings, cleanup: ExitStack, *, once: bool) -> Loop:
+def assemble(
+    settings: Settings, cleanup: ExitStack, *, once: bool, clock: Clock | None = None
+) -> Loop:
     require_input(settings)
     cleanup.enter_context(CompileLog())
     calendar = TradingDays(settings)
@@ -49,7 +55,7 @@ def assemble(settings: Settings, cleanup: ExitStack, *, once: bool) -> Loop:
     serve_metrics(settings, metrics.registry, health, cleanup, once)
 
     policy = Recipe.of(settings).policy()
-    context = Context(settings, once, store, metrics, policy, calendar, cleanup)
+    context = Context(settings, once, store, metrics, policy, calendar, cleanup, clock or Clock())
     context.feed = open_feed(context)
     cleanup.callback(context.feed.close)
     return Loop(context, [stage(context) for stage in STAGES if stage.is_wanted(settings)], health)

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from pathlib import Path
 
+from barwatch.service.fetching.source import open_fetcher
 from barwatch.service.settings import Settings
 from barwatch.service.side_tables import table_paths
 from barwatch.service.stage import Context
@@ -21,6 +22,7 @@ def _files(context: Context) -> Source:
 
 SOURCES: dict[str, Callable[[Context], Source]] = {
     "paths": _files,
+    "fetch": open_fetcher,
 }
 """Each under the setting that turns it on."""
 
@@ -41,7 +43,10 @@ def open_feed(context: Context) -> Feed:
 
 def require_input(settings: Settings) -> None:
     if reads_topic(settings) and not settings.kafka:
-        raise UsageError("name the files, folders or globs to follow, or a broker with --kafka")
+        raise UsageError(
+            "run `barwatch init` to choose symbols; or name the files, folders or globs to follow, "
+            "or a broker with --kafka"
+        )
 
 
 def require_mode(store: Store, settings: Settings) -> str:

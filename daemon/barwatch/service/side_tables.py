@@ -1,14 +1,20 @@
 """The tables that the settings name beside the bars."""
 
+import hashlib
 import logging
 from collections.abc import Callable, Collection
+from contextlib import nullcontext
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any, TypeVar
 
+from pydantic import SecretStr
+
 from barwatch.service.settings import Settings
+from barwatch_connectors.downloads import Download
 from barwatch_connectors.earnings import EARNINGS
 from barwatch_connectors.sectors import SECTORS
-from barwatch_connectors.side_tables import TableFile, TableKind
+from barwatch_connectors.side_tables import DownloadedTable, TableFile, TableKind
 
 log = logging.getLogger(__name__)
 
@@ -21,9 +27,17 @@ def table_paths(settings: Settings) -> list[Path]:
     return [path for kind in KINDS if isinstance(path := getattr(settings, kind.setting), Path)]
 
 
-def open_table(kind: TableKind[T], settings: Settings) -> TableFile[T] | None:
-    path = getattr(settings, kind.setting)
-    return TableFile(kind, path, settings) if path else None
+def open_table(
+    kind: TableKind[T], settings: Settings, copies: Path | None = None
+) -> TableFile[T] | None:
+    """`copies` is the folder that keeps a download. With none, it can be read only once."""
+    place = getattr(settings, kind.setting)
+    if not isinstance(place, SecretStr):
+        return TableFile(kind, place, settings) if place else None
+    url = place.get_secret_value()
+    name = f"{kind.setting}-{hashlib.sha256(url.encode()).hexdigest()[:8]}.download"
+    with nullcontext(copies) if copies else TemporaryDirectory() as folder:
+        return DownloadedTable(kind, Download(url, Path(folder, name)), settings)
 
 
 def read_table(kind: TableKind[T], settings: Settings, warn: Callable[[str], None]) -> T | None:

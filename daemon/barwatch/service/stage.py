@@ -8,6 +8,8 @@ from dataclasses import dataclass, field
 from threading import Event as Flag
 from typing import TypeAlias
 
+from msgspec import UNSET
+
 from barwatch.engine.events import DataIssue, Event, issue_event
 from barwatch.engine.market.policy import Policy
 from barwatch.engine.symbol.summary import Summary
@@ -43,7 +45,7 @@ class Context:
     policy: Policy
     calendar: TradingDays
     cleanup: ExitStack
-    clock: Clock = field(default_factory=Clock)
+    clock: Clock
     board: Board = field(default_factory=Board)
     lull: Flag = field(default_factory=Flag)
     """Set while the loop has nothing to do. Background work waits for it."""
@@ -62,6 +64,8 @@ class Turn:
     events: list[Event] = field(default_factory=list)
     owed: set[str] = field(default_factory=set)
     """The ids of events that go to subscribers however old their day is."""
+    hushed: set[str] = field(default_factory=set)
+    """The ids of those that go to no subscriber however new it is."""
     news: list[Event] = field(default_factory=list)
     """The events that subscribers get."""
     event_bytes: int = 0
@@ -80,7 +84,8 @@ class Turn:
         """Add an event for each fault of the input that has never been reported."""
         for identity, issue in {f"data_issue:{issue.key}": issue for issue in issues}.items():
             if not store.was_reported(identity):
-                data = DataIssue(issue.symbol, issue.date, issue.reason, issue.where, issue.message)
+                about = issue.symbol, issue.date, issue.reason, issue.where
+                data = DataIssue(*about, issue.message, issue.severity or UNSET)
                 self.events.append(issue_event(identity, data))
                 self.change.reported.append(identity)
                 self.refusals[issue.reason] += issue.refused

@@ -7,7 +7,7 @@ from functools import lru_cache
 from typing import Any
 
 from barwatch.service.settings.coverage import CoverageOptions
-from barwatch_connectors.errors import UsageError, needing_extra
+from barwatch_connectors.errors import UsageError
 
 NO_CALENDAR = "none"
 
@@ -53,8 +53,8 @@ class TradingDays:
 
 
 def _load(name: str) -> Sessions:
-    with needing_extra("calendar", "a calendar"):
-        import exchange_calendars
+    import exchange_calendars
+
     known = exchange_calendars.get_calendar_names()
     if name not in known:
         alike = difflib.get_close_matches(name.upper(), known, n=1)

@@ -25,6 +25,7 @@ from barwatch.views.shapes import Day, KnownIncident, Moves, Overview, Symbol
 from barwatch.views.untold import replay_untold
 from barwatch_connectors.bar import day_of_iso
 from barwatch_connectors.errors import BarwatchError
+from barwatch_connectors.feed import Listing
 from barwatch_connectors.store import Store
 
 _STALE_DAYS = 5  # longer than a long weekend
@@ -199,6 +200,7 @@ class Reader:
             return None
         if len(bars := _between(whole.bars, first, last)) > limit:
             bars, first = bars[-limit:], bars[-limit].date
+        listing = Archive(symbol, self.store).listing or Listing("")
         return Symbol(
             symbol,
             self.market_of(symbol),
@@ -212,6 +214,8 @@ class Reader:
             self.incidents(first, last, None, symbol=symbol)[::-1],
             status.price_models,
             list(records_of(status, 1 - self._recipe.score_alpha)),
+            listing.name,
+            listing.currency,
         )
 
     def _replay_now(self, symbol: str, basis: object) -> Replay:

@@ -100,6 +100,8 @@ class Symbol(Struct, frozen=True):
     incidents: list[KnownIncident]
     price_forecasts: dict[str, PriceStatus]
     records: list[Record]
+    name: str | None = None
+    currency: str | None = None
     next: str | None = None
 
 

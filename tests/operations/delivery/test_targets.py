@@ -1,7 +1,6 @@
 """Incidents and briefs through Apprise, to real mail and HTTP servers on loopback."""
 
 import json
-import sys
 
 import msgspec
 import pytest
@@ -214,10 +213,3 @@ def test_a_bad_target_is_named_but_not_quoted(targets, complaint):
     with pytest.raises(UsageError, match=complaint) as raised:
         notify.open_notifier("target:desk", load_settings(targets=targets))
     assert "s3cret" not in str(raised.value)
-
-
-def test_without_the_extra_it_gives_the_command_that_adds_it(receiver, monkeypatch):
-    monkeypatch.setitem(sys.modules, "apprise", None)
-    monkeypatch.delitem(sys.modules, "barwatch_connectors.notify.target", raising=False)
-    with pytest.raises(UsageError, match=r"pip install '\.\[notify\]'"):
-        target(receiver.apprise_url)

@@ -248,3 +248,15 @@ tests:
       - eval_time: 16m
         expr: *firing
         exp_samples: [{labels: '{alertname="BarwatchSymbolsMissing", market="CN"}', value: 1}]
+
+  - name: no provider answers, but not a close that is only late
+    interval: 1m
+    input_series:
+      - *up
+      - {series: 'barwatch_fetch_lacking_symbols{reason="failing"}', values: 4x20 0 4x40}
+      - {series: 'barwatch_fetch_lacking_symbols{reason="late"}', values: 4x60}
+    promql_expr_test:
+      - {eval_time: 45m, expr: *firing}
+      - eval_time: 55m
+        expr: *firing
+        exp_samples: [{labels: '{alertname="BarwatchFetchFailing", reason="failing"}', value: 1}]

@@ -1,5 +1,4 @@
 import datetime
-import sys
 
 import exchange_calendars
 import pandas as pd
@@ -67,9 +66,6 @@ def test_every_kind_of_forecast_names_its_day_and_nothing_else_changes(service, 
     assert named == twin.take(bars)
 
 
-def test_an_unknown_calendar_or_a_missing_extra_is_named(monkeypatch):
+def test_an_unknown_calendar_is_named():
     with pytest.raises(UsageError, match="unknown calendar xnys; did you mean XNYS"):
         TradingDays(CoverageOptions(calendars={"*": "xnys"}))
-    monkeypatch.setitem(sys.modules, "exchange_calendars", None)
-    with pytest.raises(UsageError, match="calendar extra"):
-        TradingDays(CoverageOptions(calendar="XNYS"))

@@ -4,7 +4,14 @@ from typing import Annotated
 
 import typer
 
-from barwatch.cli.common import ConfigOption, KafkaOption, StateOption, load_settings, printable
+from barwatch.cli.common import (
+    ConfigOption,
+    FetchOption,
+    KafkaOption,
+    StateOption,
+    load_settings,
+    printable,
+)
 from barwatch.service.logs import configure_logging
 from barwatch_connectors.errors import BarwatchError
 
@@ -17,13 +24,14 @@ def check(
     send_test: Annotated[
         bool, typer.Option("--send-test", help="Send a message to the webhook and to each target.")
     ] = False,
+    fetch: FetchOption = None,
     state: StateOption = None,
     kafka: KafkaOption = None,
     config: ConfigOption = None,
 ) -> None:
     """Try the settings, inputs, state, brokers and topics, and say what to fix."""
     settings = load_settings(
-        config, needs_files=True, paths=paths or None, state=state, kafka=kafka
+        config, needs_files=True, paths=paths or None, fetch=fetch, state=state, kafka=kafka
     )
     configure_logging("text", "warning")
     from barwatch.service.checks.deployment import check_deployment

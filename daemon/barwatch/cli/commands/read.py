@@ -1,6 +1,5 @@
 """`barwatch read`: print bars as they are understood, and say how they were read."""
 
-import io
 import sys
 from typing import TYPE_CHECKING, Annotated
 
@@ -22,10 +21,7 @@ def read(
     config: ConfigOption = None,
 ) -> None:
     """Print the bars as understood, as CSV. What was detected and each issue go to stderr."""
-    import csv
-
-    from barwatch.views.spreadsheet import as_text
-    from barwatch_connectors.bar import VOLUME, iso_date
+    from barwatch.cli.bar_text import print_bars
     from barwatch_connectors.files.histories import read_histories
 
     refused: list[str] = []
@@ -36,22 +32,12 @@ def read(
             refused.append(f"{file_read.source.name}: {file_read.issues[0].message}")
 
     histories, _ = read_histories(paths, load_settings(config), on_file)
-    if isinstance(sys.stdout, io.TextIOWrapper):
-        sys.stdout.reconfigure(encoding="utf-8")
-    writer = csv.writer(sys.stdout, lineterminator="\n")
-    writer.writerow(["symbol", "date", "open", "high", "low", "close", "volume"])
-    for symbol, bars in histories.items():
-        for day, *figures in bars[:, : VOLUME + 1].tolist():
-            writer.writerow([as_text(symbol), iso_date(day), *map(_figure, figures)])
+    print_bars(histories)
     if refused:
         more = f" (and {len(refused) - 1} more files)" if len(refused) > 1 else ""
         raise BarwatchError(refused[0] + more)
     if not histories:
         raise BarwatchError(f"no bars could be read from {', '.join(paths)}")
-
-
-def _figure(value: float) -> str:
-    return repr(value).removesuffix(".0") if value == value else ""
 
 
 def _describe(file_read: "FileRead", explain: bool) -> None:

@@ -1,6 +1,7 @@
 """`barwatch run`."""
 
 import gc
+import logging
 import os
 import signal
 import sys
@@ -11,8 +12,17 @@ from typing import Annotated
 
 import typer
 
-from barwatch.cli.common import ConfigOption, KafkaOption, StateOption, load_settings
+from barwatch.cli.common import (
+    ConfigOption,
+    FetchOption,
+    KafkaOption,
+    StateOption,
+    config_in_use,
+    load_settings,
+)
 from barwatch.service.logs import configure_logging
+
+log = logging.getLogger(__name__)
 
 
 def run(
@@ -23,6 +33,7 @@ def run(
     once: Annotated[
         bool, typer.Option("--once", help="Take what is there, finish background work, and exit.")
     ] = False,
+    fetch: FetchOption = None,
     state: StateOption = None,
     events: Annotated[
         str | None,
@@ -44,7 +55,7 @@ def run(
     no_retrain: Annotated[bool, typer.Option("--no-retrain", help="Online models only.")] = False,
     config: ConfigOption = None,
 ) -> None:
-    """Follow files of bars, or with no PATH a Kafka topic, and publish events."""
+    """Follow fetched symbols and files of bars, or else a Kafka topic, and publish events."""
     signals: list[int] = []
     reloads: list[int] = []
 
@@ -60,6 +71,7 @@ def run(
         config,
         needs_files=True,
         paths=paths or None,
+        fetch=fetch,
         state=state,
         events=events,
         kafka=kafka,
@@ -68,6 +80,8 @@ def run(
     )
     settings = load()
     configure_logging(settings.log_format, settings.log_level)
+    if found := None if config else config_in_use(config):
+        log.info("using the settings in %s", found.resolve())
     from barwatch.service.assembly import assemble
 
     with ExitStack() as cleanup:

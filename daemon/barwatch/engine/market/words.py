@@ -6,8 +6,10 @@ from barwatch.engine.events import Mover, ReportTime
 from barwatch.engine.readings import NOT_POSITIVE, YEAR
 from barwatch.models.risk import reports
 from barwatch_connectors.bar import iso_date
+from barwatch_connectors.wording import listed as listed
 from barwatch_connectors.wording import moved as moved
 from barwatch_connectors.wording import signed as signed
+from barwatch_connectors.wording import some_of as some_of
 
 _ORDINALS = "second third fourth fifth sixth seventh eighth ninth tenth".split()  # noqa: SIM905
 
@@ -64,17 +66,6 @@ def chance(probability: float) -> str:
 
 def ordinal(rank: int) -> str:
     return _ORDINALS[rank - 2]
-
-
-def listed(items: list[str], total: int) -> str:
-    """Name the first few of a total."""
-    if total > len(items):
-        items = [*items, f"{total - len(items):,} more"]
-    return " and ".join([", ".join(items[:-1]), items[-1]]) if len(items) > 1 else "".join(items)
-
-
-def some_of(items: list[str], most: int) -> str:
-    return listed(items[:most], len(items))
 
 
 def years_between(first_day: float, last_day: float) -> int:

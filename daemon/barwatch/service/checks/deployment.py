@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 from barwatch.service.checks.files import check_event_file, check_input, check_state
 from barwatch.service.checks.findings import Finding, Findings, about
+from barwatch.service.checks.providers import check_fetching
 from barwatch.service.inputs import require_input
 from barwatch.service.settings import Settings
 from barwatch.service.side_tables import KINDS, open_table
@@ -17,6 +18,8 @@ def check_deployment(settings: Settings, *, send_test: bool) -> Iterator[Finding
     yield from about("settings", _check_settings(settings))
     if settings.paths:
         yield from about("input", check_input(settings))
+    if settings.fetch:
+        yield from about("fetch", check_fetching(settings))
     yield from about("state", check_state(settings))
     yield from about("events", check_event_file(settings))
     if settings.kafka:

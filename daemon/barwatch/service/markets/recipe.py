@@ -8,6 +8,7 @@ from pydantic import Field
 from barwatch.engine.market.options import MarketOptions
 from barwatch.engine.market.policy import Policy
 from barwatch.models.options import ModelOptions
+from barwatch.service.fetching.benchmarks import with_benchmarks
 from barwatch.service.settings import Settings
 from barwatch_connectors.sectors import Sectors
 from barwatch_connectors.store import MARKETS, Store
@@ -22,7 +23,10 @@ class Recipe(MarketOptions, ModelOptions):
     @classmethod
     def of(cls, settings: Settings) -> "Recipe":
         chosen = settings.model_fields_set & cls.model_fields.keys()
-        return cls(**{name: getattr(settings, name) for name in chosen})
+        recipe = cls(**{name: getattr(settings, name) for name in chosen})
+        if not settings.fetch:
+            return recipe
+        return recipe.model_copy(update={"markets": with_benchmarks(recipe, settings.fetch)})
 
     @classmethod
     def stored_in(cls, store: Store) -> "Recipe | None":

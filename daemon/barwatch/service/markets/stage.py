@@ -31,6 +31,8 @@ class MarketStage(Stage):
         self._sectors = open_table(SECTORS, context.settings)
         self._sectors_in_use: Sectors | None = None
         self._is_spelling_checked = False
+        self._expected: dict[str, bool] = {}
+        """The markets whose symbols a source knows, and whether bars of any are on their way."""
 
     @property
     def is_busy(self) -> bool:
@@ -64,12 +66,19 @@ class MarketStage(Stage):
                 turn.change.records[RECIPE] = recipe
             self._is_recipe_stored = True
         is_all_read = cache(lambda: not turn.change.readings and self.context.feed.is_all_read())
-        unfinished = (item for item in self._markets.items() if not item[1].is_done)
+        unfinished = (
+            (name, market)
+            for name, market in self._markets.items()
+            if not (market.is_done or self._expected.get(name))
+        )
         # One market a turn, so that a commit stays small.
         self._worked_on = next((name for name, m in unfinished if m.work(turn, is_all_read)), None)
         self._is_busy = self._worked_on is not None
 
     def follow(self, turn: Turn) -> None:
+        if (expected := turn.batch.expected) is not None:
+            by_waiting = sorted(expected.items(), key=lambda item: item[1])
+            self._expected = {self.context.policy.market_of(s): due for s, due in by_waiting}
         self._take_notice()
         if self._worked_on and turn.change.records:
             self._show(self._worked_on)
@@ -135,5 +144,6 @@ class MarketStage(Stage):
             market = markets[market_of(symbol)]
             market.inherited_through = max(market.inherited_through, int(day))
         for name, changed in periods.items():
-            markets[name].note(changed, at_start=at_start, is_live=self._has_caught_up)
+            may_grow = self._has_caught_up and name not in self._expected
+            markets[name].note(changed, at_start=at_start, is_live=may_grow)
         self._is_busy = True

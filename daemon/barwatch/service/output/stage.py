@@ -66,6 +66,7 @@ class OutputStage(Stage):
             self._writer.enqueue(lines := _encoder.encode_lines(turn.events), turn.change)
             turn.event_bytes = len(lines)
         news = [event for event in turn.events if event.is_news and not event.is_echo]
+        news = [event for event in news if event.id not in turn.hushed] if turn.hushed else news
         turn.news = self._since(turn.ages.timely, news, turn, _NOT_SENT)
         if len(turn.news) < len(news):
             self._note_too_old([event for event in news if event.raised_on < turn.ages.timely])

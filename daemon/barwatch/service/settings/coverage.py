@@ -3,10 +3,18 @@
 from pathlib import Path
 from typing import Annotated
 
-from pydantic import BaseModel, Field
+from pydantic import BaseModel, Field, PlainValidator, SecretStr
 from pydantic_settings import NoDecode
 
 from barwatch_connectors.options import split_on
+
+
+def _file_or_address(place: object) -> Path | SecretStr | None:
+    if isinstance(place, str):
+        return SecretStr(place) if place.startswith(("http://", "https://")) else Path(place)
+    if place is None or isinstance(place, Path | SecretStr):
+        return place
+    raise ValueError("must be the name of a file, or a web address")
 
 
 class CoverageOptions(BaseModel):
@@ -17,10 +25,11 @@ class CoverageOptions(BaseModel):
         "and always have metrics of their own: a list in TOML, or names with commas in the "
         "environment. 200 at most.",
     )
-    earnings: Path | None = Field(
+    earnings: Annotated[Path | SecretStr | None, PlainValidator(_file_or_address)] = Field(
         default=None,
         description="A [calendar of earnings reports](../methods/risk.md#earnings), such as "
-        "`symbol,date,when`. It is followed for changes.",
+        "`symbol,date,when`. A file is followed for changes. An `https://` address is read daily, "
+        "and is a secret.",
     )
     sectors: Path | None = Field(
         default=None,
@@ -38,7 +47,7 @@ class CoverageOptions(BaseModel):
         default=None,
         min_length=1,
         description="The exchange calendar of every symbol that `calendars` does not match, such "
-        "as `XNYS`. Needs the `calendar` extra.",
+        "as `XNYS`.",
     )
     calendars: dict[str, str] = Field(
         default={},

@@ -27,6 +27,7 @@ from barwatch_connectors.formats.options import ReadOptions
 from barwatch_connectors.kafka.options import KafkaOptions
 from barwatch_connectors.notify.options import NotifyOptions
 from barwatch_connectors.options import NEEDED_TO_RUN, file_named
+from barwatch_connectors.providers.options import FetchOptions
 from barwatch_connectors.registry.options import RegistryOptions
 
 PREFIX = "BARWATCH_"
@@ -34,6 +35,7 @@ PREFIX = "BARWATCH_"
 
 class Settings(
     ServiceOptions,
+    FetchOptions,
     ReadOptions,
     MarketOptions,
     ModelOptions,

@@ -35,6 +35,7 @@ _OF_A_SYMBOL = {
     # A history that came back would otherwise repeat the ids of its revisions.
     records.REVISIONS: Kind(int, outlives_bars=True),
     records.SOURCE: Kind(),
+    records.LISTING: Kind(),
     records.READINGS: Kind(),
     records.SUMMARY: Kind(),
     records.SNAPSHOT: Kind(is_shown=False),

@@ -10,6 +10,7 @@ from barwatch.engine.readings import PERIOD_DAYS
 from barwatch.models.risk.reports import NO_REPORTS, Schedule
 from barwatch.service.state.chunks import decode_chunks, encode_chunk, encode_chunks, extended
 from barwatch_connectors.bar import CLOSE, DAY, BarArray, between
+from barwatch_connectors.feed import Listing
 from barwatch_connectors.files.admission import Provenance
 from barwatch_connectors.overlap import with_actions
 from barwatch_connectors.revision import merged
@@ -22,6 +23,7 @@ REVISIONS = "revisions"
 READINGS = "readings"
 EARNINGS = "earnings"
 SOURCE = "source"
+LISTING = "listing"
 PRICE_PROGRESS = "prices/book"
 PRICE_MODELS = "prices/models"
 
@@ -116,6 +118,19 @@ class Archive(Records):
     @provenance.setter
     def provenance(self, provenance: Provenance) -> None:
         self.put(SOURCE, msgspec.msgpack.encode(provenance))
+
+    @property
+    def listing(self) -> Listing | None:
+        with suppress(msgspec.DecodeError):
+            return msgspec.msgpack.decode(self.get(LISTING) or b"", type=Listing)
+        return None
+
+    def last(self, days: int) -> BarArray:
+        """Return the newest bar, and those of so many days before it."""
+        lengths = self.store.lengths(self.symbol, _chunk_name(FIRST_DAY), _chunk_name(LAST_DAY))
+        newest = max((name for name, length in lengths.items() if length), default="")
+        bars = self._decode([self.get(newest) or b""])
+        return self.read(bars.item(-1, DAY) - days) if len(bars) else bars
 
     def reading_keys(self) -> list[tuple[int, str]]:
         """Return the key of every reading that the stored bars can have given."""

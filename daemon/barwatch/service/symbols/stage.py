@@ -29,6 +29,7 @@ from barwatch.engine.symbol.schedule import brought_up_to_date
 from barwatch.engine.symbol.snapshot import Snapshots
 from barwatch.engine.symbol.watch import Watch
 from barwatch.service.ages import Ages
+from barwatch.service.side_tables import open_table
 from barwatch.service.stage import Context, Stage, Turn
 from barwatch.service.state.kinds import mortal
 from barwatch.service.state.live import Live, encode_summary
@@ -40,8 +41,9 @@ from barwatch.service.state.records import (
     SUMMARY,
     Archive,
 )
-from barwatch.service.symbols.earnings import EarningsFile
+from barwatch.service.symbols.earnings import Earnings
 from barwatch_connectors.bar import CLOSE, DAY, BarArray, iso_date, split_after
+from barwatch_connectors.earnings import EARNINGS
 from barwatch_connectors.feed import Batch, Issue
 from barwatch_connectors.files.admission import Provenance, admit
 from barwatch_connectors.overlap import merged_actions, with_actions
@@ -65,7 +67,8 @@ class SymbolStage(Stage):
         super().__init__(context)
         settings, self._store = context.settings, context.store
         self._options, self._snapshots = settings, Snapshots(settings)
-        self._earnings = EarningsFile(settings.earnings, settings) if settings.earnings else None
+        calendar = open_table(EARNINGS, settings, settings.state)
+        self._earnings = Earnings(calendar) if calendar else None
         self._watches: dict[str, Watch] = {}
         self._live: dict[str, Live] = {}
         self._provenances: dict[str, Provenance] = {}
@@ -100,8 +103,8 @@ class SymbolStage(Stage):
             self._earnings.refresh()
             # With Kafka, only a worker that has bars to commit is sure to be able to publish.
             if batch.bars:
-                turn.report(self._earnings.issues, self._store)
-                self._earnings.issues = []
+                turn.report(self._earnings.file.issues, self._store)
+                self._earnings.file.issues = []
 
         for symbol, actions in batch.actions.items():
             self._take_actions(symbol, actions, batch.origins.get(symbol, symbol), turn)

@@ -1,0 +1,23 @@
+"""Print bars as CSV."""
+
+import csv
+import io
+import sys
+from collections.abc import Mapping
+
+from barwatch.views.spreadsheet import as_text
+from barwatch_connectors.bar import VOLUME, BarArray, iso_date
+
+
+def print_bars(histories: Mapping[str, BarArray]) -> None:
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(encoding="utf-8")
+    writer = csv.writer(sys.stdout, lineterminator="\n")
+    writer.writerow(["symbol", "date", "open", "high", "low", "close", "volume"])
+    for symbol, bars in histories.items():
+        for day, *figures in bars[:, : VOLUME + 1].tolist():
+            writer.writerow([as_text(symbol), iso_date(day), *map(_figure, figures)])
+
+
+def _figure(value: float) -> str:
+    return repr(value).removesuffix(".0") if value == value else ""

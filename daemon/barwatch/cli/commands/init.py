@@ -1,0 +1,25 @@
+"""`barwatch init`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from barwatch.cli.common import USUAL_CONFIG
+
+
+def init(
+    symbols: Annotated[
+        str | None, typer.Option(metavar="SYMBOL,...", help="In Yahoo's spelling.")
+    ] = None,
+    target: Annotated[
+        str | None, typer.Option(metavar="URL", help="An Apprise URL for the messages, or none.")
+    ] = None,
+    force: Annotated[bool, typer.Option("--force", help="Replace the file unasked.")] = False,
+    no_test: Annotated[bool, typer.Option("--no-test", help="Fetch and send nothing.")] = False,
+    config: Annotated[Path, typer.Option(metavar="FILE", help="The file to write.")] = USUAL_CONFIG,
+) -> None:
+    """Ask which symbols to watch and where to send messages, try both, and write the settings."""
+    from barwatch.cli.first_settings import set_up
+
+    set_up(config, symbols, target, force=force, is_tried=not no_test)

@@ -1,0 +1,33 @@
+"""Check that the providers answer, and know the symbols."""
+
+import time
+
+from barwatch.service.checks.findings import Findings
+from barwatch.service.settings import Settings
+from barwatch_connectors.bar import CLOSE, DAY, iso_date
+from barwatch_connectors.providers.chain import Chain
+from barwatch_connectors.providers.provider import ProviderError, UnknownSymbolError
+
+_SYMBOLS_TRIED, _DAYS = 20, 30
+
+
+def check_fetching(settings: Settings) -> Findings:
+    chain = Chain(settings)
+    try:
+        for symbol in settings.fetch[:_SYMBOLS_TRIED]:
+            try:
+                yield "ok", last_close(chain, symbol)
+            except UnknownSymbolError as error:
+                yield "failed", str(error)
+    except ProviderError as error:
+        yield "failed", str(error)
+
+
+def last_close(chain: Chain, symbol: str) -> str:
+    """Describe it, so that a person can tell whether it is the one that they meant."""
+    bars, listing = chain.fetch(symbol, int(time.time() / 86_400) - _DAYS)
+    if not len(bars):
+        raise UnknownSymbolError(f"{symbol} has had no close in the last {_DAYS} days")
+    name = f"{symbol} ({listing.name})" if listing.name else symbol
+    price = f"{bars[-1, CLOSE]:,.6g} {listing.currency or ''}".strip()
+    return f"{name} closed at {price} on {iso_date(bars.item(-1, DAY))}"

@@ -1,0 +1,30 @@
+"""Store each fetched symbol's name and currency, and add them to its incidents."""
+
+import msgspec
+from msgspec import UNSET
+from msgspec.structs import replace
+
+from barwatch.engine.events import Event, IncidentEvent
+from barwatch.service.settings import Settings
+from barwatch.service.stage import Stage, Turn
+from barwatch.service.state.records import LISTING, Archive
+
+
+class Listings(Stage):
+    @classmethod
+    def is_wanted(cls, settings: Settings) -> bool:
+        return bool(settings.fetch)
+
+    def prepare(self, turn: Turn) -> None:
+        for symbol in turn.batch.listings.keys() & turn.summaries.keys():
+            listing = turn.batch.listings[symbol]
+            turn.change.records[symbol, LISTING] = msgspec.msgpack.encode(listing)
+        turn.events = [self._named(event) for event in turn.events]
+
+    def _named(self, event: Event) -> Event:
+        if not (isinstance(event, IncidentEvent) and event.symbol):
+            return event
+        if not (listing := Archive(event.symbol, self.context.store).listing):
+            return event
+        facts = {"name": listing.name or UNSET, "currency": listing.currency or UNSET}
+        return replace(event, data=replace(event.data, **facts))

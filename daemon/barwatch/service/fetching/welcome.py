@@ -1,0 +1,76 @@
+"""People hear of a newly fetched market from its newest day on, and first of all get a welcome."""
+
+from msgspec.structs import replace
+
+from barwatch.engine.events import BriefEvent, Event, Notice
+from barwatch.service.markets.journal import Journal
+from barwatch.service.settings import Settings
+from barwatch.service.stage import Context, Stage, Turn
+from barwatch_connectors.bar import DAY, iso_date
+from barwatch_connectors.wording import some_of
+
+_STARTS_ON = "starts-on:"  # a memo for each market, until its brief of that date has been made
+_OWED = "welcome-owed"
+_NAMED = 12
+
+
+class Welcome(Stage):
+    @classmethod
+    def is_wanted(cls, settings: Settings) -> bool:
+        return bool(settings.fetch)
+
+    def __init__(self, context: Context) -> None:
+        super().__init__(context)
+        self._memos = context.store.memos(_STARTS_ON) | context.store.memos(_OWED)
+
+    def prepare(self, turn: Turn) -> None:
+        if turn.batch.listings:
+            self._note_new_markets(turn)
+        if self._memos and turn.events:
+            self._open(turn)
+
+    def _note_new_markets(self, turn: Turn) -> None:
+        told = {journal.market for journal in Journal.all_in(self.context.store)}
+        for symbol in turn.batch.listings:
+            if (market := self.context.policy.market_of(symbol)) not in told:
+                date = iso_date(turn.batch.bars[symbol].item(-1, DAY)).encode()
+                key = _STARTS_ON + market
+                self._put(key, max(date, self._memos.get(key, b"")), turn)
+        if not told:
+            self._put(_OWED, b"yes", turn)
+
+    def _open(self, turn: Turn) -> None:
+        for place, event in enumerate(turn.events):
+            if not isinstance(event, Notice):
+                continue
+            starts_on = self._memos.get(_STARTS_ON + event.key, b"").decode()
+            if event.raised_on < starts_on:
+                turn.hushed.add(event.id)
+            elif starts_on and isinstance(event, BriefEvent):
+                self._put(_STARTS_ON + event.key, None, turn)
+                if _OWED in self._memos:
+                    self._put(_OWED, None, turn)
+                    turn.owed.add(event.id)
+                    del turn.events[place]
+                    turn.events.insert(_start_of_day(turn.events, event), self._welcoming(event))
+
+    def _welcoming(self, event: BriefEvent) -> BriefEvent:
+        held = self.context.board.summaries
+        chosen = [symbol for symbol in self.context.settings.fetch if symbol in held] or [*held]
+        message = (
+            f"Welcome. barwatch is watching {some_of(chosen, _NAMED)}, and will send a brief like "
+            f"this after each close. {event.data.message}"
+        )
+        return replace(event, data=replace(event.data, message=message, quiet=False, welcome=True))
+
+    def _put(self, key: str, value: bytes | None, turn: Turn) -> None:
+        turn.change.memos[key] = value
+        if value:
+            self._memos[key] = value
+        else:
+            del self._memos[key]
+
+
+def _start_of_day(events: list[Event], brief: BriefEvent) -> int:
+    days = (event.raised_on if isinstance(event, Notice) else "" for event in events)
+    return next((place for place, day in enumerate(days) if day >= brief.raised_on), len(events))

@@ -8,6 +8,7 @@ from contextlib import closing
 from pathlib import Path
 
 from barwatch.cli.day_text import day_lines, incident_lines
+from barwatch.evaluation.tables import wrapped
 from barwatch.service.markets.recipe import Recipe
 from barwatch.views.reader import Reader
 
@@ -24,10 +25,12 @@ def show(state: Path) -> None:
     with closing(Reader(state, Recipe())) as reader:
         crash = reader.day(CRASH, None)
         found = reader.incidents(*YEAR_BEFORE, None, severity="critical")
-    assert crash
+        (held,) = reader.portfolios()
+    assert crash and held.today
     shock = min((one for one in found if one.symbol), key=lambda one: one.own_percent or 0)
     print("\n== One stock's own shock, on a quiet day ==\n", *incident_lines([shock]), sep="\n")
     print("\n== The crash, as barwatch tells it after the close ==\n", *day_lines(crash), sep="\n")
+    print("\n== A small portfolio, on the last day ==\n", *wrapped(held.today.message), sep="\n")
     program = Path(sys.executable).with_name("barwatch")
     shown = program.relative_to(Path.cwd()) if program.is_relative_to(Path.cwd()) else program
     print(ENDING.format(program=shown, state=state))

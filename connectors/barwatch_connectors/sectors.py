@@ -1,12 +1,12 @@
 """Read which sector each symbol is in: from a plain table, or from a fund's list of holdings."""
 
-import re
 from collections.abc import Callable
 from typing import TypeAlias
 
 from barwatch_connectors.formats.cells.symbols import symbol_of
 from barwatch_connectors.formats.reasons import InputError, quoted
 from barwatch_connectors.side_tables import Table, TableKind
+from barwatch_connectors.spelling import symbol_finder
 
 Sectors: TypeAlias = dict[str, str]
 """By symbol."""
@@ -44,12 +44,5 @@ SECTORS = TableKind("sectors", "the table of sectors", _COLUMNS, ("symbol", "sec
 
 
 def sector_finder(sectors: Sectors) -> Callable[[str], str | None]:
-    """BRKB stands for BRK-B too, and 700 for 0700.HK. MC does not stand for MC.PA."""
-    alike = {_bare(symbol): sector for symbol, sector in reversed(sectors.items())}
-    return lambda symbol: sectors.get(symbol) or alike.get(_bare(symbol))
-
-
-def _bare(symbol: str) -> str:
-    if numbered := re.fullmatch(r"0*(\d+)(\.[A-Za-z]+)?", symbol):
-        return numbered[1]
-    return re.sub(r"[-./ ](?=[A-C]$)", "", symbol.upper())
+    listed = symbol_finder(sectors)
+    return lambda symbol: sectors.get(listed(symbol) or "")

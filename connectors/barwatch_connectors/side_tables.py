@@ -1,47 +1,66 @@
-"""Tables that people export beside their bars, such as a calendar of earnings: text or JSON.
+"""Tables that people export beside their bars, such as a calendar of earnings.
 
 A kind of table names its columns and says what its rows mean. Finding those columns, naming faulty
 rows and following the file are the same for all.
 """
 
 import logging
+import re
 import zlib
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
+from functools import cached_property
+from itertools import islice
 from pathlib import Path
-from typing import Any, Generic, NamedTuple, TypeVar
+from typing import Generic, NamedTuple, TypeVar
 
 from barwatch_connectors.downloads import Download
 from barwatch_connectors.errors import UsageError
 from barwatch_connectors.feed import Issue
-from barwatch_connectors.formats.bytes.text import decode, split_lines, unicode_encoding
-from barwatch_connectors.formats.bytes.unpacking import open_plain
 from barwatch_connectors.formats.cells.names import columns_named, name_key
-from barwatch_connectors.formats.limits import HEAD_LINES, MAX_DOCUMENT_BYTES, MIB
+from barwatch_connectors.formats.limits import HEAD_LINES
 from barwatch_connectors.formats.options import ReadOptions
 from barwatch_connectors.formats.reasons import InputError
-from barwatch_connectors.formats.table.records import parse_json
-from barwatch_connectors.formats.table.splitting import split_cells
+from barwatch_connectors.grids import SEPARATORS, Line, lines_of, records_of, texts_of
 
 log = logging.getLogger(__name__)
 
 T = TypeVar("T")
 
 _MOST_ISSUES = 20
+_FIGURE = re.compile(r"[-+$(]?\d[\d.,/: -]*%?\)?")
+_REMARK = re.compile(r"\s*[(\[].*[)\]]$")
 
 
 class Row(NamedTuple):
     place: str
     cells: dict[str, str]
     """By the kind's name for each column; empty where the file has none."""
+    raw: list[str]
+
+
+class Section(NamedTuple):
+    """A header and the rows under it. A file may hold several tables."""
+
+    names: list[str]
+    columns: dict[str, str]
+    """What the header calls each of the kind's columns."""
+    is_usable: bool
+    rows: list[Row]
 
 
 @dataclass
 class Table:
-    rows: list[Row]
+    sections: list[Section]
     options: ReadOptions
+    path: Path
+    separator: str = ""
     faults: list[tuple[str, str]] = field(default_factory=list)
+
+    @cached_property
+    def rows(self) -> list[Row]:
+        return [row for section in self.sections if section.is_usable for row in section.rows]
 
     @contextmanager
     def noting_faults(self, row: Row) -> Iterator[None]:
@@ -58,13 +77,14 @@ class TableKind(Generic[T]):
     columns: dict[str, str]
     """The names that each goes by, with spaces between them. The first that a file has counts."""
     needed: tuple[str, ...]
+    """Each may be several columns, with "or" between them."""
     understand: Callable[[Table], T]
+    bare_columns: tuple[str, ...] = ()
+    """Those of a file that has no header."""
 
     def read(self, path: Path, options: ReadOptions) -> tuple[T, list[Issue]]:
         """Return its meaning, and an issue for each faulty row. Raises InputError to refuse all."""
-        text = _text(path, options)
-        is_json = text.lstrip().startswith(("[", "{"))
-        table = Table(list(self._json_rows(text) if is_json else self._text_rows(text)), options)
+        table = self.table(path, options)
         meaning, faults = self.understand(table), table.faults
         if faults and not meaning:
             raise InputError("unreadable", f"no row can be used; in the first, {faults[0][1]}")
@@ -72,48 +92,90 @@ class TableKind(Generic[T]):
             faults[_MOST_ISSUES:] = [("", f"{more:,} more rows have faults")]
         return meaning, [self.issue(f"{path}{place}", message) for place, message in faults]
 
+    def table(self, path: Path, options: ReadOptions) -> Table:
+        texts = texts_of(path, options.encoding)
+        if texts and texts[0].lstrip().startswith(("[", "{")):
+            return Table(self._of_json(texts[0]), options, path)
+        for text in texts:
+            for separator in SEPARATORS:
+                head = list(islice(lines_of(text, separator), HEAD_LINES))
+                if any(self._is_usable(self._places(line.cells)) for line in head):
+                    sections = self._sections(lines_of(text, separator), [])
+                elif self.bare_columns and head and all(map(self._is_bare, head)):
+                    sections = self._sections(lines_of(text, separator), [*self.bare_columns])
+                else:
+                    continue
+                return Table(sections, options, path, separator)
+        example = ",".join(column.split()[0] for column in self.bare_columns or self.needed)
+        raise InputError("unknown_columns", f"no header names {self._needs}, as in {example}")
+
     def issue(self, where: str, message: str) -> Issue:
         reason = f"bad_{self.setting}"
         key = f"{reason}:{zlib.crc32(f'{where} {message}'.encode(errors='replace')):08x}"
         return Issue(key, reason, where, f"in {self.title}, {message}", refused=0)
 
-    def _places(self, names: list[str]) -> dict[str, int] | None:
-        """Return where the columns are, if the needed ones are there."""
-        keys, places = [name_key(name[:80]) for name in names], dict[str, int]()
-        for column, known in self.columns.items():
-            own = [keys.index(key) for key in known.split() if key in keys]
-            as_for_bars = [i for i, name in enumerate(names) if column in columns_named(name)]
-            if free := [i for i in own + as_for_bars if i not in places.values()]:
+    @cached_property
+    def _known(self) -> dict[str, list[str]]:
+        return {column: names.split() for column, names in self.columns.items()}
+
+    def _places(self, names: list[str]) -> dict[str, int]:
+        keys = {name_key(_REMARK.sub("", name[:80])): i for i, name in [*enumerate(names)][::-1]}
+        keys |= {name_key(name[:80]): i for i, name in [*enumerate(names)][::-1]}
+        places: dict[str, int] = {}
+        for column, known in self._known.items():
+            if free := [keys[k] for k in known if k in keys and keys[k] not in places.values()]:
                 places[column] = free[0]
-        return places if places.keys() >= {*self.needed} else None
+        for place, name in enumerate(names):
+            for column in columns_named(name).keys() & self._known.keys() - places.keys():
+                if place not in places.values() and name_key(name) != "time":
+                    places[column] = place
+        return places
 
-    def _row(self, place: str, cells: list[Any], places: dict[str, int]) -> Row:
+    def _is_usable(self, places: dict[str, int]) -> bool:
+        return all(places.keys() & set(columns.split(" or ")) for columns in self.needed)
+
+    def _is_bare(self, line: Line) -> bool:
+        return len(line.cells) == len(self.bare_columns) and bool(_FIGURE.match(line.cells[-1]))
+
+    def _section(self, names: list[str], places: dict[str, int]) -> Section:
+        columns = {column: names[place] for column, place in places.items()}
+        return Section(names, columns, self._is_usable(places), [])
+
+    def _row(self, place: str, cells: list[str], places: dict[str, int]) -> Row:
         found = {name: cells[i] for name, i in places.items() if i < len(cells)}
-        return Row(place, {name: str(found.get(name) or "") for name in self.columns})
+        return Row(place, dict.fromkeys(self.columns, "") | found, cells)
 
-    def _text_rows(self, text: str) -> Iterator[Row]:
-        lines = split_lines(text)
-        for start, header in enumerate(lines[:HEAD_LINES], 1):
-            for separator in ",\t;|":
-                if places := self._places(split_cells(header, separator)):
-                    for number, line in enumerate(lines[start:], start + 1):
-                        if line.strip(' \t,;|"') and not line.startswith("#") and line != header:
-                            yield self._row(f":{number}", split_cells(line, separator), places)
-                    return
-        example = ",".join(self.columns)
-        raise InputError("unknown_columns", f"no header names {self._needs}, as in {example}")
+    def _sections(self, lines: Iterable[Line], first_header: list[str]) -> list[Section]:
+        places = self._places(first_header)
+        sections = [self._section(first_header, places)]
+        for number, cells in lines:
+            named = {} if any(map(_FIGURE.fullmatch, cells)) else self._places(cells)
+            is_first = not sections[-1].is_usable and self._is_usable(named)
+            # A statement with many tables may mark their headers.
+            if is_first or len(named) > 2 or cells == sections[-1].names or "Header" in cells[1:2]:
+                sections.append(self._section(cells, places := named))
+            else:
+                sections[-1].rows.append(self._row(f":{number}", cells, places))
+        return sections
 
-    def _json_rows(self, text: str) -> Iterator[Row]:
-        found, pending = 0, [_json(text)]
-        while pending:
-            value = pending.pop()
-            if isinstance(value, dict) and (places := self._places(list(value))):
-                found += 1
-                yield self._row(f", record {found}", list(value.values()), places)
-            elif isinstance(value, dict | list):
-                pending += reversed(list(value.values()) if isinstance(value, dict) else value)
-        if not found and "[]" not in "".join(text.split()):
+    def _of_json(self, text: str) -> list[Section]:
+        sections: dict[tuple[str, ...], tuple[Section, dict[str, int]]] = {}
+        count = 0
+        for own, around in records_of(text):
+            record = own | {name: x for name, x in around.items() if name not in own}
+            names = tuple(record)
+            if names not in sections:
+                places = self._places([*names])
+                sections[names] = self._section([*names], places), places
+            section, places = sections[names]
+            cells = ["" if x is None else str(x) for x in record.values()]
+            # An object of labels, or one that only holds the records, is no row.
+            is_own = places.get("symbol", 0) < len(own)
+            if section.is_usable and is_own and not _is_label(cells, places):
+                section.rows.append(self._row(f", record {(count := count + 1)}", cells, places))
+        if not count and "[]" not in "".join(text.split()):
             raise InputError("unknown_columns", f"no record has {self._needs}")
+        return [section for section, _ in sections.values()]
 
     @property
     def _needs(self) -> str:
@@ -123,13 +185,18 @@ class TableKind(Generic[T]):
 class TableFile(Generic[T]):
     """Holds the last contents that could be read. At first there must be some, or UsageError."""
 
-    def __init__(self, kind: TableKind[T], path: Path, options: ReadOptions) -> None:
+    def __init__(
+        self, kind: TableKind[T], path: Path, options: ReadOptions, last_good: T | None = None
+    ) -> None:
         self.path, self._kind, self._options = path, kind, options
         self._version = self._version_now()
         try:
             self.contents, self.issues = kind.read(path, options)
         except InputError as error:
-            raise UsageError(f"invalid setting {kind.setting}: {path}: {error}") from None
+            if last_good is None:
+                raise UsageError(f"invalid setting {kind.setting}: {path}: {error}") from None
+            self.contents = last_good
+            self._note_failure(error, str(path))
 
     def refresh(self) -> None:
         if (version := self._version_now()) == self._version:
@@ -163,7 +230,7 @@ class DownloadedTable(TableFile[T]):
             options,
             download,
         )
-        self.contents, self.issues = kind.understand(Table([], options)), []
+        self.contents, self.issues = kind.understand(Table([], options, self.path)), []
         with suppress(InputError):
             self.contents, self.issues = kind.read(self.path, options)
         self.refresh(waits=True)
@@ -177,24 +244,5 @@ class DownloadedTable(TableFile[T]):
             self._note_failure(error, f"the address in {self._kind.setting}")
 
 
-def _text(path: Path, options: ReadOptions) -> str:
-    try:
-        stream, size, _ = open_plain(str(path))
-        with stream:
-            if size > MAX_DOCUMENT_BYTES:
-                raise InputError("too_large", f"it is larger than {MAX_DOCUMENT_BYTES // MIB} MiB")
-            stream.seek(0)
-            data = stream.read()
-    except OSError as error:
-        raise InputError("unreadable", f"it cannot be read: {error.strerror}") from None
-    return decode(data, unicode_encoding(data) or options.encoding or "utf-8").lstrip("\ufeff")
-
-
-def _json(text: str) -> object:
-    """Return one document, or else a list of each line's."""
-    with suppress(InputError):
-        return parse_json(text)
-    try:
-        return [parse_json(line) for line in split_lines(text) if line.strip()]
-    except InputError as error:
-        raise InputError("unreadable", f"the JSON is incomplete or damaged: {error}") from None
+def _is_label(cells: list[str], places: dict[str, int]) -> bool:
+    return "symbol" in places and cells[places["symbol"]] in ("Symbol", "Ticker")

@@ -27,6 +27,9 @@ class Addressed(Protocol):
     def sector(self) -> str | None: ...
 
     @property
+    def portfolio(self) -> str | None: ...
+
+    @property
     def is_quiet(self) -> bool: ...
 
     @property
@@ -100,6 +103,9 @@ class Sink(Protocol):
         """What keeps the daemon from being ready, in a few words, or None."""
 
     def wants(self, event: Addressed) -> bool: ...
+
+    def may_see(self, portfolio: str) -> bool:
+        """Say whether it gets the amounts of a portfolio."""
 
     def send(self, messages: list[Message]) -> int:
         """Deliver the first messages within seconds, and return how many. 0 means "not yet".

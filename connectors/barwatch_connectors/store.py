@@ -80,7 +80,7 @@ class Store:
         """
         self.folder, self._read_only, self._is_cache = folder, read_only, is_cache
         self._mutex = threading.RLock()
-        self._changed_readings: set[tuple[int, str]] = set()
+        self._changed_readings: dict[str, set[tuple[int, str]]] = {}
         with ExitStack() as cleanup, self._guarded():
             if not read_only:
                 cleanup.enter_context(database.locked(folder))
@@ -204,9 +204,10 @@ class Store:
     def reading_keys(self) -> list[tuple[int, str]]:
         return self._query("SELECT period, symbol FROM readings")
 
-    def take_changed_readings(self) -> set[tuple[int, str]]:
-        """Return the keys that commits have written since the last call."""
-        changed, self._changed_readings = self._changed_readings, set()
+    def take_changed_readings(self, reader: str) -> set[tuple[int, str]]:
+        """Return the keys that commits have written since this reader's last call."""
+        changed = self._changed_readings.get(reader, set())
+        self._changed_readings[reader] = set()
         return changed
 
     def memos(self, prefix: str = "") -> dict[str, bytes]:
@@ -226,7 +227,8 @@ class Store:
                 [(queue, item) for queue, items in change.queued.items() for item in items],
             )
             db.executemany("REPLACE INTO reported VALUES (?)", [(i,) for i in change.reported])
-            self._changed_readings.update(change.readings)
+            for changed in self._changed_readings.values():
+                changed.update(change.readings)
 
     def forget(self, symbols: Iterable[str]) -> None:
         """Delete every record of these symbols."""

@@ -64,9 +64,10 @@ class Exchange:
         rows = [self._row(symbol, bar, now) for bar in bars]
         period = {"start": moment(bars[-1][DAY], 9.5), "end": moment(bars[-1][DAY], 16)}
         meta = {"exchangeTimezoneName": NEW_YORK.key, "currentTradingPeriod": {"regular": period}}
+        currency = "EUR" if symbol.endswith(".PA") else "USD"
         names = "open", "high", "low", "close", "volume"
         result = {
-            "meta": meta | {"longName": f"{symbol} & Sons", "currency": "USD"},
+            "meta": meta | {"longName": f"{symbol} & Sons", "currency": currency},
             "timestamp": [moment(bar[DAY], 9.5) for bar in bars],
             "indicators": {"quote": [dict(zip(names, zip(*rows, strict=True), strict=True))]},
         }

@@ -16,6 +16,7 @@ from barwatch_connectors.bar import CLOSE, DAY, iso_date
 from barwatch_connectors.store import Store
 from tests.fetching.conftest import KEYS, TICKERS
 from tests.fetching.exchange import serving
+from tests.support.bars import scaled
 from tests.support.daemon import COMMAND, Daemon, barwatch, environment, read_events, run_once
 from tests.support.markets import incidents
 from tests.support.servers import Phone, ntfy_server
@@ -73,6 +74,20 @@ def test_init_tries_both_and_writes_a_private_file_once(home, exchange, receiver
     assert len(receiver.requests) == 1
     assert "--force" in barwatch("init", *flags, "--no-test", status=2).stderr
     assert "S02 (S02 & Sons)" in barwatch("check", yahoo_url=exchange.url).stdout
+
+
+def test_a_file_of_holdings_is_fetched_with_its_exchange_rate(home, exchange, receiver):
+    histories = exchange.histories
+    histories |= {"MC.PA": histories["S03"], "EURUSD=X": scaled(histories["S04"], 0.01)}
+    (home / "mine.csv").write_text("symbol,quantity\nS01,10\nS02,10\nMC.PA,5\n")
+    flags = "--holdings", "mine.csv", "--target", receiver.apprise_url, "--no-test"
+    barwatch("init", *flags)
+
+    run_once(home / "state", yahoo_url=exchange.url)
+
+    told = "\n".join(body["message"] for body in receiver.taken)
+    assert told.count("Welcome") == told.count("[holdings] Your holdings") == 1
+    assert "$" in told and "Not counted" not in told and "EURUSD" not in told
 
 
 def test_init_suggests_a_topic_that_cannot_be_guessed_and_needs_an_answer(home):

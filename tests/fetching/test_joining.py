@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from barwatch.engine.market.options import MarketOptions
-from barwatch.service.fetching.benchmarks import with_benchmarks
+from barwatch.service.fetching.choice import with_benchmarks
 from barwatch_connectors.bar import CLOSE, DAY, OPEN, SPLIT, VOLUME
 from barwatch_connectors.providers import exchanges
 from barwatch_connectors.providers.joining import joined

@@ -107,11 +107,18 @@ def test_many_reports_on_one_day_are_no_risk_of_the_market(tmp_path, made):
     assert [(i["kind"], i["severity"]) for i in eve] == [("risk", "info")] * 5
 
 
-def test_no_forecast_looks_past_the_next_session_in_the_calendar(tmp_path, made):
+def test_a_forecast_counts_a_report_only_inside_its_horizon(tmp_path, made):
     whole = forecasts(run(tmp_path / "whole", made, REPORTS, only=["S00"]))
     short = forecasts(run(tmp_path / "short", made, REPORTS[:-1], only=["S00"]))
 
-    assert min(date for date in whole if whole[date] != short[date]) == made.date(LAST)
+    def first_difference(pick):
+        return min(date for date in whole if pick(whole[date]) != pick(short[date]))
+
+    assert first_difference(lambda f: f | {"risk": f["risk"] | {"horizons": 0}}) == made.date(LAST)
+    for days in (5, 10):
+        eve = first_difference(lambda f, days=days: f["risk"]["horizons"][str(days)])
+        ours, plain = (f[eve]["risk"]["horizons"][str(days)]["shortfall"] for f in (whole, short))
+        assert eve == made.date(LAST + 1 - days) and ours < 1.3 * plain
 
 
 def test_day_by_day_with_restarts_and_a_calendar_of_the_future_only_gives_the_same(tmp_path, made):

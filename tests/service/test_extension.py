@@ -41,6 +41,9 @@ class Basket:
     def __init__(self):
         self.keys = []
 
+    def may_see(self, portfolio):
+        return False
+
     def wants(self, event):
         return event.id.startswith("hello")
 

@@ -23,6 +23,7 @@ from tests.support.service import Service, of_type
 
 FORMATS = Path(__file__).with_name("formats")
 SETTINGS = {"retrain": True, "price_models": "stnn"}
+TRIGGER = {"name": "low", "symbols": "FALLEN", "below": 900}
 
 # Whole numbers by arithmetic alone, so that no release of numpy can change them.
 BARS = np.full((302, COLUMNS), np.nan)
@@ -36,11 +37,13 @@ def first_life(service):
     """Leave bars, a revision, a file position, price models and a scored price forecast.
 
     From format 2 on, also readings, briefs, a dividend that is still to come, and an incident and
-    a report of a second symbol.
+    a report of a second symbol. From format 3 on, that one is held and has fired a trigger.
     """
     calendar = service.input / "earnings.csv"
     calendar.write_text(f"symbol,date\nFALLEN,{iso_date(BARS[250, DAY])}\n")
-    service.restart(earnings=calendar)
+    held = service.input / "holdings.csv"
+    held.write_text("symbol,quantity\nFALLEN,10\n")
+    service.restart(earnings=calendar, holdings=held, triggers=[TRIGGER])
     service.take(np.concatenate((BARS[:250], scaled(BARS[250:260], 0.8))), "FALLEN")
     service.take(scaled(BARS[:299], 2))
     service.take(BARS[:299])
@@ -106,8 +109,20 @@ def test_a_stored_report_is_known_and_a_stored_incident_can_be_retracted(tmp_pat
         service.take(BARS[:260], "FALLEN")
         service.read_files()
 
-    (retraction,) = of_type(service.events, "retraction")
-    assert retraction["retracts"] == f"incident:{iso_date(BARS[250, DAY])}:FALLEN"
+    *triggers, incident = (one["retracts"] for one in of_type(service.events, "retraction"))
+    assert incident == f"incident:{iso_date(BARS[250, DAY])}:FALLEN"
+    assert len(triggers) == (version >= 3)
+
+
+@pytest.mark.parametrize("version", range(3, FORMAT_VERSION + 1))
+def test_stored_holdings_stand_in_for_a_lost_file_and_no_day_is_told_again(tmp_path, version):
+    with opened(version, tmp_path) as service:
+        service.restart(holdings=tmp_path / "lost.csv")
+        service.take(scaled(BARS[260:261], 0.8), "FALLEN")
+        service.read_files()
+
+    (day,) = of_type(service.events, "portfolio")
+    assert (day["date"], day["value"]) == (PAID_ON, pytest.approx(8 * BARS[260, CLOSE]))
 
 
 @pytest.mark.parametrize("version", range(2, FORMAT_VERSION + 1))

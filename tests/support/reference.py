@@ -15,6 +15,7 @@ TITLES = {
     "FetchOptions": "Fetching",
     "ReadOptions": "Reading bars",
     "MarketOptions": "Markets and rules",
+    "TriggerOptions": "Triggers",
     "ModelOptions": "Online models",
     "PriceOptions": "Price models",
     "KafkaOptions": "Kafka",

@@ -9,7 +9,7 @@ from barwatch_connectors.bar import DAY, iso_date
 from tests.support.bars import make_bars
 from tests.support.daemon import PATIENCE
 from tests.support.markets import Made, incidents
-from tests.support.service import Service
+from tests.support.service import Service, of_type
 from tests.web.conftest import HISTORIES, ODD_NAMES, fill
 from tests.web.server import Server, chromium
 
@@ -146,6 +146,31 @@ def test_the_map_is_grouped_by_sector_and_shows_both_moves(page, tmp_path):
         page.get_by_role("link", name="By own move").click()
         expect(page.locator("#map .key")).to_contain_text("Unusual fall")
         page.goto("about:blank")
+
+
+@pytest.mark.parametrize("width", [1280, 360])
+def test_a_portfolio_shows_its_value_band_breaches_and_parts(page, tmp_path, width):
+    made, name = Made(12, 300), "<b>A/B"
+    made.common[-1] = -0.08
+    (tmp_path / "held.csv").write_text(f"portfolio,symbol,quantity\n{name},S01,100\n{name},S02,9\n")
+    page.set_viewport_size({"width": width, "height": 740})
+    with Service(tmp_path, holdings=tmp_path / "held.csv") as service:
+        fill(service, made.bars(0, -1))
+        with Server("--state", service.state) as server:
+            page.goto(server.url)
+            page.get_by_role("link", name=name).click()
+            expect(page.locator("h1")).to_have_text(name)
+            fill(service, made.bars())
+
+            today = of_type(service.events, "portfolio")[-1]
+            expect(page.locator(".brief")).to_contain_text(today["message"])
+            expect(page.locator("#breaches a").first).to_contain_text(made.date(-1))
+            expect(page.get_by_role("row", name="S01")).to_contain_text("%")
+            assert page.locator(".drawing .band").bounding_box()["height"] > 30
+            assert page.evaluate("document.documentElement.scrollWidth") == width
+            table = server.ask(f"/api/v1/portfolios/{quote(name, safe='')}?format=csv").text
+            assert table.splitlines()[-1].startswith(f"{today['date']},{today['value']},")
+            page.goto("about:blank")
 
 
 def test_the_page_follows_from_no_state_to_a_new_close(page, tmp_path):

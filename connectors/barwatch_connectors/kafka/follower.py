@@ -102,7 +102,6 @@ class Follower(threading.Thread):
             else:
                 change = Change({k: v for k, v in found.items() if k[1] not in self._unwanted})
             self._store.commit(change)
-            self._store.take_changed_readings()
             self._offsets[place] = offset
 
 

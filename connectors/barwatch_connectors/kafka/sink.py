@@ -52,6 +52,9 @@ class KafkaSink:
     def waiting_for(self) -> str | None:
         return None if self.connected else f"Kafka at {self._options.kafka}"
 
+    def may_see(self, portfolio: str) -> bool:
+        return True
+
     def wants(self, event: Addressed) -> bool:
         return True
 

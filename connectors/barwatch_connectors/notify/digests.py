@@ -8,7 +8,14 @@ from typing import Any
 
 import msgspec
 
-from barwatch_connectors.notify.payloads import BRIEF, DIGEST, FEED, RETRACTION, CloudEvent
+from barwatch_connectors.notify.payloads import (
+    BRIEF,
+    DIGEST,
+    FEED,
+    PORTFOLIO,
+    RETRACTION,
+    CloudEvent,
+)
 from barwatch_connectors.sink import SEVERITIES, TooOld
 from barwatch_connectors.wording import counted, moved, signed
 
@@ -17,13 +24,15 @@ _NOUNS = {
     RETRACTION: "retraction",
     BRIEF: "brief",
     FEED: "feed notice",
+    PORTFOLIO: "valuation",
+    "barwatch.trigger": "trigger",
 }
 _WEEK_DAYS, _WEEK_MOVERS = 7, 3
 
 
 def digest(events: list[CloudEvent], quoted: int, too_old: TooOld | None = None) -> CloudEvent:
     """Quote the gravest, and then each market's newest brief."""
-    briefs = [days[-1] for days in _briefs_by_market(events)]
+    briefs = _newest_valuations(events) + [days[-1] for days in _briefs_by_market(events)]
     gravest = _gravest(events)[: quoted - min(len(briefs), quoted // 2)]
     return _summed_up(events, (gravest + briefs)[:quoted], too_old)
 
@@ -33,7 +42,9 @@ def summary(
 ) -> CloudEvent:
     """A digest that leaves out no market."""
     briefs = [_week(days) if is_weekly else days[-1] for days in _briefs_by_market(events)]
-    return _summed_up(events, _gravest(events)[:quoted] + briefs, too_old)
+    return _summed_up(
+        events, _gravest(events)[:quoted] + _newest_valuations(events) + briefs, too_old
+    )
 
 
 def refusal_notice(alerts: list[CloudEvent], how: str) -> CloudEvent:
@@ -49,7 +60,9 @@ def refusal_notice(alerts: list[CloudEvent], how: str) -> CloudEvent:
 def _summed_up(
     events: list[CloudEvent], quotes: list[CloudEvent], too_old: TooOld | None
 ) -> CloudEvent:
-    alerts = [event for event in events if event["type"] not in (BRIEF, RETRACTION, FEED)]
+    alerts = [
+        event for event in events if event["type"] not in (BRIEF, RETRACTION, FEED, PORTFOLIO)
+    ]
     symbols = len({event["data"].get("symbol") for event in alerts} - {None})
     counts = Counter(alert["data"]["severity"] for alert in alerts)
     severities = {severity: counts[severity] for severity in SEVERITIES[::-1] if counts[severity]}
@@ -97,23 +110,30 @@ def _gravest(events: list[CloudEvent]) -> list[CloudEvent]:
     standing = (
         event
         for event in events
-        if event["type"] != BRIEF
+        if event["type"] not in (BRIEF, PORTFOLIO)
         and retracted.isdisjoint((event["id"], event["data"].get("retracts")))
     )
     worst: dict[tuple[object, ...], CloudEvent] = {}
     for event in sorted(standing, key=_gravity, reverse=True):
         data = event["data"]
         subject = data.get("symbol") or (data.get("market"), data.get("sector"), data["date"])
-        worst.setdefault((subject, event["type"] == RETRACTION, data.get("reason")), event)
+        own_kind = data.get("reason") or data.get("trigger") or data.get("portfolio")
+        worst.setdefault((subject, event["type"] == RETRACTION, own_kind), event)
     return list(worst.values())
 
 
 def _gravity(event: CloudEvent) -> tuple[object, ...]:
     data = event["data"]
     breadth = 0 if data.get("symbol") else 1 if data.get("sector") else 2
+    breadth += "portfolio" in data
     move = abs(data.get("change_percent") or 0)
     severity = SEVERITIES.index(data["severity"])
     return severity, breadth, event["type"] == RETRACTION, move, data.get("probability", 0)
+
+
+def _newest_valuations(events: list[CloudEvent]) -> list[CloudEvent]:
+    days = sorted((e for e in events if e["type"] == PORTFOLIO), key=lambda e: e["data"]["date"])
+    return list({event["data"]["portfolio"]: event for event in days}.values())
 
 
 def _briefs_by_market(events: list[CloudEvent]) -> list[list[CloudEvent]]:

@@ -12,7 +12,9 @@ from barwatch_connectors.sink import Severity
 
 Format: TypeAlias = Literal["cloudevents", "slack", "text"]
 Posted: TypeAlias = Literal["alerts", "incidents", "briefs"]
-Kind: TypeAlias = Literal["move", "risk", "market", "sector", "brief", "feed"]
+Kind: TypeAlias = Literal[
+    "move", "risk", "market", "sector", "brief", "feed", "trigger", "portfolio"
+]
 TargetName: TypeAlias = Annotated[str, Field(pattern=r"^[A-Za-z0-9][A-Za-z0-9_-]{0,39}$")]
 
 _ANY_CASE = BeforeValidator(lambda value: value.lower() if isinstance(value, str) else value)
@@ -33,6 +35,7 @@ class TargetOptions(WithSecrets):
     sectors: Annotated[tuple[str, ...], split_on(",")] = Field(
         default=("*",), min_length=1, max_length=1000
     )
+    portfolios: Annotated[tuple[str, ...], split_on(",")] = Field(default=(), max_length=100)
     skip_quiet_days: bool = False
     summary_at: str | None = None
     digest_size: int = Field(default=10, ge=0, le=50)
@@ -89,6 +92,12 @@ class NotifyOptions(WithSecrets):
         min_length=1,
         description="What is posted: any of `incidents` (with their retractions), `briefs` and "
         "`alerts` (the detectors' own). A list in TOML, or names with commas.",
+    )
+    webhook_portfolios: Annotated[tuple[str, ...], NoDecode, split_on(",", shedding='[]"')] = Field(
+        default=(),
+        max_length=100,
+        description="The [portfolios](../guides/holdings.md#who-sees-amounts) whose days and "
+        "amounts it gets; `*` is all.",
     )
     webhook_min_severity: Severity = Field(
         default="warning",

@@ -22,8 +22,14 @@ CONTENT_TYPES: dict[Format, str] = {
     "text": "application/json; charset=utf-8",
 }
 
-FEED, _TRIAL = "barwatch.data_issue", "barwatch.test"
-_LABELS = {BRIEF: "brief", RETRACTION: "retraction", FEED: "feed", _TRIAL: "test"}
+FEED, PORTFOLIO, _TRIAL = "barwatch.data_issue", "barwatch.portfolio", "barwatch.test"
+_LABELS = {
+    BRIEF: "brief",
+    RETRACTION: "retraction",
+    FEED: "feed",
+    PORTFOLIO: "holdings",
+    _TRIAL: "test",
+}
 # What starts a mention, a tag or a disguised link in some chat. A zero-width space disarms each.
 _MARKUP = re.compile(r"[@<]|\](?=\()")
 
@@ -55,6 +61,13 @@ def encode(event: CloudEvent, form: Format) -> bytes:
     return msgspec.json.encode({"text": text, "mrkdwn": False, "unfurl_links": False})
 
 
+def for_the_log(event: CloudEvent) -> str:
+    """Return all of it, unless it holds the amounts of a portfolio."""
+    told = event, *event["data"].get("worst", ())
+    is_private = any(one["data"].keys() & {"portfolio", "costs"} for one in told)
+    return str(event["id"]) if is_private else encode(event, "cloudevents").decode()
+
+
 def as_text(event: CloudEvent, escape: Callable[[str], str] = str) -> str:
     """Return a line for the event, and one for each that it quotes."""
     return "\n".join(_line(told, escape) for told in (event, *event["data"].get("worst", ())))
@@ -64,6 +77,7 @@ def title(event: CloudEvent) -> str:
     """Return a few words for the subject of a mail."""
     data = event["data"]
     about = data.get("symbol") or data.get("sector") or data.get("market_name", "")
+    about = about if data.get("portfolio", "default") == "default" else data["portfolio"]
     about += f" ({data['name']})" if data.get("name") else ""
     return _disarmed(" ".join(f"barwatch {_label(event)}: {about} {data['date']}".split()))
 

@@ -41,7 +41,7 @@ MOST_REFUSALS = 120
 _BAD_CONTENT = {400, 409, 413, 422}
 _KINDS: dict[Posted, tuple[str, ...]] = {
     "alerts": ("alert",),
-    "incidents": ("move", "risk", "market", "sector", "feed"),
+    "incidents": ("move", "risk", "market", "sector", "feed", "trigger"),
     "briefs": ("brief",),
 }
 
@@ -61,6 +61,7 @@ class Interest:
         symbols: Iterable[str] = ("*",),
         sectors: Iterable[str] = ("*",),
         *,
+        portfolios: Iterable[str] = (),
         quiet_days: bool = True,
     ) -> None:
         self._kinds, self._severities = set(kinds), (None, *SEVERITIES[SEVERITIES.index(least) :])
@@ -68,11 +69,16 @@ class Interest:
             re.compile("|".join(map(fnmatch.translate, patterns)))
             for patterns in (symbols, sectors)
         )
-        self._quiet_days = quiet_days
+        self._quiet_days, self._portfolios = quiet_days, list(portfolios)
+
+    def may_see(self, portfolio: str) -> bool:
+        return any(p == portfolio or fnmatch.fnmatchcase(portfolio, p) for p in self._portfolios)
 
     def covers(self, event: Addressed) -> bool:
         if self._kinds.isdisjoint(event.kinds) or event.severity not in self._severities:
             return False
+        if event.portfolio:
+            return self.may_see(event.portfolio)
         if not (symbols := event.symbols):
             return self._quiet_days or not event.is_quiet
         return bool(
@@ -102,6 +108,9 @@ class Notifier:
 
     def wants(self, event: Addressed) -> bool:
         return self._interest.covers(event) and not event.repeat
+
+    def may_see(self, portfolio: str) -> bool:
+        return self._interest.may_see(portfolio)
 
     def send(self, messages: list[Message]) -> int:
         if not (post := self._unsettled or self._next_post(messages)):
@@ -139,7 +148,7 @@ class Notifier:
         # Without a status, it may have been an outage that ended just before the notice.
         if status or not self._is_taken(post.event):
             self.count_refused(len(post.alerts))
-            whole = payloads.encode(post.event, "cloudevents").decode()
+            whole = payloads.for_the_log(post.event)
             log.error("%s: giving up a post that was refused (%s): %s", self.name, refusal, whole)
 
     def _is_taken(self, event: CloudEvent) -> bool:
@@ -192,7 +201,9 @@ def _webhook(options: NotifyOptions) -> Notifier:
     pacer = Pacer(
         options.webhook_digest_size, options.webhook_digest_seconds, options.webhook_gather_seconds
     )
-    interest = Interest(kinds, options.webhook_min_severity)
+    interest = Interest(
+        (*kinds, "portfolio"), options.webhook_min_severity, portfolios=options.webhook_portfolios
+    )
     return Notifier("webhook", Webhook(options), interest, pacer)
 
 
@@ -203,7 +214,7 @@ def _target(name: str, options: TargetOptions) -> Notifier:
     # A summary needs the quiet days too, to add a week up.
     quiet_days = bool(options.summary_at) or not options.skip_quiet_days
     chosen = options.kinds, options.min_severity, options.symbols, options.sectors
-    interest = Interest(*chosen, quiet_days=quiet_days)
+    interest = Interest(*chosen, portfolios=options.portfolios, quiet_days=quiet_days)
     if options.summary_at:
         return Summariser(name, transport, interest, options)
     pacer = Pacer(options.digest_size, options.digest_seconds, options.gather_seconds)

@@ -41,6 +41,7 @@ _TABLE = """
 _BY_SUFFIX = {
     suffix: Exchange(*facts) for suffix, *facts in re.findall(r"(\S+) (\S+) (\S+) (\S+)", _TABLE)
 }
+_BY_SUFFIX["US"] = US
 _BY_BENCHMARK = {exchange.benchmark: exchange for exchange in _BY_SUFFIX.values()}
 _COIN = re.compile(r"\w+-(USD[TC]?|EUR|GBP|JPY|CAD|AUD|CHF|CNY|INR|KRW|BTC|ETH)")
 _DAY_SECONDS = 86_400

@@ -6,7 +6,7 @@ What a symbol lacks is worked out from its stored bars, so a crash at any point 
 import logging
 import queue
 import threading
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from contextlib import suppress
 from math import inf
 from typing import NamedTuple, Protocol
@@ -37,6 +37,12 @@ class Known(Protocol):
         """Return the stored bars of a symbol's last days, and its listing."""
 
 
+class Wanted(NamedTuple):
+    chosen: list[str]
+    helpers: set[str]
+    """Benchmarks and exchange rates. Nobody is woken if one is unknown."""
+
+
 class _Request(NamedTuple):
     symbol: str
     first_day: int
@@ -45,7 +51,14 @@ class _Request(NamedTuple):
 
 class FetchSource:
     def __init__(
-        self, chain: Chain, store: Store, known: Known, clock: Callable[[], float], *, once: bool
+        self,
+        chain: Chain,
+        store: Store,
+        known: Known,
+        symbols: Callable[[], Wanted],
+        clock: Callable[[], float],
+        *,
+        once: bool,
     ) -> None:
         self.unknown: set[str] = set()
         self.troubles, self.cause = Troubles(), ""
@@ -55,21 +68,20 @@ class FetchSource:
             self.troubles = msgspec.msgpack.decode(self._stored_troubles, type=Troubles)
         self._chain, self._known, self._clock, self._once = chain, known, clock, once
         self._plans: dict[str, Plan] = {}
-        self._optional: set[str] = set()
+        self._symbols, self._followed = symbols, Wanted([], set())
         self._asked: set[str] = set()
         self._has_bars = False
         self._requests: queue.SimpleQueue[_Request | None] = queue.SimpleQueue()
         self._replies: queue.SimpleQueue[tuple[str, Reply | Exception]] = queue.SimpleQueue()
         self._is_closed = False
         threading.Thread(target=self._ask, name="fetcher", daemon=True).start()
+        self._follow()
 
-    def follow(self, symbols: Iterable[str], optional: Iterable[str]) -> None:
-        """Fetch these from now on. Nobody is woken if an optional one is unknown."""
-        chosen = list(symbols)
-        self._optional = set(optional).difference(chosen)
-        wanted = [*sorted(self._optional), *chosen]
-        self._plans = {s: self._plans.get(s) or self._first_plan(s) for s in wanted}
-        self.troubles.keep_only(set(self._plans))
+    def _follow(self) -> None:
+        if (wanted := self._symbols()) != self._followed:
+            self._followed, symbols = wanted, (*sorted(wanted.helpers), *wanted.chosen)
+            self._plans = {s: self._plans.get(s) or self._first_plan(s) for s in symbols}
+            self.troubles.keep_only(set(self._plans))
 
     def _first_plan(self, symbol: str) -> Plan:
         last_day = self._last_day(symbol)
@@ -89,6 +101,7 @@ class FetchSource:
         return bool(self._asked) or any(plan.at <= now for plan in self._plans.values())
 
     def poll(self, timeout: float) -> Batch:
+        self._follow()
         now, batch = self._clock(), Batch()
         due = [s for s, plan in self._plans.items() if plan.at <= now and s not in self._asked]
         for symbol in due:
@@ -171,8 +184,8 @@ class FetchSource:
     def _name_unknown(self, symbol: str, text: str, batch: Batch) -> None:
         self.unknown.add(symbol)
         issue = notice("unknown_symbol", symbol, self._clock(), text, symbol)
-        if symbol in self._optional:
-            text = f"{symbol} cannot be had, so its market goes without a benchmark"
+        if symbol in self._followed.helpers:
+            text = f"{symbol}, which barwatch chose as a benchmark or exchange rate, cannot be had"
             issue = replace(issue, message=text, severity=None)
         batch.issues.append(issue)
 

@@ -14,9 +14,12 @@ import typer
 
 from barwatch.cli.common import USUAL_CONFIG, printable
 from barwatch.service.checks.providers import last_close
+from barwatch.service.fetching.choice import chosen_symbols
 from barwatch.service.logs import configure_logging
 from barwatch.service.settings import Settings, load_settings
+from barwatch.service.side_tables import read_table
 from barwatch_connectors.errors import BarwatchError, UsageError
+from barwatch_connectors.holdings.table import HOLDINGS
 from barwatch_connectors.notify.options import TargetOptions
 from barwatch_connectors.notify.payloads import trial
 from barwatch_connectors.notify.target import Target
@@ -26,9 +29,11 @@ from barwatch_connectors.sink import SinkUnavailableError
 
 T = TypeVar("T")
 
-_NO_TARGET = "none"
+_NO_TARGET, _MOST_TRIED = "none", 50
 
-_SYMBOLS_QUESTION = "Which symbols? Spell them as Yahoo does, such as AAPL, MC.PA, BTC-USD"
+_SYMBOLS_QUESTION = """\
+Which symbols? Spell them as Yahoo does, such as AAPL, MC.PA, BTC-USD.
+Or name a file of holdings, such as your broker's export"""
 _TARGET_QUESTION = """\
 Where should messages go? For your phone, install the ntfy app, subscribe to the topic
 {topic} and press Enter. Or give the Apprise URL of a mailbox or chat, or none"""
@@ -43,10 +48,15 @@ fetch = {symbols}
 # Every event also goes to a file in barwatch-state. This keeps that small.
 events_max_bytes = "20MB"
 """
+_HOLDINGS = """
+# What you hold. barwatch follows the file, and fetches its symbols too.
+holdings = {path}
+"""
 _TARGET = """
 # Where messages go. Whoever knows this URL can read them, so keep the file to yourself.
 [targets.me]
 url = {url}
+portfolios = ["*"]    # this target is told amounts of money
 # skip_quiet_days = true
 # summary_at = "18:30 America/New_York"    # one message a day
 """
@@ -75,8 +85,10 @@ def set_up(
     question, usual = _TARGET_QUESTION.format(topic=topic), f"ntfys://ntfy.sh/{topic}"
     url, target = _answer(url, "--target", question, usual, _target_for)
 
-    known = _known_symbols(settings) if is_tried else list(settings.fetch)
-    text = _FETCH.format(symbols=json.dumps(known))
+    symbols_held = chosen_symbols(settings, read_table(HOLDINGS, settings, print))
+    known = _known_symbols(settings, symbols_held) if is_tried else symbols_held
+    text = _FETCH.format(symbols=json.dumps([] if settings.holdings else known))
+    text += _HOLDINGS.format(path=_quoted(str(settings.holdings))) if settings.holdings else ""
     _write_privately(path, text + (_TARGET.format(url=_quoted(url)) if target else ""))
     if target and is_tried:
         _send_test(target, path)
@@ -103,6 +115,11 @@ def _answer(
 
 
 def _settings_for(symbols: str) -> Settings:
+    file = Path(symbols.strip(" '\"")).expanduser()
+    if os.path.isfile(file) or file.suffix.lower() in (".csv", ".xlsx"):  # noqa: PTH113
+        settings = load_settings(holdings=file.absolute())
+        read_table(HOLDINGS, settings, print)
+        return settings
     settings = load_settings(fetch=symbols)
     if not settings.fetch:
         raise UsageError("no symbols: name at least one")
@@ -114,21 +131,21 @@ def _target_for(answer: str) -> tuple[str, Target | None]:
     return url, None if url.lower() == _NO_TARGET else Target("me", TargetOptions(url=url))
 
 
-def _known_symbols(settings: Settings) -> list[str]:
+def _known_symbols(settings: Settings, symbols: list[str]) -> list[str]:
     chain, known = Chain(settings), list[str]()
-    for place, symbol in enumerate(settings.fetch):
+    for place, symbol in enumerate(symbols[:_MOST_TRIED]):
         try:
             print(printable(f"  {last_close(chain, symbol)}"))
         except UnknownSymbolError as error:
             print(f"  {error}. It is left out")
         except ProviderError as error:
             print(f"  Prices cannot be had just now: {error}. barwatch will keep trying")
-            return known + list(settings.fetch[place:])
+            return known + symbols[place:]
         else:
             known.append(symbol)
     if not known:
         raise BarwatchError("none of the symbols is known, so nothing was written")
-    return known
+    return known + symbols[_MOST_TRIED:]
 
 
 def _send_test(target: Target, path: Path) -> None:

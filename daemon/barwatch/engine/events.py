@@ -4,10 +4,11 @@ An event holds no time of sending, and its id names what it is about, so a repla
 bytes.
 """
 
-from typing import Annotated, Any, ClassVar, Literal, NamedTuple, TypeAlias, TypeVar
+from collections.abc import Callable
+from typing import Annotated, Any, ClassVar, Literal, NamedTuple, Self, TypeAlias, TypeVar
 
-import msgspec
 from msgspec import UNSET, Meta, Struct, UnsetType, field
+from msgspec.structs import replace
 
 from barwatch.forecasters.ledger import Score
 from barwatch_connectors.sink import Channel, Severity
@@ -21,8 +22,8 @@ Cause: TypeAlias = Literal[
 ]  # fmt: skip
 ReportTime: TypeAlias = Literal["before_open", "after_close", "unknown"]
 WarningModel: TypeAlias = Literal["elm", "large_move"]
-Kind: TypeAlias = Literal["move", "risk", "market", "sector"]
-Scope: TypeAlias = Literal["symbol", "sector", "market"]
+Kind: TypeAlias = Literal["move", "risk", "market", "sector", "portfolio"]
+Scope: TypeAlias = Literal["symbol", "sector", "market", "portfolio"]
 
 
 class About(NamedTuple):
@@ -41,6 +42,18 @@ class Quantiles(Struct, frozen=True, gc=False):
     ninety_nine: float = field(name="0.99")
 
 
+class Horizon(Struct, frozen=True, gc=False):
+    """The distribution of 100 times the sum of some days' log returns."""
+
+    shortfall: float
+    quantiles: Quantiles
+
+
+class Horizons(Struct, frozen=True, gc=False):
+    five: Horizon = field(name="5")
+    ten: Horizon = field(name="10")
+
+
 class Risk(Struct, frozen=True, gc=False):
     """The distribution of 100 times the next bar's log return."""
 
@@ -48,6 +61,7 @@ class Risk(Struct, frozen=True, gc=False):
     shortfall: float
     quantiles: Quantiles
     early: bool
+    horizons: Horizons | None = None
 
 
 class Forecast(Struct, frozen=True, gc=False):
@@ -165,8 +179,17 @@ class Mover(Struct, frozen=True, gc=False):
     since: Date | UnsetType = UNSET
 
 
+class Cost(Struct, frozen=True, gc=False):
+    """What a symbol's day made or lost for one portfolio. The change is null with weights."""
+
+    portfolio: str
+    change: float | None
+    currency: str | None
+    message: str
+
+
 class Incident(Struct, frozen=True, gc=False):
-    """All that a person is told about one day of a symbol, a sector or a whole market."""
+    """All that a person is told about one day of a symbol, sector, market or portfolio."""
 
     date: Date
     market: str
@@ -185,6 +208,8 @@ class Incident(Struct, frozen=True, gc=False):
     members: list[Mover] | UnsetType = UNSET
     name: str | UnsetType = UNSET
     currency: str | UnsetType = UNSET
+    portfolio: str | UnsetType = UNSET
+    costs: list[Cost] | UnsetType = UNSET
 
 
 class OwnMove(Struct, frozen=True, gc=False):
@@ -273,6 +298,63 @@ class Retraction(Struct, frozen=True, gc=False):
     market_name: str | UnsetType = UNSET
     sector: str | UnsetType = UNSET
     members: list[Mover] | UnsetType = UNSET
+    portfolio: str | UnsetType = UNSET
+    trigger: str | UnsetType = UNSET
+
+
+class Trigger(Struct, frozen=True, gc=False):
+    """A close has met a condition that a person set."""
+
+    trigger: str
+    symbol: str
+    date: Date
+    close: float
+    severity: Severity
+    message: str
+    market: str
+    change_percent: float
+
+
+class Contribution(Struct, frozen=True, gc=False):
+    symbol: str
+    value: float | None
+    weight: float
+    change: float | None
+    change_percent: float
+    risk_share: float | None
+
+
+class SectorShare(Struct, frozen=True, gc=False):
+    sector: str
+    weight: float
+    change: float | None
+    risk_share: float | None
+
+
+class LeftOut(Struct, frozen=True, gc=False):
+    """What could not be valued, with its share of the value if the file gives that."""
+
+    symbol: str
+    reason: str
+    share: float | None
+
+
+class Portfolio(Struct, frozen=True, gc=False):
+    """One day of today's holdings. With weights, the amounts of money are null."""
+
+    portfolio: str
+    date: Date
+    value: float | None
+    change: float | None
+    change_percent: float
+    risk: Risk | None
+    contributions: list[Contribution]
+    message: str
+    currency: str | None
+    value_at_risk: float | None
+    sectors: list[SectorShare]
+    left_out: list[LeftOut]
+    link: str | UnsetType = UNSET
 
 
 class Envelope(Struct, frozen=True, gc=False, kw_only=True, tag_field="type"):
@@ -307,6 +389,15 @@ class Envelope(Struct, frozen=True, gc=False, kw_only=True, tag_field="type"):
     @property
     def sector(self) -> str | None:
         return getattr(self.data, "sector", None) or None
+
+    @property
+    def portfolio(self) -> str | None:
+        """The one that it is about. Only those who ask for that one may see it."""
+        return getattr(self.data, "portfolio", None) or None
+
+    def seen_with(self, may_see: Callable[[str], bool]) -> Self:
+        """Return it without the amounts of other portfolios."""
+        return self
 
     @property
     def is_quiet(self) -> bool:
@@ -365,6 +456,8 @@ class Notice(Envelope, frozen=True, kw_only=True):
     def about(self) -> About:
         if self.symbol:
             return About("symbol", self.symbol)
+        if self.portfolio:
+            return About("portfolio", self.portfolio)
         return About("sector", self.sector) if self.sector else About("market", self.key)
 
 
@@ -420,6 +513,15 @@ class IncidentEvent(Notice, frozen=True, kw_only=True, tag="barwatch.incident"):
     def kinds(self) -> tuple[str, ...]:
         return (self.data.kind,)
 
+    def with_costs(self, costs: list[Cost]) -> Self:
+        message = self.data.message.removesuffix(_sentences(self.data.costs or []))
+        data = replace(self.data, message=message + _sentences(costs), costs=costs or UNSET)
+        return replace(self, data=data)
+
+    def seen_with(self, may_see: Callable[[str], bool]) -> Self:
+        costs = self.data.costs
+        return self.with_costs([one for one in costs if may_see(one.portfolio)]) if costs else self
+
 
 class BriefEvent(Notice, frozen=True, kw_only=True, tag="barwatch.brief"):
     data: Brief
@@ -435,15 +537,41 @@ class RetractionEvent(Notice, frozen=True, kw_only=True, tag="barwatch.retractio
     @property
     def kinds(self) -> tuple[str, ...]:
         """It does not say which kind its incident was."""
+        if self.data.trigger:
+            return ("trigger",)
         return ("move", "risk") if self.symbol else (self.about.scope,)
+
+
+class TriggerEvent(Notice, frozen=True, kw_only=True, tag="barwatch.trigger"):
+    data: Trigger
+
+    @property
+    def kinds(self) -> tuple[str, ...]:
+        return ("trigger",)
+
+
+class PortfolioEvent(Notice, frozen=True, kw_only=True, tag="barwatch.portfolio"):
+    data: Portfolio
+
+    @property
+    def key(self) -> str:
+        return self.data.portfolio
+
+    @property
+    def kinds(self) -> tuple[str, ...]:
+        return ("portfolio",)
 
 
 Event: TypeAlias = (
     WarningEvent | OutlierEvent | VerdictEvent | ForecastEvent | PriceForecastEvent | DataIssueEvent
-    | IncidentEvent | BriefEvent | RetractionEvent
+    | IncidentEvent | BriefEvent | RetractionEvent | TriggerEvent | PortfolioEvent
 )  # fmt: skip
 
 _Event = TypeVar("_Event", bound=Event)
+
+
+def _sentences(costs: list[Cost]) -> str:
+    return "".join(f". {cost.message}" for cost in costs)
 
 
 def event_id(topic: str, date: str, symbol: str) -> str:
@@ -457,4 +585,4 @@ def issue_event(identity: str, issue: DataIssue) -> DataIssueEvent:
 
 def as_revision(event: _Event, revision: int) -> _Event:
     """Return the event as it is sent after the symbol's history has been revised."""
-    return msgspec.structs.replace(event, id=f"rev{revision}:{event.id}", revision=revision)
+    return replace(event, id=f"rev{revision}:{event.id}", revision=revision)

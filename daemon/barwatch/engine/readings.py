@@ -4,7 +4,7 @@ Readings are a function of the symbol's bars. They are stored, and cross between
 period at a time: one byte of version, then a row of float32 for each bar.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -14,7 +14,7 @@ from barwatch.engine.events import Cause
 
 Readings: TypeAlias = NDArray[np.float32]
 
-VERSION = b"\x03"
+VERSION = b"\x04"
 """Raise it with any change to the columns. Every symbol's readings are then made again."""
 
 DAY = 0
@@ -48,8 +48,13 @@ SPAN = 13
 
 It is 0 for a row that only carries the last one forward.
 """
-CLOSE = 14
-COLUMNS = 15
+CLOSE, CLOSE_REST = 14, 15
+"""Their sum is the close to fourteen digits, as money needs. Every bar has these."""
+NEW_SHARES = 16
+"""For each old one, by a split that is declared. Negative if the prices are adjusted for it."""
+VOLATILITY = 17
+"""Of the next log return, and in the two columns after it, of the next five and ten."""
+COLUMNS = 20
 
 LONGEST_HOLIDAY = 8
 """In weekdays. No exchange closes for longer in an ordinary year."""
@@ -114,3 +119,8 @@ def decode(encoded: dict[str, bytes]) -> tuple[list[str], list[int], Readings]:
     rows = np.frombuffer(b"".join([encoded[symbol][1:] for symbol in symbols]), _FIGURE)
     counts = [len(encoded[symbol]) // _ROW_BYTES for symbol in symbols]
     return symbols, counts, rows.reshape(-1, COLUMNS)
+
+
+def rows_of(periods: Mapping[int, bytes]) -> Readings:
+    """Return all of one symbol's readings, in order."""
+    return decode({f"{period + 2**20:08}": data for period, data in periods.items()})[2]

@@ -10,6 +10,7 @@ from barwatch.models.moves import Floats, Moves
 from barwatch.models.options import ModelOptions
 from barwatch.models.registry import CHANCES, Findings
 from barwatch.models.risk.distribution import figures_of
+from barwatch.models.risk.horizons import further_ahead
 from barwatch.models.risk.model import RiskModel
 from barwatch.models.risk.reports import NO_REPORTS, ReportDays, Schedule
 from barwatch.models.score import Decision, ScoreTest
@@ -17,7 +18,7 @@ from barwatch.models.wavelet import WaveletDetector
 
 __all__ = ["STATE_VERSION", "Decision", "ModelSuite", "Outputs"]
 
-STATE_VERSION = 5
+STATE_VERSION = 6
 """Raise this whenever a model's results or the layout of its state change."""
 
 
@@ -51,6 +52,8 @@ class Outputs(NamedTuple):
     shortfall: Floats
     quantiles: Floats
     """At the distribution's levels. Its first row was forecast for the first row's own day."""
+    horizons: Floats
+    """By row and horizon, the figures that `horizons` lists."""
     reports: ReportDays
     chances: dict[str, ChanceOutputs]
     """By their names in the registry."""
@@ -93,6 +96,7 @@ class ModelSuite(Stateful):
             volatility=figures[0, 1:],
             shortfall=figures[1, 1:],
             quantiles=risk.quantiles,
+            horizons=further_ahead(risk.quantiles[1:], figures[:2, 1:].copy(), risk.described),
             reports=risk.reports,
             chances=self._chances(Findings(moves, wavelet, risk)),
             verdicts=score.verdicts,

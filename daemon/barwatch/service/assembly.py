@@ -15,10 +15,13 @@ from barwatch.service.output.back_fill import BackFillNotice
 from barwatch.service.output.day_names import DayNames
 from barwatch.service.output.links import Links
 from barwatch.service.output.stage import OutputStage
+from barwatch.service.portfolios.held import Held
+from barwatch.service.portfolios.stage import PortfolioStage
 from barwatch.service.progress import CompileLog
 from barwatch.service.settings import Settings
 from barwatch.service.stage import Clock, Context, Stage
 from barwatch.service.symbols.stage import SymbolStage
+from barwatch.service.symbols.triggers import Triggers
 from barwatch.service.trading_days import TradingDays
 from barwatch.service.trainer import Trainer
 from barwatch_connectors.formats.reasons import REASONS
@@ -26,7 +29,9 @@ from barwatch_connectors.store import Store
 
 STAGES: tuple[type[Stage], ...] = (
     SymbolStage,
+    Triggers,
     MarketStage,
+    PortfolioStage,
     Listings,
     Welcome,
     Trainer,
@@ -54,8 +59,10 @@ def assemble(
     metrics.ready.set_function(lambda: not health.why_not_ready())
     serve_metrics(settings, metrics.registry, health, cleanup, once)
 
-    policy = Recipe.of(settings).policy()
-    context = Context(settings, once, store, metrics, policy, calendar, cleanup, clock or Clock())
+    held = Held(settings.holdings, settings, store) if settings.holdings else None
+    recipe = Recipe.of(settings, held.holdings if held else None)
+    parts = store, metrics, recipe, recipe.policy(), held, calendar
+    context = Context(settings, once, *parts, cleanup, clock or Clock())
     context.feed = open_feed(context)
     cleanup.callback(context.feed.close)
     return Loop(context, [stage(context) for stage in STAGES if stage.is_wanted(settings)], health)

@@ -14,3 +14,5 @@ class Board:
         """By symbol, then by price model."""
         self.settled: dict[str, Told] = {}
         """The newest day of each market, if this process holds the markets."""
+        self.unasked_markets: set[str] = set()
+        """Those that are fetched only for their exchange rates. People hear nothing of them."""

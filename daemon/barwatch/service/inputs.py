@@ -22,7 +22,7 @@ def _files(context: Context) -> Source:
 
 SOURCES: dict[str, Callable[[Context], Source]] = {
     "paths": _files,
-    "fetch": open_fetcher,
+    "is_fetching": open_fetcher,
 }
 """Each under the setting that turns it on."""
 

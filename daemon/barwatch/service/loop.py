@@ -17,7 +17,7 @@ log = logging.getLogger(__name__)
 
 POLL_SECONDS = 0.2
 
-_RELOADED = {"rules", *NotifyOptions.model_fields}
+_RELOADED = {"rules", "triggers", *NotifyOptions.model_fields}
 
 
 class Loop:

@@ -13,6 +13,7 @@ from pydantic import SecretStr
 from barwatch.service.settings import Settings
 from barwatch_connectors.downloads import Download
 from barwatch_connectors.earnings import EARNINGS
+from barwatch_connectors.holdings.table import HOLDINGS
 from barwatch_connectors.sectors import SECTORS
 from barwatch_connectors.side_tables import DownloadedTable, TableFile, TableKind
 
@@ -20,7 +21,7 @@ log = logging.getLogger(__name__)
 
 T = TypeVar("T")
 
-KINDS: tuple[TableKind[Any], ...] = EARNINGS, SECTORS
+KINDS: tuple[TableKind[Any], ...] = EARNINGS, SECTORS, HOLDINGS
 
 
 def table_paths(settings: Settings) -> list[Path]:

@@ -15,10 +15,14 @@ from barwatch.engine.market.policy import Policy
 from barwatch.engine.symbol.summary import Summary
 from barwatch.service.ages import Ages
 from barwatch.service.board import Board
+from barwatch.service.markets.recipe import Recipe
 from barwatch.service.metrics.counters import Metrics
+from barwatch.service.portfolios.held import Held
 from barwatch.service.settings import Settings
+from barwatch.service.state.records import Archive
 from barwatch.service.trading_days import TradingDays
 from barwatch_connectors.feed import Batch, Feed, Issue
+from barwatch_connectors.holdings.positions import Holdings
 from barwatch_connectors.store import Change, Store
 
 Switch: TypeAlias = Callable[[], None]
@@ -42,7 +46,10 @@ class Context:
     once: bool
     store: Store
     metrics: Metrics
+    recipe: Recipe
+    """A stage replaces it when its part changes, and brings the policy into line."""
     policy: Policy
+    held: Held | None
     calendar: TradingDays
     cleanup: ExitStack
     clock: Clock
@@ -50,6 +57,10 @@ class Context:
     lull: Flag = field(default_factory=Flag)
     """Set while the loop has nothing to do. Background work waits for it."""
     feed: Feed = field(init=False)
+
+    @property
+    def holdings(self) -> Holdings | None:
+        return self.held.holdings if self.held else None
 
 
 @dataclass
@@ -72,6 +83,8 @@ class Turn:
     """What goes to the event file and to the topics."""
     summaries: dict[str, Summary] = field(default_factory=dict)
     """Of the symbols that were loaded or have changed."""
+    archives: dict[str, Archive] = field(default_factory=dict)
+    """Of the symbols that the batch has changed. They show what is not yet committed."""
     released: list[str] = field(default_factory=list)
     """The symbols that have moved, or are left without a bar."""
     rebuilt: list[str] = field(default_factory=list)

@@ -13,6 +13,8 @@ import numpy as np
 
 from barwatch.engine.events import DataIssue, Event, Quantiles
 from barwatch.engine.market.history import histories_of
+from barwatch.engine.portfolio.book import held_symbols
+from barwatch.engine.portfolio.offline import ShelfInMemory, portfolio_events
 from barwatch.engine.symbol.schedule import brought_up_to_date
 from barwatch.engine.symbol.watch import Watch
 from barwatch.models.registry import CHANCES
@@ -23,9 +25,12 @@ from barwatch_connectors.bar import BarArray
 from barwatch_connectors.earnings import EARNINGS
 from barwatch_connectors.errors import BarwatchError
 from barwatch_connectors.files.histories import read_histories
+from barwatch_connectors.holdings.positions import Holdings
+from barwatch_connectors.holdings.table import HOLDINGS
 from barwatch_connectors.sectors import SECTORS
 
 _QUANTILES = {f"quantile_{f.encode_name}": f.name for f in msgspec.structs.fields(Quantiles)}
+_HORIZONS = {"quantile_0.01_5_days": "five", "quantile_0.01_10_days": "ten"}
 
 
 def _named(texts: str, figures: str = "", flags: str = "") -> dict[str, type]:
@@ -40,7 +45,8 @@ _COLUMNS = {
         f"{' '.join(chance.field for chance in CHANCES)} "
         f"large_move_percent volatility shortfall {' '.join(_QUANTILES)}",
         "early",
-    ),
+    )
+    | dict.fromkeys(_HORIZONS, float),
     "outlier": _named(
         "symbol date detector severity suspect message",
         "statistic threshold change_percent",
@@ -53,6 +59,11 @@ _COLUMNS = {
     | _named("sector"),
     "brief": _named("date market message", "change_percent", "quiet"),
     "data_issue": _named("symbol date reason message"),
+    "portfolio": _named(
+        "portfolio date currency message",
+        f"value change change_percent value_at_risk volatility shortfall {' '.join(_QUANTILES)}",
+    ),
+    "trigger": _named("trigger symbol date severity message", "close change_percent"),
 }
 
 
@@ -65,6 +76,8 @@ class Scan:
     incidents: Any
     briefs: Any
     issues: Any
+    portfolios: Any = None
+    triggers: Any = None
 
 
 def scan(frame: Any, **settings: Any) -> Scan:
@@ -121,6 +134,7 @@ def _events(histories: dict[str, BarArray], options: Settings) -> Iterator[Event
     try:
         calendar = read_table(EARNINGS, options, warnings.warn) or {}
         sectors = read_table(SECTORS, options, warnings.warn) or {}
+        holdings = read_table(HOLDINGS, options, warnings.warn) or Holdings()
     except BarwatchError as error:
         raise ValueError(str(error)) from None
     readings = {}
@@ -130,16 +144,23 @@ def _events(histories: dict[str, BarArray], options: Settings) -> Iterator[Event
             watch.schedule = brought_up_to_date(watch.schedule, reports, watch.last_day, bars)
         yield from watch.advance(bars)
         readings[symbol] = watch.recorder.take()
-    for history in histories_of(readings, Recipe.of(options).with_sectors(sectors).policy()):
+    policy, shelf = Recipe.of(options).with_sectors(sectors).policy(), ShelfInMemory(readings)
+    policy.use_watch_list((*options.watch_list, *held_symbols(holdings, readings)))
+    yield from shelf.triggered(options.triggers, policy)
+    for valued in shelf.valuations(holdings, options.currency, policy):
+        yield from portfolio_events(valued, policy)
+    for history in histories_of(readings, policy):
         for account in history.accounts(history.course.days.tolist()):
             yield from account.events
 
 
 def _cells(items: list[Any], name: str) -> list[Any]:
     if name in _QUANTILES:
-        return [getattr(item.risk.quantiles, _QUANTILES[name]) for item in items]
+        return [item.risk and getattr(item.risk.quantiles, _QUANTILES[name]) for item in items]
     if name in ("volatility", "shortfall", "early"):
-        return [getattr(item.risk, name) for item in items]
+        return [item.risk and getattr(item.risk, name) for item in items]
+    if name in _HORIZONS:
+        return [getattr(item.risk.horizons, _HORIZONS[name]).quantiles.one for item in items]
     if name.startswith("score_band"):
         return [item.score_band and item.score_band[name.endswith("high")] for item in items]
     if name == "sector":

@@ -15,17 +15,20 @@ from typing import Any
 
 from barwatch.service.markets.journal import Journal
 from barwatch.service.markets.recipe import RECIPE, Recipe
+from barwatch.service.portfolios.held import stored_holdings
 from barwatch.service.state.records import EARNINGS, REVISIONS, SUMMARY, Archive
 from barwatch.service.state.status import similar_symbols, status_of
 from barwatch.views.journal_index import AFTER_ALL, JournalIndex
 from barwatch.views.moves import MarketMoves
+from barwatch.views.portfolios import portfolio_views
 from barwatch.views.records import records_of
 from barwatch.views.replay import Replay, replay
-from barwatch.views.shapes import Day, KnownIncident, Moves, Overview, Symbol
+from barwatch.views.shapes import Day, KnownIncident, Moves, Overview, PortfolioView, Symbol
 from barwatch.views.untold import replay_untold
 from barwatch_connectors.bar import day_of_iso
 from barwatch_connectors.errors import BarwatchError
 from barwatch_connectors.feed import Listing
+from barwatch_connectors.holdings.positions import Holdings
 from barwatch_connectors.store import Store
 
 _STALE_DAYS = 5  # longer than a long weekend
@@ -217,6 +220,20 @@ class Reader:
             listing.name,
             listing.currency,
         )
+
+    def portfolio_names(self) -> list[str]:
+        holdings = stored_holdings(self.store)
+        return list(holdings.portfolios) if holdings else []
+
+    def portfolios(
+        self, holdings: Holdings | None = None, currency: str | None = None, only: str | None = None
+    ) -> list[PortfolioView]:
+        """By default those that the daemon has stored, in its currency."""
+        with self._fresh():
+            currency, policy = currency or self._recipe.currency, self._policy
+        holdings = holdings or stored_holdings(self.store) or Holdings()
+        with self._engine_lock:
+            return list(portfolio_views(self.store, holdings, currency, policy, only))
 
     def _replay_now(self, symbol: str, basis: object) -> Replay:
         return replay(Archive(symbol, self.store), self._recipe)

@@ -16,7 +16,7 @@ _STANDARD_ERRORS = 3
 def records_of(status: Status, band_share: float) -> Iterator[Record]:
     """`band_share` is the share of closes that the Score band promises to hold."""
     scores = status.scores
-    yield _risk(scores.risk)
+    yield risk_record(scores.risk)
     for chance in CHANCES:
         naive = f"always saying {chance.naive:.0%}" if chance.naive else "its usual rate"
         yield _chance(f"Chance of {chance.subject}", getattr(scores, chance.scored_as[-1]), naive)
@@ -42,7 +42,7 @@ def _error(skill: float) -> str:
     return f"{abs(skill):.0%} {'less' if skill >= 0 else 'more'} error"
 
 
-def _risk(score: RiskScore) -> Record:
+def risk_record(score: RiskScore) -> Record:
     model = "Value at risk"
     if score.scored < FEWEST_SCORED_DAYS or score.skill is None:
         return _too_early(model, score.scored)

@@ -47,7 +47,7 @@ def replay(archive: Archive, options: ModelOptions) -> Replay:
     watch.schedule, watch.listener = archive.schedule, note
     with np.errstate(all="ignore"):
         events = watch.advance(bars)
-        *_, rows = reading.decode({f"{p + 2**20:08}": d for p, d in watch.recorder.take().items()})
+        rows = reading.rows_of(watch.recorder.take())
         described = _described(bars, rows.astype(float), np.concatenate(seen))
     return Replay(
         described,

@@ -4,7 +4,18 @@ from typing import Literal
 
 from msgspec import Struct
 
-from barwatch.engine.events import Brief, Cause, Date, Forecast, Incident, Outlier, ReportTime
+from barwatch.engine.events import (
+    Brief,
+    Cause,
+    Date,
+    Forecast,
+    Incident,
+    LeftOut,
+    Outlier,
+    Portfolio,
+    ReportTime,
+)
+from barwatch.engine.portfolio.review import PastDay, WorstDay
 from barwatch.service.state.status import PriceStatus
 
 
@@ -103,6 +114,24 @@ class Symbol(Struct, frozen=True):
     name: str | None = None
     currency: str | None = None
     next: str | None = None
+
+
+class PortfolioView(Struct, frozen=True):
+    """Today's holdings, valued on every stored day. `today` is null if none can be valued."""
+
+    portfolio: str
+    today: Portfolio | None
+    left_out: list[LeftOut]
+    record: Record | None
+    told_days: int
+    """Days whose value at risk subscribers had been told."""
+    told_breaches: int
+    worst_days: list[WorstDay]
+    days: list[PastDay]
+
+
+class PortfolioNames(Struct, frozen=True):
+    portfolios: list[str]
 
 
 class Name(Struct, frozen=True, gc=False):

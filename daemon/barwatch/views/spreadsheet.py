@@ -5,7 +5,8 @@ import io
 from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING
 
-from msgspec import UNSET
+from msgspec import UNSET, Struct
+from msgspec.structs import astuple
 
 if TYPE_CHECKING:
     from barwatch.views.shapes import Bar, KnownIncident
@@ -26,15 +27,19 @@ def as_text(cell: object) -> object:
 
 def incidents_csv(incidents: Iterable["KnownIncident"]) -> str:
     rows = ([getattr(one, name) for name in _INCIDENT_COLUMNS] for one in incidents)
-    return _csv(_INCIDENT_COLUMNS, rows)
+    return csv_of(_INCIDENT_COLUMNS, rows)
 
 
 def bars_csv(symbol: str, bars: Sequence["Bar"]) -> str:
     names = bars[0].__struct_fields__ if bars else ()
-    return _csv(("symbol", *names), ([symbol, *(getattr(b, n) for n in names)] for b in bars))
+    return csv_of(("symbol", *names), ([symbol, *(getattr(b, n) for n in names)] for b in bars))
 
 
-def _csv(names: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
+def structs_csv(shape: type[Struct], items: Iterable[Struct]) -> str:
+    return csv_of(shape.__struct_fields__, map(astuple, items))
+
+
+def csv_of(names: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
     text = io.StringIO()
     csv.writer(text, lineterminator="\n").writerows([names, *(map(as_text, row) for row in rows)])
     return text.getvalue()

@@ -9,14 +9,18 @@ from fastapi import APIRouter, Depends, HTTPException, Path, Query, Request, Res
 from msgspec.structs import replace
 from pydantic import BeforeValidator
 
+from barwatch.engine.portfolio.review import PastDay
 from barwatch.views import shapes
 from barwatch.views.journal_index import AFTER_ALL
 from barwatch.views.reader import Reader
-from barwatch.views.spreadsheet import bars_csv, incidents_csv
+from barwatch.views.spreadsheet import bars_csv, incidents_csv, structs_csv
 from barwatch_connectors.sink import Severity
 
 MOST_BARS, MOST_INCIDENTS, MOST_NAMES = 10_000, 1000, 10_000
-ANSWERS = shapes.Overview, shapes.Day, shapes.Moves, shapes.Names, shapes.Symbol, shapes.Incidents
+ANSWERS = (
+    *(shapes.Overview, shapes.Day, shapes.Moves, shapes.Names, shapes.Symbol, shapes.Incidents),
+    *(shapes.PortfolioNames, shapes.PortfolioView),
+)
 
 router = APIRouter(prefix="/api/v1")
 
@@ -91,6 +95,14 @@ def find_symbol(reader: Reader, name: str, first: str, last: str, limit: int) ->
         hint = "".join(f"; did you mean {alike}?" for alike in reader.search(name[:200], 1))
         raise HTTPException(404, f"There are no bars of {name[:200]}{hint or '.'}")
     return found
+
+
+def find_portfolio(reader: Reader, name: str) -> shapes.PortfolioView:
+    if not (found := reader.portfolios(only=name)):
+        known = ", ".join(reader.portfolio_names())
+        hint = f"the portfolios are {known}" if known else "give the daemon the setting `holdings`"
+        raise HTTPException(404, f"There is no portfolio {name[:200]}; {hint}.")
+    return found[0]
 
 
 @router.get("/overview", **_answers(shapes.Overview))
@@ -175,3 +187,16 @@ def incidents(
     if form == "csv":
         return _csv(incidents_csv(found), "incidents", following)
     return _json(shapes.Incidents(found, following), following)
+
+
+@router.get("/portfolios", **_answers(shapes.PortfolioNames))
+def portfolios(reader: State) -> Response:
+    """The names of the portfolios."""
+    return _json(shapes.PortfolioNames(reader.portfolio_names()))
+
+
+@router.get("/portfolios/{name:path}", **_answers(shapes.PortfolioView, also_csv=True))
+def portfolio(reader: State, name: str, form: Form = "json") -> Response:
+    """A portfolio's newest day, its risk, and what its holdings did on each stored day."""
+    found = find_portfolio(reader, name)
+    return _csv(structs_csv(PastDay, found.days), name, None) if form == "csv" else _json(found)

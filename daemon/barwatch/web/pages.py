@@ -12,10 +12,21 @@ from fastapi.responses import HTMLResponse, RedirectResponse
 from markupsafe import Markup, escape
 
 from barwatch.engine.market.words import percent, sentence
-from barwatch.service.output.links import day_path, symbol_path
+from barwatch.service.output.links import day_path, portfolio_path, symbol_path
 from barwatch.views.journal_index import AFTER_ALL
+from barwatch.views.portfolio_tables import amount, record_in_words, tables_of
 from barwatch.views.shapes import Move
-from barwatch.web.api import MOST_BARS, DayName, Name, State, find_day, find_moves, find_symbol
+from barwatch.web.api import (
+    MOST_BARS,
+    DayName,
+    Name,
+    State,
+    find_day,
+    find_moves,
+    find_portfolio,
+    find_symbol,
+)
+from barwatch.web.drawing import change_drawing, value_drawing
 
 _SHADES = 0.75, 1.5, 2.5, 4  # times the symbol's usual own move
 _PLAIN_UNIT = 1.5  # percent
@@ -77,6 +88,7 @@ _templates = jinja2.Environment(
 _templates.filters |= {
     "signed": _signed,
     "price": _price,
+    "amount": amount,
     "shade": _shade,
     "in_words": _in_words,
     "with_code": _with_code,
@@ -86,13 +98,19 @@ _templates.filters |= {
     "sentence": sentence,
     "segment": lambda text: quote(text, safe=""),
 }
-_templates.globals |= {"day_path": day_path, "symbol_path": symbol_path}
+_templates.globals |= {
+    "day_path": day_path,
+    "symbol_path": symbol_path,
+    "portfolio_path": portfolio_path,
+}
 
 
 def render(request: Request, template: str, status: int = 200, **values: Any) -> Response:
     """Links are relative, so that a proxy may serve the pages under any path."""
     root = "../" * (request.scope["raw_path"].count(b"/") - 1) or "./"
-    values = {"overview": None, "is_past": False} | values
+    is_ready = (overview := values.get("overview")) and overview.latest
+    names = request.app.state.source.reader().portfolio_names() if is_ready else []
+    values = {"overview": None, "is_past": False, "portfolios": names} | values
     page = _templates.get_template(f"{template}.html").render(root=root, **values)
     return HTMLResponse(page.encode(errors="replace"), status)
 
@@ -147,6 +165,18 @@ def symbol(request: Request, name: str, date: Name = None) -> Response:
     newest = reader.nearest_day(AFTER_ALL, found.market) or ""
     values = {"symbol": found, "asked": asked, "is_behind": newest > found.last_date}
     return render(request, "symbol", 200, overview=overview, is_past=bool(date), **values)
+
+
+@router.get("/portfolios/{name:path}")
+def portfolio(request: Request, name: str, days: Annotated[int, Query(ge=0)] = 250) -> Response:
+    overview = request.app.state.source.overview()
+    view = find_portfolio(request.app.state.source.reader(), name)
+    shown, today = view.days[-days:], view.today
+    values: dict[str, Any] = {"view": view, "today": today, "shown": shown, "span": days}
+    if today:
+        values |= {"tables": tables_of(view, today), "record": record_in_words(view)}
+        values |= {"value": value_drawing(shown), "changes": change_drawing(shown)}
+    return render(request, "portfolio", 200, overview=overview, **values)
 
 
 @router.get("/search")

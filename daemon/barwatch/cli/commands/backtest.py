@@ -39,6 +39,7 @@ def backtest(
     from barwatch.evaluation.files import check_destination, read_input, write_file
     from barwatch.service.side_tables import read_table, table_paths
     from barwatch_connectors.earnings import EARNINGS
+    from barwatch_connectors.holdings.table import HOLDINGS
     from barwatch_connectors.sectors import SECTORS
 
     if no_retrain and retrain_days:
@@ -65,6 +66,8 @@ def backtest(
         not no_garch,
         policy,
         earnings,
+        read_table(HOLDINGS, settings, warn),
+        settings.currency,
     )
     with _progress() as bar:
         task = bar.add_task("", total=len(histories))

@@ -31,7 +31,7 @@ class _Alert(msgspec.Struct):
 def subscribe(
     kafka: KafkaOption = None,
     incidents: Annotated[
-        bool, typer.Option("--incidents", help="Incidents, briefs and retractions, not alerts.")
+        bool, typer.Option("--incidents", help="The messages for people, not alerts.")
     ] = False,
     symbol: Annotated[
         list[str] | None,

@@ -59,6 +59,10 @@ class Policy:
         self.sector_of = lru_cache(maxsize=1 << 17)(sector_finder(sectors))
         self.thresholds = lru_cache(maxsize=1 << 17)(self._thresholds)
 
+    def use_watch_list(self, symbols: Iterable[str]) -> None:
+        self._watched = set(symbols)
+        self.thresholds = lru_cache(maxsize=1 << 17)(self._thresholds)
+
     def closes_at(self, market: str, day: int) -> float:
         """Return when a day's bars are final, in seconds since 1970."""
         time = self._closing_times.get(market)

@@ -5,9 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from barwatch.engine.events import Forecast, ForecastEvent, Quantiles, Risk, event_id
-from barwatch.models.base import kernel
-from barwatch.models.moves import Floats
+from barwatch.engine.events import Forecast, ForecastEvent, event_id
+from barwatch.engine.risks import risks
 from barwatch.models.registry import CHANCES
 from barwatch.models.risk.distribution import STATED
 from barwatch.models.suite import Outputs
@@ -29,16 +28,22 @@ def forecasts(
         dates,
         closes,
         *[column[skip:].tolist() for column in (*returns, outputs.large_move_threshold)],
-        _in_percent(outputs.volatility, outputs.shortfall, outputs.quantiles, skip).tolist(),
+        risks(
+            outputs.volatility[skip:],
+            outputs.shortfall[skip:],
+            outputs.quantiles[skip + 1 :].take(STATED, axis=1),
+            outputs.horizons[skip:],
+            np.isnan(outputs.large_move_threshold[skip:]),
+        ),
         _chances_by_field(outputs, skip, len(dates)),
         strict=True,
     )
     made: list[Forecast | None] = []
     for date, close, expected, expected_2, low, high, large_move, risk, chances in rows:
-        if isnan(risk[0]):
+        if risk is None:
             made.append(None)
             continue
-        cold_ar, is_early = isnan(expected) or close > _HIGHEST_CLOSE, isnan(large_move)
+        cold_ar = isnan(expected) or close > _HIGHEST_CLOSE
         made.append(
             Forecast(
                 symbol,
@@ -47,8 +52,8 @@ def forecasts(
                 None if cold_ar else close * exp(expected),
                 None if cold_ar else close * exp(expected_2),
                 None if cold_ar else (close * exp(low), close * exp(high)),
-                large_move_percent=None if is_early else 100 * large_move,
-                risk=Risk(risk[0], risk[1], Quantiles(*risk[2:]), is_early),
+                large_move_percent=None if risk.early else 100 * large_move,
+                risk=risk,
                 **chances,
             )
         )
@@ -68,17 +73,3 @@ def forecast_event(made: Forecast) -> ForecastEvent:
     return ForecastEvent(
         id=event_id("forecast", made.date, made.symbol), subject=made.symbol, data=made
     )
-
-
-@kernel
-def _in_percent(volatility: Floats, shortfall: Floats, quantiles: Floats, skip: int) -> Floats:
-    """Five decimals keep an event short, and the narrowest quantiles apart."""
-    figures = np.empty((len(volatility) - skip, 2 + len(STATED)))
-    for row in range(skip, len(volatility)):
-        today = figures[row - skip]
-        today[0], today[1] = volatility[row], shortfall[row]
-        for place, knot in enumerate(STATED):
-            today[2 + place] = quantiles[row + 1, knot]
-        for place in range(len(today)):
-            today[place] = np.rint(1e7 * today[place]) / 1e5 + 0.0
-    return figures

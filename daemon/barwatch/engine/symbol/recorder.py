@@ -7,17 +7,19 @@ from numpy.typing import NDArray
 
 from barwatch.engine import readings as reading
 from barwatch.engine.readings import Readings
-from barwatch.engine.symbol.preparation import STALE_SHARE, PreparedDays, facts
+from barwatch.engine.symbol.preparation import STALE_SHARE, PreparedDays, Preparer, facts
 from barwatch.models import moves as move
 from barwatch.models.base import kernel
 from barwatch.models.moves import Floats, Moves
 from barwatch.models.risk.distribution import STATED
+from barwatch.models.risk.horizons import VOLATILITY
 from barwatch.models.suite import Outputs
 from barwatch.models.wavelet import OUTLIER
 from barwatch_connectors import bar
 from barwatch_connectors.bar import BarArray
 
 _VOLUME_DAYS, _FEWEST_VOLUMES = 20, 10
+_LARGEST_PAYOUT = 0.35  # as a logarithm; a larger step of the adjusted close is a split
 _PEAKS = 32  # n random days leave about ln(n)
 _FLAT_MEMORY, _FEWEST_MOVES, _SELDOM = 250, 20, 0.02
 
@@ -59,6 +61,8 @@ class Recorder:
             outputs.p_large_move,
             outputs.large_move_threshold,
             outputs.quantiles,
+            outputs.volatility,
+            outputs.horizons,
             *outputs.reports,
         )
 
@@ -74,6 +78,14 @@ class Recorder:
         """Return every period that may have changed since the last call."""
         taken, self.periods = self.periods, self.newest()
         return taken
+
+
+def plain_readings(bars: BarArray) -> dict[int, bytes]:
+    """Return the readings of some bars by period, without what the models would add."""
+    recorder = Recorder()
+    recorder.begin(bars, Preparer().read(bars))
+    recorder.finish()
+    return recorder.periods
 
 
 @kernel
@@ -167,6 +179,19 @@ def _signature(today: Floats, volume_ratio: float) -> float:
 
 
 @kernel
+def _new_shares(declared: float, found: Floats, notes: int) -> float:
+    """The step of the reference price may hold a dividend too, so a declared ratio comes first."""
+    step = found[facts.NEW_SHARES]
+    if not notes & reading.SPLIT:
+        return step if abs(math.log(step)) > _LARGEST_PAYOUT else math.nan
+    if not declared > 0:
+        return float(step)
+    if abs(math.log(step)) < abs(math.log(declared)) / 2:
+        return -declared
+    return declared if (step > 1) == (declared > 1) else 1 / declared
+
+
+@kernel
 def _describe(
     state: Floats, bars: BarArray, moves: Moves, found: Floats, notes: NDArray[np.int64]
 ) -> tuple[Readings, NDArray[np.int64]]:
@@ -176,12 +201,16 @@ def _describe(
     index = 0
     for place in range(len(bars)):
         row, day = rows[place], bars[place, bar.DAY]
-        row[reading.DAY] = day
+        row[reading.DAY], row[reading.CLOSE] = day, bars[place, bar.CLOSE]
+        row[reading.CLOSE_REST] = bars[place, bar.CLOSE] - row[reading.CLOSE]
         if math.isnan(state[_FIRST_DAY]):
             state[_FIRST_DAY] = day
         if index < len(moves) and moves[index, move.DAY] == day:
             if not notes[index] & facts.UNMEASURED:
                 _enter_move(state, row, moves[index], found[index], notes[index])
+                row[reading.NEW_SHARES] = _new_shares(
+                    bars[place, bar.SPLIT], found[index], notes[index]
+                )
             places[index] = place
             index += 1
         elif day > state[_FIRST_DAY]:
@@ -193,7 +222,7 @@ def _describe(
 def _enter_move(state: Floats, row: Readings, today: Floats, found: Floats, notes: int) -> None:
     change, ratio = found[facts.RETURN], _volume_ratio(state, today[move.VOLUME])
     row[reading.RETURN], row[reading.PREVIOUS_DAY] = change, found[facts.PREVIOUS_DAY]
-    row[reading.SPAN], row[reading.CLOSE] = found[facts.SPAN], found[facts.CLOSE]
+    row[reading.SPAN] = found[facts.SPAN]
     row[reading.VOLUME_RATIO], row[reading.SIGNATURE] = ratio, _signature(today, ratio)
     is_stale = found[facts.STILLNESS] > STALE_SHARE
     row[reading.MARKS] = notes % reading.MARK_LIMIT + reading.STALE * is_stale
@@ -214,6 +243,8 @@ def _enter_outputs(
     p_large_move: Floats,
     large_move: Floats,
     quantiles: Floats,
+    volatility: Floats,
+    horizons: Floats,
     due: Floats,
     reported: Floats,
     report_move: Floats,
@@ -227,6 +258,9 @@ def _enter_outputs(
             row[reading.WAVELET] = min(wavelet[index] / wavelet_threshold[index], 1e9)
         row[reading.P_LARGE_MOVE], row[reading.LARGE_MOVE] = p_large_move[index], large_move[index]
         row[reading.VALUE_AT_RISK] = quantiles[index + 1, STATED[0]]
+        row[reading.VOLATILITY] = volatility[index]
+        for place in range(horizons.shape[1]):
+            row[reading.VOLATILITY + 1 + place] = horizons[index, place, VOLATILITY]
         row[reading.REPORT_MOVE] = report_move[index]
         marks = int(due[index]) << reading.DUE_SHIFT
         marks += int(remembered[index]) << reading.REMEMBERED_SHIFT

@@ -9,7 +9,6 @@ from barwatch.models.risk.reports import Schedule
 from barwatch_connectors.bar import DAY, BarArray
 from barwatch_connectors.earnings import When
 
-_DAYS_AHEAD = 7  # no next session is expected later
 _SAME_QUARTER_DAYS = 45
 _CODES: dict[When, int] = {
     "": reports.ANY_TIME,
@@ -30,7 +29,7 @@ def brought_up_to_date(
     A symbol with no bars yet has `last_day` -inf, and is taken to have known every date in time.
     `listed_from` is the calendar's first date, of any symbol.
     """
-    horizon = new_bars.item(-1, DAY) + _DAYS_AHEAD
+    horizon = new_bars.item(-1, DAY) + reports.DAYS_AHEAD
     # Many calendars list only what is to come, and may roll on before the day's bars arrive.
     passed = max(last_day, min(listed_from - 1, new_bars.item(-1, DAY)))
     wanted = {(day, _CODES[when]) for day, when in listed.items() if day <= horizon}

@@ -14,6 +14,7 @@ from barwatch_connectors.sink import SEVERITIES
 from barwatch_connectors.wording import counted
 
 _LATEST = 10
+_KINDS = [kind for kind in get_args(Kind) if kind != "portfolio"]
 
 
 class Messages(Struct, frozen=True):
@@ -41,7 +42,7 @@ def messages_of(records: list[Record], policy: Policy) -> Messages:
     busiest = Counter(incident.date for incident in sent).most_common(1)
     return Messages(
         briefs,
-        {kind: {s: counts[kind, s] for s in SEVERITIES} for kind in get_args(Kind)},
+        {kind: {s: counts[kind, s] for s in SEVERITIES} for kind in _KINDS},
         1000 * sum(bool(i.symbol) for i in sent) / sum(len(record.bars) for record in records),
         busiest[0][0] if busiest else None,
         busiest[0][1] if busiest else 0,

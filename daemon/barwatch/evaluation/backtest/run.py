@@ -9,10 +9,12 @@ from msgspec import Struct
 
 from barwatch.engine.market.options import MarketOptions
 from barwatch.engine.market.policy import Policy
+from barwatch.engine.symbol.summary import RiskScore
 from barwatch.evaluation.backtest.baselines import has_garch
 from barwatch.evaluation.backtest.measures import FEWEST_TEST_DAYS, FEWEST_TEST_EVENTS
 from barwatch.evaluation.backtest.messages import Messages, messages_of
 from barwatch.evaluation.backtest.output.conclusions import Conclusion, conclusions
+from barwatch.evaluation.backtest.portfolios import portfolio_scores
 from barwatch.evaluation.backtest.record import Record
 from barwatch.evaluation.backtest.results import Results, Walk, leading_trials, results_of
 from barwatch.evaluation.backtest.trials import trials_of
@@ -20,6 +22,7 @@ from barwatch.forecasters.options import PriceOptions
 from barwatch.models.options import ModelOptions
 from barwatch_connectors.bar import BarArray
 from barwatch_connectors.earnings import Calendar
+from barwatch_connectors.holdings.positions import Holdings
 from barwatch_connectors.wording import counted
 
 _YEAR = 250
@@ -36,6 +39,8 @@ class Plan(NamedTuple):
     policy: Policy | None = None
     """None is the default markets and rules."""
     earnings: Calendar | None = None
+    holdings: Holdings | None = None
+    currency: str | None = None
 
 
 class Backtest(Struct, frozen=True):
@@ -48,6 +53,7 @@ class Backtest(Struct, frozen=True):
     overall: Results
     symbols: dict[str, Results]
     messages: Messages
+    portfolios: dict[str, RiskScore] = {}
 
 
 def run_backtest(
@@ -77,7 +83,8 @@ def run_backtest(
         plan.models.warn_wavelet_outlier,
         overall,
         by_symbol,
-        messages_of([walk.record for walk in walks], policy),
+        messages_of(records := [walk.record for walk in walks], policy),
+        portfolio_scores(records, plan.holdings or Holdings(), plan.currency, policy),
     )
     return backtest, walks
 

@@ -30,6 +30,7 @@ class Described(NamedTuple):
     reports: ReportDays
     is_covered: bool
     """The calendar has some report of the symbol."""
+    next_reports: Floats
 
 
 class Features(Stateful):
@@ -47,9 +48,9 @@ class Features(Stateful):
         trading, shocks, units = self._conditions.run(moves, thresholds[1:])
         calendar, next_days = self._rhythm.run(moves, shocks)
         of_bars = np.concatenate((trading, calendar, self._limits.run(moves, units)), axis=1)
-        reports, of_reports = self._reports.run(moves, schedule, next_days, units)
+        reports, of_reports, ahead = self._reports.run(moves, schedule, next_days, units)
         least = _SMALLEST_CHANGE + _MORE_IF_STILL * trading[:, _UNCHANGED]
         sizes = np.maximum(thresholds[1:], least * units)
         return Described(
-            of_bars, of_reports, units, thresholds, sizes, reports, bool(len(schedule))
+            of_bars, of_reports, units, thresholds, sizes, reports, bool(len(schedule)), ahead
         )

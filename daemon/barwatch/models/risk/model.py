@@ -38,6 +38,7 @@ class RiskOutputs(NamedTuple):
     threshold: Floats
     """Of a large move on the next day, like the probability."""
     reports: ReportDays
+    described: features.Described
 
 
 class RiskModel(Stateful):
@@ -83,7 +84,7 @@ class RiskModel(Stateful):
         thresholds[: max(WINDOW - seen, 0)] = chances[: max(WINDOW - 1 - seen, 0)] = nan
         happened = np.heaviside(np.abs(returns) - thresholds[:-1], 0)
         return RiskOutputs(
-            quantiles, relative, happened, chances, thresholds[1:], described.reports
+            quantiles, relative, happened, chances, thresholds[1:], described.reports, described
         )
 
 

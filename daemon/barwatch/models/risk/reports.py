@@ -1,7 +1,7 @@
 """What a calendar of earnings reports says of each day, and how far past reports moved a symbol.
 
 The table may list the future. Each day reads only the rows that were known on it, and of those
-only the ones up to its next session.
+only the ones up to its next session, and for the longer horizons the next one.
 """
 
 from math import exp, isnan, log, nan
@@ -29,6 +29,8 @@ ANY_TIME = 0
 REMEMBERED = 8  # reports
 _MEMORY = 560  # bars: two years, and some weeks to spare
 _SAME_REPORT_BARS = 5  # two dates so close are one report, as when vendors' lists are merged
+DAYS_AHEAD = 16
+"""Ten sessions lie within so many days."""
 _CLEARLY_MORNING = 0.25
 _REACTION = 5  # times the usual move: the report has most likely come already
 _COVERED_DAYS = 130  # so long after a report, the calendar's silence still means something
@@ -63,17 +65,21 @@ class Reports(Stateful):
 
     def run(
         self, moves: Moves, schedule: Schedule, next_days: Floats, units: Floats
-    ) -> tuple[ReportDays, Floats]:
-        """Also return each row's `NAMES`, which are NaN where the calendar says nothing."""
+    ) -> tuple[ReportDays, Floats, Floats]:
+        """Also return each row's `NAMES`, and its next report. NaN where the calendar says nothing.
+
+        That is in how many sessions it comes, and the number and mean move of those before it.
+        """
+        ahead = np.full((len(moves), 3), nan)
         found, figures = np.zeros((4, len(moves))), np.full((len(moves), len(NAMES)), nan)
         found[2] = nan
         if len(schedule):
             oldest, new = self._seen.item() % _MEMORY, moves[:, [DAY, RETURN]]
             past = np.concatenate((self._ring[oldest:], self._ring[:oldest], new), dtype=np.float32)
             days, returns = past.T.copy()
-            _run(schedule, days, returns, next_days, units, found, figures)
+            _run(schedule, days, returns, next_days, units, found, figures, ahead)
         _remember(self._seen, self._ring, moves)
-        return ReportDays(*found), figures
+        return ReportDays(*found), figures, ahead
 
 
 @kernel
@@ -215,6 +221,24 @@ def _describe_day(
 
 
 @kernel
+def _look_ahead(
+    schedule: Schedule, first: int, days: History, returns: History, next_day: float, found: Floats
+) -> None:
+    today = days[-1]
+    for index in range(first, len(schedule)):
+        report = schedule[index]
+        if report[DATE] > today + DAYS_AHEAD:
+            return
+        sessions = 1 * (report[WHEN] == AFTER_CLOSE)
+        for day in range(int(today) + 1, int(report[DATE]) + 1):
+            sessions += (day + 3) % 7 < 5
+        if sessions and _is_known(report, today):
+            count, move, _ = _look_back(schedule[:index], days, returns, next_day)
+            found[0], found[1], found[2] = sessions, count, move
+            return
+
+
+@kernel
 def _run(
     schedule: Schedule,
     days: History,
@@ -223,6 +247,7 @@ def _run(
     units: Floats,
     found: Floats,
     figures: Floats,
+    ahead: Floats,
 ) -> None:
     dates = schedule[:, DATE].astype(np.float32)
     for row in range(len(next_days)):
@@ -230,3 +255,5 @@ def _run(
         reached = schedule[: _count_before(dates, next_day + 1)]
         today = found[:, row], figures[row]
         _describe_day(reached, days[known], returns[known], next_day, units[row], *today)
+        coming = _count_before(dates, days[known][-1])
+        _look_ahead(schedule, coming, days[known], returns[known], next_day, ahead[row])

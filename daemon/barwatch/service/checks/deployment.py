@@ -18,7 +18,7 @@ def check_deployment(settings: Settings, *, send_test: bool) -> Iterator[Finding
     yield from about("settings", _check_settings(settings))
     if settings.paths:
         yield from about("input", check_input(settings))
-    if settings.fetch:
+    if settings.is_fetching:
         yield from about("fetch", check_fetching(settings))
     yield from about("state", check_state(settings))
     yield from about("events", check_event_file(settings))

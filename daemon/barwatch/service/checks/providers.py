@@ -3,8 +3,11 @@
 import time
 
 from barwatch.service.checks.findings import Findings
+from barwatch.service.fetching.choice import chosen_symbols
 from barwatch.service.settings import Settings
+from barwatch.service.side_tables import read_table
 from barwatch_connectors.bar import CLOSE, DAY, iso_date
+from barwatch_connectors.holdings.table import HOLDINGS
 from barwatch_connectors.providers.chain import Chain
 from barwatch_connectors.providers.provider import ProviderError, UnknownSymbolError
 
@@ -14,7 +17,9 @@ _SYMBOLS_TRIED, _DAYS = 20, 30
 def check_fetching(settings: Settings) -> Findings:
     chain = Chain(settings)
     try:
-        for symbol in settings.fetch[:_SYMBOLS_TRIED]:
+        for symbol in chosen_symbols(settings, read_table(HOLDINGS, settings, print))[
+            :_SYMBOLS_TRIED
+        ]:
             try:
                 yield "ok", last_close(chain, symbol)
             except UnknownSymbolError as error:

@@ -13,7 +13,7 @@ from barwatch.service.state.records import LISTING, Archive
 class Listings(Stage):
     @classmethod
     def is_wanted(cls, settings: Settings) -> bool:
-        return bool(settings.fetch)
+        return settings.is_fetching
 
     def prepare(self, turn: Turn) -> None:
         for symbol in turn.batch.listings.keys() & turn.summaries.keys():

@@ -2,14 +2,16 @@
 
 from functools import partial
 
+from barwatch.service.fetching.choice import chosen_symbols, exchange_rates
 from barwatch.service.metrics.scrape import AtScrape, Scrape
+from barwatch.service.portfolios.shelf import StoredShelf
 from barwatch.service.stage import Context
 from barwatch.service.state.records import Archive
 from barwatch_connectors.bar import BarArray
 from barwatch_connectors.errors import BarwatchError
 from barwatch_connectors.feed import Listing
 from barwatch_connectors.providers.chain import Chain
-from barwatch_connectors.providers.source import FetchSource
+from barwatch_connectors.providers.source import FetchSource, Wanted
 
 _METRICS = {
     "fetch_requests_total": ("Requests to a provider.", "provider result"),
@@ -18,22 +20,42 @@ _METRICS = {
 
 
 def open_fetcher(context: Context) -> FetchSource:
-    settings, policy = context.settings, context.policy
-
     def known(symbol: str, days: int) -> tuple[BarArray, Listing | None]:
         archive = Archive(symbol, context.store)
         return archive.last(days), archive.listing
 
-    chain = Chain(settings, context.clock.wall)
-    source = FetchSource(chain, context.store, known, context.clock.wall, once=context.once)
-    benchmarks = {policy.benchmarks.get(policy.market_of(symbol)) for symbol in settings.fetch}
-    # One that the settings name may well be in the files.
-    benchmarks -= {market.benchmark for market in settings.markets.values() if settings.paths}
-    source.follow(settings.fetch, filter(None, benchmarks))
+    chain = Chain(context.settings, context.clock.wall)
+    wanted = _Wanted(context)
+    source = FetchSource(chain, context.store, known, wanted, context.clock.wall, once=context.once)
     context.metrics.registry.register(AtScrape(_METRICS, partial(_fill, chain, source)))
     if context.once:
         context.cleanup.push(lambda kind, *_: None if kind else _require_all(source))
     return source
+
+
+class _Wanted:
+    """It is worked out again when the holdings change, or a symbol comes with its currency."""
+
+    def __init__(self, context: Context) -> None:
+        self._context, self._wanted = context, Wanted([], set())
+        self._basis: object = None
+
+    def __call__(self) -> Wanted:
+        context = self._context
+        settings, policy, holdings = context.settings, context.policy, context.holdings
+        if self._basis == (basis := (holdings, holdings and len(context.board.summaries))):
+            return self._wanted
+        chosen = chosen_symbols(settings, holdings)
+        markets = {*map(policy.market_of, chosen)}
+        # One that the settings name may well be in the files.
+        named = {market.benchmark for market in settings.markets.values() if settings.paths}
+        helpers = {policy.benchmarks[name] for name in markets & policy.benchmarks.keys()} - named
+        if holdings:
+            shelf = StoredShelf(context.store)
+            helpers |= exchange_rates(holdings, settings.currency, shelf.currency_of)
+        context.board.unasked_markets = {*map(policy.market_of, helpers)} - markets
+        self._basis, self._wanted = basis, Wanted(chosen, helpers.difference(chosen))
+        return self._wanted
 
 
 def _require_all(source: FetchSource) -> None:

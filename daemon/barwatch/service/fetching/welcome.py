@@ -3,6 +3,7 @@
 from msgspec.structs import replace
 
 from barwatch.engine.events import BriefEvent, Event, Notice
+from barwatch.service.fetching.choice import chosen_symbols
 from barwatch.service.markets.journal import Journal
 from barwatch.service.settings import Settings
 from barwatch.service.stage import Context, Stage, Turn
@@ -17,7 +18,7 @@ _NAMED = 12
 class Welcome(Stage):
     @classmethod
     def is_wanted(cls, settings: Settings) -> bool:
-        return bool(settings.fetch)
+        return settings.is_fetching
 
     def __init__(self, context: Context) -> None:
         super().__init__(context)
@@ -26,6 +27,8 @@ class Welcome(Stage):
     def prepare(self, turn: Turn) -> None:
         if turn.batch.listings:
             self._note_new_markets(turn)
+        if unasked := self.context.board.unasked_markets:
+            turn.hushed |= {e.id for e in turn.events if isinstance(e, Notice) and e.key in unasked}
         if self._memos and turn.events:
             self._open(turn)
 
@@ -41,14 +44,14 @@ class Welcome(Stage):
 
     def _open(self, turn: Turn) -> None:
         for place, event in enumerate(turn.events):
-            if not isinstance(event, Notice):
+            if not isinstance(event, Notice) or event.portfolio:
                 continue
             starts_on = self._memos.get(_STARTS_ON + event.key, b"").decode()
             if event.raised_on < starts_on:
                 turn.hushed.add(event.id)
             elif starts_on and isinstance(event, BriefEvent):
                 self._put(_STARTS_ON + event.key, None, turn)
-                if _OWED in self._memos:
+                if _OWED in self._memos and event.id not in turn.hushed:
                     self._put(_OWED, None, turn)
                     turn.owed.add(event.id)
                     del turn.events[place]
@@ -56,7 +59,8 @@ class Welcome(Stage):
 
     def _welcoming(self, event: BriefEvent) -> BriefEvent:
         held = self.context.board.summaries
-        chosen = [symbol for symbol in self.context.settings.fetch if symbol in held] or [*held]
+        asked = chosen_symbols(self.context.settings, self.context.holdings)
+        chosen = [symbol for symbol in asked if symbol in held] or [*held]
         message = (
             f"Welcome. barwatch is watching {some_of(chosen, _NAMED)}, and will send a brief like "
             f"this after each close. {event.data.message}"

@@ -8,8 +8,9 @@ from pydantic import Field
 from barwatch.engine.market.options import MarketOptions
 from barwatch.engine.market.policy import Policy
 from barwatch.models.options import ModelOptions
-from barwatch.service.fetching.benchmarks import with_benchmarks
+from barwatch.service.fetching.choice import chosen_symbols, with_benchmarks
 from barwatch.service.settings import Settings
+from barwatch_connectors.holdings.positions import Holdings
 from barwatch_connectors.sectors import Sectors
 from barwatch_connectors.store import MARKETS, Store
 
@@ -19,14 +20,17 @@ RECIPE = MARKETS, "settings"
 class Recipe(MarketOptions, ModelOptions):
     watch_list: tuple[str, ...] = ()
     members_of_sectors: dict[str, list[str]] = Field(default={})
+    held_symbols: tuple[str, ...] = ()
+    currency: str | None = None
 
     @classmethod
-    def of(cls, settings: Settings) -> "Recipe":
+    def of(cls, settings: Settings, holdings: Holdings | None = None) -> "Recipe":
         chosen = settings.model_fields_set & cls.model_fields.keys()
         recipe = cls(**{name: getattr(settings, name) for name in chosen})
-        if not settings.fetch:
+        if not settings.is_fetching:
             return recipe
-        return recipe.model_copy(update={"markets": with_benchmarks(recipe, settings.fetch)})
+        markets = with_benchmarks(recipe, chosen_symbols(settings, holdings))
+        return recipe.model_copy(update={"markets": markets})
 
     @classmethod
     def stored_in(cls, store: Store) -> "Recipe | None":
@@ -46,4 +50,4 @@ class Recipe(MarketOptions, ModelOptions):
 
     def policy(self) -> Policy:
         sectors = {s: name for name, members in self.members_of_sectors.items() for s in members}
-        return Policy(self, self.watch_list, self.warn_large_move, sectors)
+        return Policy(self, self.watch_list + self.held_symbols, self.warn_large_move, sectors)

@@ -23,8 +23,8 @@ class MarketStage(Stage):
 
     def __init__(self, context: Context) -> None:
         super().__init__(context)
-        self._store, self._recipe = context.store, Recipe.of(context.settings)
-        self._is_recipe_stored = self._is_busy = self._has_caught_up = False
+        self._store, self._is_busy, self._has_caught_up = context.store, False, False
+        self._stored_recipe: Recipe | None = None
         self._markets: dict[str, Settler] | None = None
         """None while another worker holds them."""
         self._worked_on: str | None = None
@@ -61,10 +61,10 @@ class MarketStage(Stage):
         self._has_caught_up |= turn.batch.is_empty and not self._is_busy
         if self._markets and self._sectors:
             self._follow_sectors(self._sectors, turn)
-        if self._markets and not self._is_recipe_stored:
-            if self._store.get(*RECIPE) != (recipe := self._recipe.encode()):
+        if self._markets and self._stored_recipe is not self.context.recipe:
+            self._stored_recipe = self.context.recipe
+            if self._store.get(*RECIPE) != (recipe := self._stored_recipe.encode()):
                 turn.change.records[RECIPE] = recipe
-            self._is_recipe_stored = True
         is_all_read = cache(lambda: not turn.change.readings and self.context.feed.is_all_read())
         unfinished = (
             (name, market)
@@ -97,8 +97,7 @@ class MarketStage(Stage):
     def reload(self, settings: Settings) -> Switch:
         def use_rules() -> None:
             self.context.policy.use_rules(settings.rules)
-            self._recipe = self._recipe.model_copy(update={"rules": settings.rules})
-            self._is_recipe_stored = False
+            self.context.recipe = self.context.recipe.model_copy(update={"rules": settings.rules})
 
         return use_rules
 
@@ -109,17 +108,16 @@ class MarketStage(Stage):
         if file.contents is not self._sectors_in_use:
             self._sectors_in_use = file.contents
             self.context.policy.use_sectors(file.contents)
-            self._recipe = self._recipe.with_sectors(file.contents)
-            self._is_recipe_stored = self._is_spelling_checked = False
+            self.context.recipe = self.context.recipe.with_sectors(file.contents)
+            self._is_spelling_checked = False
 
     def _hold(self) -> None:
-        self._markets = {}
-        self._is_recipe_stored = False
-        self._store.take_changed_readings()
+        self._markets, self._stored_recipe = {}, None
+        self._store.take_changed_readings("markets")
         self._note(self._markets, self._store.reading_keys(), at_start=True)
 
     def _take_notice(self) -> None:
-        if (changed := self._store.take_changed_readings()) and self._markets is not None:
+        if (changed := self._store.take_changed_readings("markets")) and self._markets is not None:
             self._note(self._markets, changed, at_start=False)
 
     def _show(self, name: str) -> None:

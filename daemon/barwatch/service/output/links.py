@@ -4,11 +4,11 @@ from urllib.parse import quote, urlencode
 
 from msgspec.structs import replace
 
-from barwatch.engine.events import BriefEvent, Event, IncidentEvent
+from barwatch.engine.events import BriefEvent, Event, IncidentEvent, PortfolioEvent
 from barwatch.service.settings import Settings
 from barwatch.service.stage import Stage, Turn
 
-_LINKED = IncidentEvent, BriefEvent
+_LINKED = IncidentEvent, BriefEvent, PortfolioEvent
 
 
 def day_path(date: str, market: str) -> str:
@@ -17,6 +17,10 @@ def day_path(date: str, market: str) -> str:
 
 def symbol_path(symbol: str, date: str | None = None) -> str:
     return f"symbols/{quote(symbol, safe='')}" + (f"?date={date}" if date else "")
+
+
+def portfolio_path(name: str) -> str:
+    return f"portfolios/{quote(name, safe='')}"
 
 
 class Links(Stage):
@@ -32,5 +36,6 @@ class Links(Stage):
             return event
         (scope, name), date = event.about, event.data.date
         path = symbol_path(name, date) if scope == "symbol" else day_path(date, event.key)
+        path = portfolio_path(name) if scope == "portfolio" else path
         link = f"{self.context.settings.public_url}/{path}"
         return replace(event, data=replace(event.data, link=link))

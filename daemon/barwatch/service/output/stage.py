@@ -97,7 +97,8 @@ class OutputStage(Stage):
             change.messages = [message_of(event) for event in events]
             turn.event_bytes += sum(len(message.body) for message in change.messages)
         for sender in self._senders:
-            if wanted := [message_of(event) for event in events if sender.sink.wants(event)]:
+            sink = sender.sink
+            if wanted := [message_of(e.seen_with(sink.may_see)) for e in events if sink.wants(e)]:
                 too_old = self._too_old.pop(sender.name, None)
                 wanted[0] = replace(wanted[0], queued_at=self.context.clock.wall(), too_old=too_old)
                 change.queued[sender.name] = [*map(msgspec.msgpack.encode, wanted)]

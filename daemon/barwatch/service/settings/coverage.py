@@ -36,6 +36,17 @@ class CoverageOptions(BaseModel):
         description="A table of [sectors](../methods/incidents.md#sectors), with `symbol` and "
         "`sector`; or an iShares holdings file. It is followed for changes.",
     )
+    holdings: Path | None = Field(
+        default=None,
+        description="Your [holdings](../guides/holdings.md): a table of `symbol` and `quantity` or "
+        "`weight`, or a broker's export. It is followed for changes.",
+    )
+    currency: str | None = Field(
+        default=None,
+        pattern="^[A-Z]{3}$",
+        description="The currency that holdings are reported in, such as `EUR`. Unset, it is that "
+        "of most of them.",
+    )
     top_symbols: int = Field(
         default=10,
         ge=0,

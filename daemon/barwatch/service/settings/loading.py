@@ -17,6 +17,7 @@ from pydantic_settings import (
 )
 
 from barwatch.engine.market.options import MarketOptions
+from barwatch.engine.triggers import TriggerOptions
 from barwatch.forecasters.options import PriceOptions
 from barwatch.models.options import ModelOptions
 from barwatch.service.settings.coverage import CoverageOptions
@@ -38,6 +39,7 @@ class Settings(
     FetchOptions,
     ReadOptions,
     MarketOptions,
+    TriggerOptions,
     ModelOptions,
     PriceOptions,
     KafkaOptions,
@@ -66,6 +68,11 @@ class Settings(
     ) -> tuple[PydanticBaseSettingsSource, ...]:
         # `load_settings` merges the sources itself, to say where a bad value came from.
         return (init_settings,)
+
+    @property
+    def is_fetching(self) -> bool:
+        """Holdings with no other source of bars are fetched too."""
+        return bool(self.fetch or (self.holdings and not (self.paths or self.kafka)))
 
     @property
     def event_file(self) -> str | None:
@@ -141,7 +148,7 @@ def _explain(fault: ErrorDetails, places: dict[str, str]) -> str:
         return f"invalid settings: {reason}"
     name = str(fault["loc"][0])
     place = places.get(name, name)
-    if name in MarketOptions.model_fields and (path := fault["loc"][1:]):
+    if name in (*MarketOptions.model_fields, "triggers") and (path := fault["loc"][1:]):
         steps = (f"number {step + 1}" if isinstance(step, int) else step for step in path)
         reason = f"{', '.join(steps)}: {reason}"
     elif name == "targets":

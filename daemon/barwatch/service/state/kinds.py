@@ -8,9 +8,11 @@ from typing import NamedTuple
 import msgspec
 
 from barwatch.engine.market.amendments import Basis, Told
+from barwatch.engine.portfolio.ledger import Ledger
 from barwatch.service.markets.journal import Head
 from barwatch.service.state import records
 from barwatch.service.state.chunks import decode_chunks
+from barwatch_connectors.holdings.positions import Holdings
 from barwatch_connectors.store import ACTIONS, MARKETS, Change, Store
 
 _NAMED = 5
@@ -36,6 +38,7 @@ _OF_A_SYMBOL = {
     records.REVISIONS: Kind(int, outlives_bars=True),
     records.SOURCE: Kind(),
     records.LISTING: Kind(),
+    records.TRIGGERS: Kind(is_shown=False),
     records.READINGS: Kind(),
     records.SUMMARY: Kind(),
     records.SNAPSHOT: Kind(is_shown=False),
@@ -46,6 +49,8 @@ _OF_THE_MARKETS = {
     "head/.+": _holding(Head),
     "told/.+": _holding(Told),
     "basis/.+": _holding(Basis),
+    records.HOLDINGS: _holding(Holdings),
+    f"{records.LEDGER}.+": _holding(Ledger),
 }
 
 NOT_SHOWN = {name for name, kind in _OF_A_SYMBOL.items() if not kind.is_shown}

@@ -24,8 +24,11 @@ READINGS = "readings"
 EARNINGS = "earnings"
 SOURCE = "source"
 LISTING = "listing"
+TRIGGERS = "triggers"
 PRICE_PROGRESS = "prices/book"
 PRICE_MODELS = "prices/models"
+
+HOLDINGS, LEDGER = "holdings", "portfolio/"  # among the markets' records
 
 INPUT_MODE = "mode"  # a memo, not a record
 FILES, KAFKA = "files", "Kafka"
@@ -60,6 +63,9 @@ class Archive(Records):
     restore reads few records.
     """
 
+    first_changed_day = inf
+    """Through this object."""
+
     def read(self, first_day: float = FIRST_DAY, last_day: float = LAST_DAY) -> BarArray:
         """Return the bars of a span of days, oldest first."""
         return between(self._read_chunks(first_day, last_day), first_day, last_day)
@@ -70,6 +76,7 @@ class Archive(Records):
 
     def append(self, bars: BarArray) -> None:
         """Store bars that are in date order, and later than any stored."""
+        self.first_changed_day = min(self.first_changed_day, bars.item(0, DAY))
         if newest := self.get(name := _chunk_name(bars.item(0, DAY))):
             with suppress(ValueError):  # decoding it will say that it is damaged
                 if name == _chunk_name(bars.item(-1, DAY)) and (chunk := extended(newest, bars)):
@@ -80,6 +87,7 @@ class Archive(Records):
 
     def merge(self, bars: BarArray) -> None:
         """Store bars that are in date order. One with no close withdraws its day."""
+        self.first_changed_day = min(self.first_changed_day, bars.item(0, DAY))
         kept = merged(self._read_chunks(bars.item(0, DAY), bars.item(-1, DAY)), bars)
         for day in bars[np.isnan(bars[:, CLOSE]), DAY]:
             self.put(_chunk_name(day), b"")

@@ -223,7 +223,9 @@ class SymbolStage(Stage):
         turn.bars["duplicate"] += len(bars) - used
         if not watch.bars:
             self._let_go_of_empty(archive, turn)
-        return bool(watch.bars and (used or is_changed))
+        elif used or is_changed:
+            turn.archives[symbol] = archive
+        return symbol in turn.archives
 
     def _without_idle_deletes(
         self, archive: Archive, bars: BarArray, origin: str, turn: Turn

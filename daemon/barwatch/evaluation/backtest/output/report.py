@@ -11,6 +11,7 @@ from barwatch.evaluation.backtest.messages import latest_criticals, messages_tab
 from barwatch.evaluation.backtest.output import charts, text
 from barwatch.evaluation.backtest.output.conclusions import Conclusion, conclusions
 from barwatch.evaluation.backtest.output.names import leading_span_name
+from barwatch.evaluation.backtest.portfolios import portfolio_tables
 from barwatch.evaluation.backtest.results import Results, Walk, leading_span, leading_trials
 from barwatch.evaluation.backtest.run import Backtest
 from barwatch.evaluation.tables import TextTable
@@ -70,6 +71,7 @@ def render_report(
         overall=overall,
         by_symbol=text.probabilities_by_symbol(backtest),
         messages=messages_table(backtest.messages),
+        portfolios=portfolio_tables(backtest.portfolios),
         criticals=latest_criticals(backtest.messages),
         symbols=symbols,
         anchors={symbol: f"symbol-{index}" for index, symbol in enumerate(symbols)},

@@ -12,6 +12,7 @@ from barwatch.evaluation.backtest.output.names import (
     leading_span_name,
 )
 from barwatch.evaluation.backtest.output.risk_text import risk_table
+from barwatch.evaluation.backtest.portfolios import portfolio_tables
 from barwatch.evaluation.backtest.results import Results, Span, is_long, leading_span
 from barwatch.evaluation.backtest.run import Backtest
 from barwatch.evaluation.backtest.trials import OURS
@@ -48,7 +49,7 @@ def backtest_lines(backtest: Backtest) -> Iterator[str]:
         yield from ("", "The latest critical incidents")
         for message in criticals:
             yield from wrapped(message, "- ")
-    yield from text_of(result_tables(backtest.overall))
+    yield from text_of(result_tables(backtest.overall) + portfolio_tables(backtest.portfolios))
     if len(backtest.symbols) > 1:
         yield from text_of([probabilities_by_symbol(backtest), _prices_by_symbol(backtest)])
     yield ""

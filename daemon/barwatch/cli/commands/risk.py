@@ -1,0 +1,43 @@
+"""`barwatch risk`."""
+
+from contextlib import closing
+from pathlib import Path
+from typing import Annotated
+
+import msgspec
+import typer
+
+from barwatch.cli.common import ConfigOption, JsonOption, StateOption, load_settings, printable
+from barwatch_connectors.errors import BarwatchError
+
+
+def risk(
+    holdings: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Try these holdings, and store nothing.")
+    ] = None,
+    state: StateOption = None,
+    as_json: JsonOption = False,
+    config: ConfigOption = None,
+) -> None:
+    """Show each portfolio's value, its day, its risk, and what the worst days would cost it."""
+    from barwatch.cli.portfolio_text import portfolio_lines
+    from barwatch.service.markets.recipe import Recipe
+    from barwatch.service.portfolios.held import as_first_seen, stored_holdings
+    from barwatch.service.side_tables import read_table
+    from barwatch.views.reader import Reader
+    from barwatch_connectors.holdings.table import HOLDINGS
+
+    settings = load_settings(config, state=state, holdings=holdings)
+    named = read_table(HOLDINGS, settings, print)
+    with closing(Reader(settings.state, Recipe.of(settings))) as reader:
+        tried = named and as_first_seen(named, stored_holdings(reader.store))
+        views = reader.portfolios(tried, settings.currency)
+    if not views:
+        raise BarwatchError("there are no holdings; set `holdings`, or give --holdings FILE")
+    if as_json:
+        short = [msgspec.structs.replace(view, days=view.days[-1:]) for view in views]
+        print(msgspec.json.format(msgspec.json.encode({"portfolios": short})).decode())
+    else:
+        print("\n\n".join("\n".join(map(printable, portfolio_lines(view))) for view in views))
+    if not any(view.today for view in views):
+        raise BarwatchError(f"none of the holdings has bars in {settings.state}")

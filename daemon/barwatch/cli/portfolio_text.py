@@ -1,0 +1,17 @@
+"""Lay out a portfolio for a terminal."""
+
+from collections.abc import Iterator
+
+from barwatch.evaluation.tables import text_of, wrapped
+from barwatch.views.portfolio_tables import record_in_words, tables_of
+from barwatch.views.shapes import PortfolioView
+
+
+def portfolio_lines(view: PortfolioView) -> Iterator[str]:
+    if not view.today:
+        reasons = ", ".join(f"{one.symbol} ({one.reason})" for one in view.left_out)
+        yield from wrapped(f"The portfolio {view.portfolio} cannot be valued. {reasons}")
+        return
+    yield from wrapped(view.today.message)
+    yield from text_of(tables_of(view, view.today))
+    yield from ("", *wrapped(record_in_words(view)))

@@ -1,0 +1,1 @@
+"""Holdings: `book` finds their bars, `valuation` values them, and `messages` tells of that."""

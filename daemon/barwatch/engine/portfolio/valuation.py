@@ -1,0 +1,107 @@
+"""What today's holdings were worth on each past day, and how they changed."""
+
+from collections import defaultdict
+from collections.abc import Callable
+from functools import cached_property
+
+import numpy as np
+
+from barwatch.engine.market.table import Flags, Integers
+from barwatch.engine.portfolio.book import Book
+from barwatch.models.moves import Floats
+from barwatch.models.risk.portfolio import Factors
+from barwatch_connectors.holdings.positions import CASH
+
+_SMALLEST_NET = 0.1  # of the gross value; a share of less would mean nothing
+
+
+class Valuation:
+    """Arrays are by day, and then by holding. A holding with no bar on a day is unchanged."""
+
+    def __init__(self, book: Book, through: float, market_of: Callable[[str], str]) -> None:
+        self.book, self._market_of, self._names = book, market_of, list(book.series)
+        traded = [book.series[one.symbol].days for one in book.holdings if one.symbol != CASH]
+        days = np.unique(np.concatenate([np.empty(0, np.int64), *traded]))
+        self.days: Integers = days[days <= through]
+        self._newest = [own.days.searchsorted(self.days, "right") for own in book.series.values()]
+        self._places = {name: place for place, name in enumerate(self._names)}
+
+        closes = self._by_factor([own.closes for own in book.series.values()])
+        prices = np.ones((len(book.holdings), len(self.days)))
+        for place, factor, power in self._links:
+            prices[place] *= closes[:, factor] ** power
+        prices, sizes = prices.T, np.array([one.size for one in book.holdings])
+        self.moves: Floats = np.nan_to_num(prices / _day_before(prices) - 1)
+        """Of each price, in the portfolio's currency."""
+        self.values: Floats = np.nan_to_num(
+            sizes * (np.isfinite(prices) if book.by_weight else prices)
+        )
+        self.changes: Floats = np.nan_to_num(_day_before(self.values)) * self.moves
+        net, gross = self.values.sum(axis=1), np.abs(self.values).sum(axis=1)
+        self.bases: Floats = (
+            np.ones(len(net))
+            if book.by_weight
+            else np.where(net > _SMALLEST_NET * gross, net, gross)
+        )
+        """What its percentages are of."""
+        with np.errstate(all="ignore"):
+            self.returns: Floats = np.nan_to_num(self.changes.sum(axis=1) / _day_before(self.bases))
+            self.weights: Floats = np.nan_to_num(self.values / self.bases[:, None])
+
+    @cached_property
+    def _links(self) -> list[tuple[int, int, int]]:
+        """Each holding's place, with that of a factor of its price and that factor's power."""
+        return [
+            (place, self._places[symbol], power)
+            for place, one in enumerate(self.book.holdings)
+            for symbol, power in [(one.symbol, 1), *one.legs]
+            if symbol != CASH
+        ]
+
+    def _by_factor(self, figures: list[Floats]) -> Floats:
+        """Return each factor's newest figure on each day."""
+        columns = [
+            np.append(np.nan, own)[at] for own, at in zip(figures, self._newest, strict=True)
+        ]
+        return np.array(columns).reshape(len(columns), len(self.days)).T
+
+    @cached_property
+    def last_days(self) -> Floats:
+        """By factor, the day of its newest close."""
+        return self._by_factor([own.days.astype(float) for own in self.book.series.values()])
+
+    def last_day_of(self, symbol: str, row: int) -> float:
+        return self.last_days.item(row, self._places[symbol])
+
+    @property
+    def outcomes(self) -> Floats:
+        """Its log returns."""
+        return np.log1p(np.maximum(self.returns, -0.99))
+
+    def factors(self) -> Factors:
+        series = list(self.book.series.values())
+        growth = self._by_factor([np.nancumsum(own.returns) for own in series])
+        volatilities = [self._by_factor([own.volatilities[n] for own in series]) for n in range(3)]
+        exposures = np.zeros((len(series), len(self.days)))
+        for place, factor, power in self._links:
+            exposures[factor] += power * self.weights[:, place]
+        markets = defaultdict(list)
+        for one in self.book.holdings:
+            if one.symbol != CASH:
+                markets[self._market_of(one.symbol)].append(self._places[one.symbol])
+        is_whole: Flags = np.arange(len(self.days)) > 0
+        for members in markets.values():
+            is_whole &= ~(np.fmax.reduce(self.last_days[:, members], axis=1) < self.days)
+        returns = growth - _day_before(growth)
+        return Factors(returns, np.array(volatilities), exposures.T, is_whole, len(markets) > 1)
+
+    def risk_shares(self, marginals: Floats) -> Floats:
+        """Turn the last days' marginals, by factor, into each holding's share of the variance."""
+        shares = np.zeros((len(self.book.holdings), len(marginals)))
+        for place, factor, power in self._links:
+            shares[place] += power * marginals[:, factor]
+        return np.asarray(shares.T * self.weights[len(self.days) - len(marginals) :])
+
+
+def _day_before(figures: Floats) -> Floats:
+    return np.concatenate((np.full_like(figures[:1], np.nan), figures[:-1]))

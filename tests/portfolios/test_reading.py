@@ -1,0 +1,95 @@
+"""Holdings as people and brokers write them."""
+
+import csv
+
+import pytest
+
+from barwatch_connectors.bar import iso_date
+from barwatch_connectors.formats.options import ReadOptions
+from barwatch_connectors.formats.reasons import InputError
+from barwatch_connectors.holdings.table import HOLDINGS
+from tests.portfolios.conftest import write_holdings
+from tests.support.daemon import barwatch
+from tests.support.environment import beside_real_data
+
+TWO = {"AAPL": 1200, "BRK-B": -0.5}
+
+
+@pytest.fixture
+def read(tmp_path):
+    return lambda text: HOLDINGS.read(write_holdings(tmp_path, text), ReadOptions())[0]
+
+
+def sizes(holdings, name="default"):
+    return {one.symbol: one.quantity or one.weight for one in holdings.portfolios[name]}
+
+
+def test_each_brokers_export_reads_right_or_is_refused_with_advice():
+    for path in beside_real_data("cases/holdings/positions").iterdir():
+        rows = csv.DictReader(barwatch("holdings", path).stdout.splitlines())
+        cash = {} if "pie" in path.name else {"CASH": 10_000}
+        expected = {"AAPL": 100, "MSFT": 50, "JPM": 200, "XOM": 150} | cash
+        assert {row["symbol"]: float(row["quantity"]) for row in rows} == expected, path
+    for path in beside_real_data("cases/holdings/others").iterdir():
+        assert "symbol,quantity" in barwatch("holdings", path, status=1).stderr
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "symbol,quantity\nAAPL,1000\nBRK-B,-0.5\nAAPL,200\nKO,0\n",
+        "AAPL 1200\nBRK-B -0.5\n",
+        "Mein Depot\n\nTicker;Stück;Wert\nAAPL;1.200;1,5\nBRK-B;-0,5;2\nSumme;;3,5\n",
+        'Side,Ticker,Shares\nLong,AAPL,"1,200"\nShort,BRK-B,0.5\n',
+        "Symbol\tQty\nAAPL\t1200\nBRK-B\t(0.5)\n",
+        '[{"symbol": "AAPL", "quantity": 1200}, {"symbol": "BRK-B", "quantity": -0.5}]',
+    ],
+)
+def test_ordinary_forms(read, text):
+    assert sizes(read(text)) == TWO
+
+
+@pytest.mark.parametrize("weights", [("0.6", "-0.2"), ("60", "-20"), ("60%", "-20%")])
+def test_weights_are_fractions_or_percent_and_portfolios_are_kept_apart(read, weights):
+    found = read("portfolio,symbol,weight\na,KO,{}\na,GE,{}\nb,KO,1\n".format(*weights))
+
+    assert (sizes(found, "a"), sizes(found, "b")) == ({"KO": 0.6, "GE": -0.2}, {"KO": 1})
+
+
+def test_what_no_bar_can_value_is_kept_and_named(read):
+    found = read(
+        '"Positions as of 06:00 PM ET, 12/31/2024"\n'
+        "Symbol,Description,Quantity,Price,Market Value,Asset Type\n"
+        "VTI,Vanguard Total Stock,10,300,3000,ETFs\n"
+        "BND,Total Bond Market,10,70,700,Fixed Income\n"
+        " -AAPL251121C250,A call,1,5,500,\n"
+        "GOOGL 12/15/2028 320.00 C,A call,1,5,500,\n"
+        "912828YK0,Treasury,5000,99,4950,Fixed Income\n"
+        "SWVXX,Value Fund,100,1,100,Cash and Money Market\n"
+        "Pending Activity,,,,-$15.00,\n"
+        "Account Total,,--,--,9735,--\n"
+    )
+
+    kinds = [(one.unvalued or one.symbol, one.value) for one in found.portfolios["default"]]
+    options = [("an option", 500)] * 2
+    assert kinds == [("VTI", 3000), ("BND", 700), *options, ("a bond", 4950), ("CASH", 85)]
+    assert iso_date(found.day) == "2024-12-31"
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        ("symbol,quantity\nKO,5\nGE,7771x\n", "line 3: the quantity of 'GE' is not a number"),
+        ("symbol,quantity\nKO,5\nGE,\n", "line 3: 'GE' has no quantity"),
+        ("symbol,quantity\nKO,7,771\n", "line 2: it has more cells"),
+        ("symbol;quantity\nKO;7.771\n", "set `decimal_mark`"),
+        ("symbol,quantity,weight\nKO,7771,\nGE,,0.5\n", "GE has a weight"),
+        ("symbol,quantity\n", "no row"),
+        ("", "no header"),
+        ("Action,Ticker,Shares\nBuy,KO,7771\n", "transactions"),
+    ],
+)
+def test_a_fault_is_named_without_its_amount(read, text, cause):
+    with pytest.raises(InputError, match=cause) as raised:
+        read(text)
+    assert "771" not in str(raised.value)

@@ -1,0 +1,92 @@
+"""People's own price triggers."""
+
+import numpy as np
+import pytest
+
+from barwatch.service.settings import load_settings
+from barwatch_connectors.bar import CLOSE, COLUMNS, DAY, SPLIT
+from barwatch_connectors.errors import UsageError
+from tests.support.bars import scaled
+from tests.support.service import of_type
+
+BUY = {"name": "buy zone", "symbols": ["AC*"], "below": 150}
+
+
+def bars_of(*closes):
+    bars = np.full((len(closes), COLUMNS), np.nan)
+    bars[:, DAY], bars[:, CLOSE] = 19_000 + np.arange(len(closes)), closes
+    return bars
+
+
+def fired(events):
+    return [one["close"] for one in of_type(events, "trigger")]
+
+
+@pytest.mark.parametrize("at_once", [True, False])
+@pytest.mark.parametrize(
+    ("condition", "closes"),
+    [
+        ({"below": 150}, [149, 144]),
+        ({"above": 155}, [160]),
+        ({"move_percent": 5}, [160, 144]),
+        ({"drawdown_percent": 10}, [144]),
+    ],
+)
+def test_each_kind_fires_on_its_days_as_soon_as_the_bar_comes(desk, condition, closes, at_once):
+    desk.restart(triggers=[{"name": "mine", "symbols": "ACME"} | condition])
+    bars = bars_of(152, 150, 149, 148, 151, 160, 144, 140)
+
+    events = [e for part in np.split(bars, 1 if at_once else len(bars)) for e in desk.take(part)]
+
+    assert fired(events) == closes
+
+
+def test_every_trigger_that_matches_counts_and_says_what_happened(desk):
+    desk.restart(triggers=[BUY, BUY | {"name": "other"}, BUY | {"symbols": "KO", "name": "no"}])
+
+    first, second = of_type(desk.take(bars_of(152, 149.5)), "trigger")
+
+    assert first["message"] == "ACME fell 1.6% to 149.50 on 2022-01-09: below 150 (buy zone)"
+    assert (first["severity"], second["trigger"]) == ("warning", "other")
+
+
+@pytest.mark.parametrize("form", ["declared", "undeclared", "rescaled"])
+def test_a_split_fires_none_and_says_that_the_level_needs_changing(desk, form):
+    others = [{"name": k, "symbols": "*", k: 20} for k in ("move_percent", "drawdown_percent")]
+    desk.restart(triggers=[BUY, *others])
+    bars = bars_of(*[151, 149] * 2, *[160, 161] * 15, 40.1, 40.2)
+    assert len(fired(desk.take(bars[:-2]))) == 2
+    bars[-2, SPLIT] = 4 if form == "declared" else np.nan
+    if form == "rescaled":
+        bars[:-2] = scaled(bars[:-2], 0.25)
+
+    events = desk.take(bars[:-1]) + desk.take(bars[-1:])
+
+    assert fired(events) == of_type(events, "retraction") == []
+    (notice,) = (one for one in of_type(events, "data_issue") if one["reason"] == "trigger_level")
+    assert notice["message"].endswith("buy zone needs changing: 150 is 37.50 in new shares")
+
+
+def test_a_correction_retracts_by_the_trigger_as_it_was_and_may_fire_one(desk):
+    desk.restart(triggers=[BUY])
+    (event,) = (e for e in desk.take(bars_of(152, 149)) if e["type"] == "barwatch.trigger")
+    desk.restart(triggers=[BUY | {"below": 100}])
+    assert not of_type(desk.take(bars_of(152, 148)), "retraction")
+
+    (retraction,) = of_type(desk.take(bars_of(152, 151)), "retraction")
+    assert retraction["retracts"] == event["id"] and "it closed at 151" in retraction["message"]
+
+    desk.restart(triggers=[BUY])
+    assert fired(desk.take(bars_of(152, 147))) == [147]
+    assert len({e["id"] for e in desk.events}) == len(desk.events)
+
+
+def test_a_bad_print_fires_none(desk):
+    desk.restart(triggers=[BUY])
+
+    assert fired(desk.take(bars_of(*[160, 161] * 15, 1.6, 160.5))) == []
+
+
+def test_a_trigger_with_no_condition_is_named():
+    with pytest.raises(UsageError, match="number 1: give one of below"):
+        load_settings(triggers=[{"name": "x", "symbols": "KO"}])

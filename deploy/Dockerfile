@@ -7,7 +7,7 @@ ENV PATH=/opt/barwatch/bin:$PATH \
 
 # Of plotly, the page uses only the script.
 FROM base AS build
-ARG EXTRAS=crc32c,parquet
+ARG EXTRAS=crc32c,parquet,registry,msk
 WORKDIR /usr/src/barwatch
 COPY . .
 RUN python3 -m venv /opt/barwatch \

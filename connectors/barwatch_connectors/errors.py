@@ -28,5 +28,6 @@ def needing_extra(extra: str, user: str) -> Iterator[None]:
         yield
     except ImportError:
         raise UsageError(
-            f"{user} needs the {extra} extra: in the clone, run pip install '.[{extra}]'"
+            f"{user} needs the {extra} extra: in the clone, run pip install '.[{extra}]'; "
+            "for an image, add it to the build argument EXTRAS"
         ) from None

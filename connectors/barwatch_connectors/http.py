@@ -116,7 +116,7 @@ class Client:
         if redirects and status in _REDIRECTS:
             public = {name: value for name, value in headers.items() if name != "Authorization"}
             return self.request(urljoin(url, said["Location"]), public, redirects=redirects - 1)
-        return Answer(status, _retry_after(said["Retry-After"], self.longest_wait), handler.body)
+        return Answer(status, retry_after(said["Retry-After"], self.longest_wait), handler.body)
 
 
 def trusting(authority: Path | None, setting: str) -> ssl.SSLContext:
@@ -142,7 +142,7 @@ def _describe(error: object) -> str:
     return f"no proper answer: {type(error).__name__}"
 
 
-def _retry_after(header: str | None, longest: float = LONGEST_RETRY_AFTER) -> float | None:
+def retry_after(header: str | None, longest: float = LONGEST_RETRY_AFTER) -> float | None:
     """The header holds seconds or a date."""
     text = (header or "").strip()
     try:

@@ -63,7 +63,7 @@ class Message(msgspec.Struct, frozen=True, gc=False, array_like=True):
     body: bytes
     _unused: bool = False  # formats 1 and 2 have a flag in this place
     queued_at: float = 0.0
-    """In seconds since 1970. Of those queued together, only the first has it."""
+    """In seconds since 1970. Formats 1 and 2 have none."""
     too_old: TooOld | None = None
     """What was passed over since the message before."""
 
@@ -91,6 +91,13 @@ class RefusedError(SinkUnavailableError):
         super().__init__(message, retry_after)
         self.status = status
         """The HTTP status, if that is known."""
+
+
+class PartlyTakenError(SinkUnavailableError):
+    """Some recipients have the message, or some of its pieces. They will not get it again."""
+
+    is_final = False
+    """The rest will never take it."""
 
 
 class Sink(Protocol):

@@ -122,7 +122,7 @@ SYMBOL_PANELS = [
     incidents("Its incidents", "The newest 1,000.", "symbol=${symbol:percentencode}"),
 ]
 
-CHOICE = Query("/api/v1/symbols?limit=10000", "symbols", columns("string", symbol="Symbol")).build()
+CHOICE = Query("/api/v1/symbols?limit=20000", "symbols", columns("string", symbol="Symbol")).build()
 
 HISTORY = any_board(
     "History",

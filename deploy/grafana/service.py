@@ -85,6 +85,7 @@ FLOW = [
         "short",
         {
             "{{sink}}: waiting": "sum by (sink) (barwatch_outbox_messages)",
+            "{{sink}}: oldest, minutes": "max by (sink) (barwatch_outbox_oldest_seconds) / 60",
             "{{sink}}: failures, last hour": in_the_last_hour(
                 "barwatch_delivery_failures_total", "sink"
             ),

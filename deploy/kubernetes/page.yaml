@@ -38,7 +38,12 @@ spec:
           args: [serve]
           env:
             - {name: BARWATCH_LISTEN, value: "0.0.0.0:9811"}
-            - {name: BARWATCH_SERVE_HOSTS, value: barwatch-page}
+            - name: NAMESPACE
+              valueFrom: {fieldRef: {fieldPath: metadata.namespace}}
+            - name: BARWATCH_SERVE_HOSTS
+              value: >-
+                barwatch-page barwatch-page.$(NAMESPACE) barwatch-page.$(NAMESPACE).svc
+                barwatch-page.$(NAMESPACE).svc.cluster.local
           envFrom:
             - configMapRef: {name: barwatch}
             - secretRef: {name: barwatch, optional: true}
@@ -49,6 +54,9 @@ spec:
             httpGet: {path: /healthz, port: http}
             periodSeconds: 5
             failureThreshold: 24
+          readinessProbe:
+            httpGet: {path: /healthz, port: http}
+            timeoutSeconds: 10
           livenessProbe:
             httpGet: {path: /healthz, port: http}
             periodSeconds: 20

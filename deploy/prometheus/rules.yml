@@ -154,9 +154,9 @@ groups:
           runbook_url: '{{ or $externalLabels.runbook "docs/runbook.md" }}#barwatchretrainingfailing'
 
       - alert: BarwatchDeliveryFailing
-        # No window: a failure may be followed by an hour of Retry-After.
-        expr: barwatch_outbox_messages > 0 and barwatch_delivery_failures_total > 0
-        for: 15m
+        # By age, since a receiver that stalls may count no failure.
+        expr: barwatch_outbox_oldest_seconds > 14 * 60
+        for: 1m
         labels: {severity: warning}
         annotations:
           summary: Events are waiting for the {{ $labels.sink }} sink

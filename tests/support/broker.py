@@ -53,10 +53,10 @@ class BrokerUnavailableError(Exception):
     pass
 
 
-def fetch_jars():
-    """Return the folder of the broker's jars, which Maven fills on first use."""
+def fetch_jars(pom=POM, name="kafka"):
+    """Return the folder of a POM's jars, which Maven fills on first use."""
     cache = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "barwatch"
-    jars = cache / f"kafka-{hashlib.sha256(POM.read_bytes()).hexdigest()[:12]}"
+    jars = cache / f"{name}-{hashlib.sha256(pom.read_bytes()).hexdigest()[:12]}"
     if not shutil.which("java") or not (jars.exists() or shutil.which("mvn")):
         raise BrokerUnavailableError(ADVICE)
     cache.mkdir(parents=True, exist_ok=True)
@@ -67,10 +67,10 @@ def fetch_jars():
             shutil.rmtree(partial, ignore_errors=True)
             copy = "dependency:copy-dependencies", f"-DoutputDirectory={partial}"
             done = subprocess.run(
-                ["mvn", "-B", "-q", "-f", POM, *copy], capture_output=True, text=True
+                ["mvn", "-B", "-q", "-f", pom, *copy], capture_output=True, text=True
             )
             if done.returncode:
-                raise BrokerUnavailableError(f"Maven could not fetch Kafka:\n{done.stdout[-2000:]}")
+                raise BrokerUnavailableError(f"Maven could not fetch {name}:\n{done.stdout[-2000:]}")
             partial.rename(jars)
     return jars
 

@@ -26,7 +26,8 @@ class Sender:
         self.outage: str | None = None
         """Why the last attempt failed, until one succeeds."""
         self.sink, self._store = sink, store
-        self._down_since = 0.0
+        self._down_since = self._held_until = 0.0
+        self._first_queued = inf
         self._fatal: Exception | None = None
         self._is_idle = self._is_holding = False
         self._woken, self._closing = threading.Event(), threading.Event()
@@ -58,6 +59,12 @@ class Sender:
         return 0 if self._is_holding else self._store.queue_length(self.name)
 
     @property
+    def oldest_seconds(self) -> float:
+        """How long the first message has waited, since it was last held back on purpose."""
+        since = max(self._first_queued, self._held_until)
+        return max(time.time() - since, 0.0) if self.waiting else 0.0
+
+    @property
     def outage_seconds(self) -> float:
         return time.monotonic() - self._down_since if self.outage else 0.0
 
@@ -81,6 +88,7 @@ class Sender:
                 self._is_holding = True
                 if not self._closing.is_set():
                     self._woken.wait(min(hold.seconds, _LONGEST_HOLD))
+                self._held_until, self._is_holding = time.time(), hold.seconds > _LONGEST_HOLD
             except SinkUnavailableError as error:
                 self._is_holding = False
                 self.failures += 1
@@ -114,9 +122,9 @@ class Sender:
             self._woken.wait()
 
     def _deliver(self, numbers: list[int], messages: list[Message]) -> None:
-        while sent := self.sink.send(messages):
+        while sent := self._send(messages):
             self._store.acknowledge(self.name, numbers[sent - 1])
-            self.outage = None
+            self.outage, self._first_queued = None, inf
             del numbers[:sent], messages[:sent]
             # A short rest is read again with what has come since, which a digest may take too.
             if (
@@ -125,4 +133,9 @@ class Sender:
                 or self._closing.is_set()
             ):
                 return
+        self._held_until = time.time()
         self._closing.wait(_NOT_YET_DELAY)
+
+    def _send(self, messages: list[Message]) -> int:
+        self._first_queued = messages[0].queued_at or min(self._first_queued, time.time())
+        return self.sink.send(messages)

@@ -7,7 +7,7 @@ Reason: TypeAlias = Literal[
     "bad_record", "bad_symbol", "bad_date", "future_date", "no_close", "bad_close",
     # The bar is used.
     "bad_range", "bad_figure", "repeated_date", "similar_symbols", "time_zone_needed",
-    "reread_advised",
+    "reread_advised", "unfollowed_changes",
     # A whole file or message is set aside.
     "ambiguous_date", "ambiguous_number", "unknown_columns", "not_daily", "not_bars",
     "unreadable", "too_large", "too_deep", "passed_over", "two_securities", "not_closes",

@@ -22,13 +22,13 @@ CONTENT_TYPES: dict[Format, str] = {
     "text": "application/json; charset=utf-8",
 }
 
-FEED, PORTFOLIO, _TRIAL = "barwatch.data_issue", "barwatch.portfolio", "barwatch.test"
+FEED, PORTFOLIO, TRIAL = "barwatch.data_issue", "barwatch.portfolio", "barwatch.test"
 _LABELS = {
     BRIEF: "brief",
     RETRACTION: "retraction",
     FEED: "feed",
     PORTFOLIO: "holdings",
-    _TRIAL: "test",
+    TRIAL: "test",
 }
 # What starts a mention, a tag or a disguised link in some chat. A zero-width space disarms each.
 _MARKUP = re.compile(r"[@<]|\](?=\()")
@@ -46,7 +46,7 @@ def trial() -> CloudEvent:
         "specversion": "1.0",
         "id": f"test:{uuid.uuid4().hex}",
         "source": "/barwatch",
-        "type": _TRIAL,
+        "type": TRIAL,
         "datacontenttype": "application/json",
         "data": {"date": today, "severity": "info", "message": message},
     }
@@ -68,9 +68,12 @@ def for_the_log(event: CloudEvent) -> str:
     return str(event["id"]) if is_private else encode(event, "cloudevents").decode()
 
 
-def as_text(event: CloudEvent, escape: Callable[[str], str] = str) -> str:
+def as_text(
+    event: CloudEvent, escape: Callable[[str], str] = str, *, with_links: bool = True
+) -> str:
     """Return a line for the event, and one for each that it quotes."""
-    return "\n".join(_line(told, escape) for told in (event, *event["data"].get("worst", ())))
+    told = event, *event["data"].get("worst", ())
+    return "\n".join(_line(one, escape, with_link=with_links) for one in told)
 
 
 def title(event: CloudEvent) -> str:
@@ -82,12 +85,12 @@ def title(event: CloudEvent) -> str:
     return _disarmed(" ".join(f"barwatch {_label(event)}: {about} {data['date']}".split()))
 
 
-def _line(event: CloudEvent, escape: Callable[[str], str]) -> str:
+def _line(event: CloudEvent, escape: Callable[[str], str], *, with_link: bool) -> str:
     data = event["data"]
     text = _disarmed(escape(" ".join(data["message"].split())))
     if "revision" in event:
         text += " (after a correction of the bars)"
-    link = f" {escape(data['link'])}" if data.get("link") else ""
+    link = f" {escape(data['link'])}" if with_link and data.get("link") else ""
     return f"[{_label(event)}] {text}{link}"
 
 

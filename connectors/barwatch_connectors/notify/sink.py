@@ -10,7 +10,7 @@ import logging
 import re
 import time
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Protocol
 
 from barwatch_connectors.clock_times import is_weekly, next_moment
@@ -24,6 +24,7 @@ from barwatch_connectors.sink import (
     Addressed,
     Message,
     NotDueError,
+    PartlyTakenError,
     RefusedError,
     Severity,
     SinkUnavailableError,
@@ -47,8 +48,14 @@ _KINDS: dict[Posted, tuple[str, ...]] = {
 
 
 class Transport(Protocol):
+    closes_pages: bool
+    """A retraction resolves the page of its incident, so it must go by itself."""
+
     def deliver(self, event: CloudEvent) -> None:
         """Raises SinkUnavailableError, or RefusedError if the event may be to blame."""
+
+    def settle(self) -> None:
+        """Forget who has taken the events so far."""
 
 
 class Interest:
@@ -94,6 +101,8 @@ class _Post:
     event: CloudEvent
     is_worth_sending: bool = True
     refusals: int = 0
+    resolves: list[CloudEvent] = field(default_factory=list)
+    """Retractions that are still to go before it."""
 
 
 class Notifier:
@@ -105,6 +114,7 @@ class Notifier:
         """Is told how many alerts have been given up."""
         self._interest, self._pacer = interest, pacer
         self._unsettled: _Post | None = None
+        self._has_dead_recipient = False
 
     def wants(self, event: Addressed) -> bool:
         return self._interest.covers(event) and not event.repeat
@@ -117,12 +127,24 @@ class Notifier:
             return 0
         self._unsettled = post
         try:
+            while post.resolves:
+                self.transport.deliver(post.resolves[0])
+                del post.resolves[0]
             if post.is_worth_sending:
                 self.transport.deliver(post.event)
+                self._has_dead_recipient = False
+        except PartlyTakenError as failure:
+            post.refusals += 1
+            is_dead = failure.is_final or self._has_dead_recipient
+            if not is_dead and post.refusals < FAILURES_BEFORE_NOTICE:
+                raise
+            self._has_dead_recipient = True
+            self._give_up(post, "only some recipients took", failure)
         except RefusedError as refusal:
             post.refusals += 1
             self._get_past(post, refusal)
         self._unsettled = None
+        self.transport.settle()
         self._pacer.sent(len(post.alerts), time.monotonic())
         return len(post.alerts)
 
@@ -130,8 +152,9 @@ class Notifier:
         if not (count := self._pacer.due(len(messages), time.monotonic())):
             return None
         alerts, too_old = payloads.decode(messages[:count]), _too_old(messages[:count])
-        event = alerts[0] if count == 1 else digests.digest(alerts, self._pacer.size, too_old)
-        return _Post(alerts, event)
+        resolves, told = _resolves_apart(alerts) if self.transport.closes_pages else ([], alerts)
+        event = digests.digest(told, self._pacer.size, too_old) if told[1:] else (told or alerts)[0]
+        return _Post(alerts, event, bool(told), resolves=resolves)
 
     def close(self) -> None:
         """No connection outlasts its message."""
@@ -147,15 +170,18 @@ class Notifier:
             raise refusal
         # Without a status, it may have been an outage that ended just before the notice.
         if status or not self._is_taken(post.event):
-            self.count_refused(len(post.alerts))
-            whole = payloads.for_the_log(post.event)
-            log.error("%s: giving up a post that was refused (%s): %s", self.name, refusal, whole)
+            self._give_up(post, "was refused", refusal)
+
+    def _give_up(self, post: _Post, why: str, failure: SinkUnavailableError) -> None:
+        self.count_refused(len(post.alerts))
+        whole = payloads.for_the_log(post.event)
+        log.error("%s: giving up a post that %s (%s): %s", self.name, why, failure, whole)
 
     def _is_taken(self, event: CloudEvent) -> bool:
         try:
             self.transport.deliver(event)
-        except SinkUnavailableError:
-            return False
+        except SinkUnavailableError as failure:
+            return isinstance(failure, PartlyTakenError)
         return True
 
 
@@ -179,6 +205,18 @@ class Summariser(Notifier):
         )
         is_quiet = all(alert["data"].get("quiet") for alert in alerts)
         return _Post(alerts, event, not (is_quiet and self._options.skip_quiet_days))
+
+
+def _resolves_apart(events: list[CloudEvent]) -> tuple[list[CloudEvent], list[CloudEvent]]:
+    """Return the retractions, and the other events that no later one of those takes back."""
+    retractions, standing = [], list[CloudEvent]()
+    for event in events:
+        if event["type"] == payloads.RETRACTION:
+            retractions.append(event)
+            standing = [one for one in standing if one["id"] != event["data"]["retracts"]]
+        else:
+            standing.append(event)
+    return retractions, standing
 
 
 def _too_old(messages: list[Message]) -> TooOld | None:

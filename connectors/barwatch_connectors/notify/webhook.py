@@ -26,6 +26,8 @@ _GONE = 410
 
 
 class Webhook:
+    closes_pages = False
+
     def __init__(self, options: NotifyOptions) -> None:
         self._url, self._format = options.secret("webhook_url").strip(), options.webhook_format
         if fault := _fault_of(self._url):
@@ -43,6 +45,9 @@ class Webhook:
             raise SinkUnavailableError(str(error)) from None
         if answer.status not in _TAKEN or _says_not_ok(answer):
             raise self._failure(answer)
+
+    def settle(self) -> None:
+        """It keeps nothing between attempts."""
 
     def _failure(self, answer: Answer) -> SinkUnavailableError:
         status, said = answer.status, self._redactor.quote(answer.body.decode(errors="replace"))

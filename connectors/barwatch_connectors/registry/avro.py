@@ -11,17 +11,24 @@ import fastavro
 import msgspec
 import numpy as np
 
+from barwatch_connectors.formats.messages.envelopes import DATE_TYPES
+
 
 def reader(schema: str, referred: dict[str, str]) -> Callable[[bytes], object]:
     """Raises ValueError for a faulty schema."""
     named: dict[str, Any] = {}
     try:
         for text in referred.values():
-            fastavro.parse_schema(json.loads(text), named)
-        parsed = fastavro.parse_schema(json.loads(schema), named)
+            fastavro.parse_schema(json.loads(text, object_hook=_with_dates), named)
+        parsed = fastavro.parse_schema(json.loads(schema, object_hook=_with_dates), named)
     except Exception as error:  # The library raises all kinds.
         raise ValueError(repr(error)) from None
     return lambda body: _plain(fastavro.schemaless_reader(io.BytesIO(body), parsed))
+
+
+def _with_dates(part: dict[str, Any]) -> dict[str, Any]:
+    """Debezium's date is a plain number but for its name."""
+    return part | {"logicalType": "date"} if part.get("connect.name") in DATE_TYPES else part
 
 
 def _plain(value: Any) -> Any:

@@ -7,10 +7,11 @@ from urllib.parse import quote
 
 import msgspec
 
-from barwatch_connectors.errors import BarwatchError, needing_extra
+from barwatch_connectors.errors import BarwatchError, UsageError, needing_extra
 from barwatch_connectors.formats.limits import MIB
 from barwatch_connectors.formats.reasons import InputError, quoted
 from barwatch_connectors.http import Client, NoAnswerError, basic_login, trusting
+from barwatch_connectors.options import read_secret_file
 from barwatch_connectors.registry.options import RegistryOptions
 
 with needing_extra("registry", "schema_registry"):
@@ -19,6 +20,7 @@ with needing_extra("registry", "schema_registry"):
 _TIMEOUT_SECONDS = 3
 _MAX_ANSWER_BYTES, _MAX_REFERENCES, _KEPT_SCHEMAS = 4 * MIB, 100, 1000
 _NOT_FOUND = 40401, 40402, 40403  # the subject, its version, the schema
+_LONG_ID = "is the start of an id of eight bytes: have Apicurio's serializer write Confluent's four"
 _READERS = {"AVRO": avro.reader, "PROTOBUF": protobuf.reader}
 
 
@@ -42,12 +44,17 @@ class Registry:
     def __init__(self, options: RegistryOptions) -> None:
         self._options, self._address = options, options.schema_registry
         tls = trusting(options.schema_registry_ca_file, "schema_registry_ca_file")
+        if certificate := options.schema_registry_cert_file:
+            try:
+                tls.load_cert_chain(certificate, password=str)
+            except OSError as error:
+                raise UsageError(f"cannot use schema_registry_cert_file: {error}") from None
         self._client = Client(_TIMEOUT_SECONDS, tls, _MAX_ANSWER_BYTES)
         self._reader = lru_cache(_KEPT_SCHEMAS)(self._fetch_reader)
 
     def unframe(self, schema_id: int, body: bytes) -> object:
         """Raises InputError for a fault of the message, and ConnectionError to hold the stream."""
-        reader = self._reader(schema_id)
+        reader = self._reader(schema_id) if schema_id else _LONG_ID
         if isinstance(reader, str):
             raise InputError("bad_record", f"schema {schema_id} {reader}")
         try:
@@ -87,6 +94,9 @@ class Registry:
         headers = {"Accept": "application/vnd.schemaregistry.v1+json, application/json"}
         if name := self._options.schema_registry_username:
             headers |= basic_login(name, self._options.secret("schema_registry_password"))
+        elif path_of_token := self._options.schema_registry_token_file:
+            token = read_secret_file("schema_registry_token_file", path_of_token).strip()
+            headers["Authorization"] = f"Bearer {token}"
         try:
             status, _, answer = self._client.request(f"{self._address}{path}", headers, redirects=5)
         except NoAnswerError as error:
@@ -95,7 +105,7 @@ class Registry:
                 raise BarwatchError(f"{message}: check schema_registry_ca_file") from None
             raise ConnectionError(f"{about} does not answer: {error}") from None
         if status in (401, 403):
-            advice = "check schema_registry_username, its password and its rights"
+            advice = "check schema_registry_username, its password or token, and its rights"
             raise BarwatchError(f"{about} refused with status {status}: {advice}")
         with suppress(ValueError, RecursionError):
             if status == 200:

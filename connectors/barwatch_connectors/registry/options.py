@@ -22,6 +22,12 @@ class RegistryOptions(WithSecrets):
     schema_registry_password_file: NeededFile = Field(
         default=None, description="A file that holds that password."
     )
+    schema_registry_token_file: NeededFile = Field(
+        default=None, description="In place of those, a file with a bearer token. It is read anew."
+    )
+    schema_registry_cert_file: NeededFile = Field(
+        default=None, description="A PEM file with the client's certificate and its key."
+    )
     schema_registry_ca_file: NeededFile = Field(
         default=None,
         description="The PEM certificates that vouch for the registry. Unset, the system's.",

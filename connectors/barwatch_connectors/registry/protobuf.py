@@ -5,6 +5,8 @@ import re
 import subprocess
 import sys
 from collections.abc import Callable
+from contextlib import suppress
+from decimal import Decimal
 from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -12,6 +14,8 @@ from typing import Any
 
 import grpc_tools  # noqa: F401  Its absence must show at start-up.
 from google.protobuf import descriptor_pb2, descriptor_pool, json_format, message_factory
+from google.protobuf.message import DecodeError
+from google.type import date_pb2
 
 from barwatch_connectors.formats.messages.envelopes import decimal
 from barwatch_connectors.registry.avro import as_written
@@ -26,7 +30,7 @@ _META_OPTIONS = {
     "Enum": "enum",
     "EnumValue": "enum_value",
 }
-# A registry knows these by heart, so schemas import them without a reference.
+# A registry knows these and Google's types by heart, so schemas import them without a reference.
 _BUILT_IN = {
     "confluent/meta.proto": 'package confluent; import "google/protobuf/descriptor.proto"; '
     "message Meta { string doc = 1; map<string, string> params = 2; repeated string tags = 3; } "
@@ -36,16 +40,19 @@ _BUILT_IN = {
     ),
     "confluent/type/decimal.proto": "package confluent.type; "
     "message Decimal { bytes value = 1; uint32 precision = 2; int32 scale = 3; }",
-    "google/type/date.proto": "package google.type; "
-    "message Date { int32 year = 1; int32 month = 2; int32 day = 3; }",
-    "google/type/decimal.proto": "package google.type; message Decimal { string value = 1; }",
-    "google/type/timeofday.proto": "package google.type; "
-    "message TimeOfDay { int32 hours = 1; int32 minutes = 2; int32 seconds = 3; int32 nanos = 4; }",
+    "confluent/types/decimal.proto": 'import public "confluent/type/decimal.proto";',
+    "confluent/type/variant.proto": "package confluent.type; "
+    "message Variant { bytes metadata = 1; bytes value = 2; }",
 }
+_GOOGLES_TYPES = Path(date_pb2.__file__).parent
 _SCALARS: dict[str, Callable[[Any], object]] = {
     "confluent.type.Decimal": lambda number: decimal(number.value, number.scale),
     "google.type.Decimal": lambda number: float(number.value),
+    "google.type.Money": lambda money: float(money.units + Decimal(money.nanos).scaleb(-9)),
     "google.type.Date": lambda date: f"{date.year:04}-{date.month:02}-{date.day:02}",
+    "google.type.DateTime": lambda time: (
+        f"{time.year:04}-{time.month:02}-{time.day:02}T{time.hours:02}:{time.minutes:02}"
+    ),
 }
 
 
@@ -58,15 +65,29 @@ def reader(schema: str, referred: dict[str, str]) -> Callable[[bytes], object]:
     return partial(_read, pool, files[-1])
 
 
+def _descriptor_in(text: str) -> Any:
+    """Confluent's Python client registers a compiled file, in base64. Return None for source."""
+    with suppress(ValueError, DecodeError):
+        return descriptor_pb2.FileDescriptorProto.FromString(base64.b64decode(text, validate=True))
+    return None
+
+
 def _compiled(sources: dict[str, str]) -> Any:
     """Return the main file's descriptor, after those of the files that it needs."""
     with TemporaryDirectory(prefix="barwatch-") as scratch:
+        ready = descriptor_pb2.FileDescriptorSet()
         for name, text in sources.items():
             if not _FILE_NAME.fullmatch(name):
                 raise ValueError(f"it refers to {name}, which is no file name")
             (path := Path(scratch, "in", name)).parent.mkdir(parents=True, exist_ok=True)
-            path.write_text(text, encoding="utf-8")
-        arguments = "-I.", "--include_imports", "--descriptor_set_out=../out", _MAIN
+            if (descriptor := _descriptor_in(text)) is None:
+                path.write_text(text, encoding="utf-8")
+            else:
+                descriptor.name = name
+                ready.file.append(descriptor)
+        Path(scratch, "ready").write_bytes(ready.SerializeToString())
+        inputs = "-I.", f"-Igoogle/type={_GOOGLES_TYPES}", "--descriptor_set_in=../ready"
+        arguments = *inputs, "--include_imports", "--descriptor_set_out=../out", _MAIN
         try:
             done = subprocess.run(
                 [sys.executable, "-P", "-m", "grpc_tools.protoc", *arguments],

@@ -14,6 +14,7 @@ from barwatch.service.metrics.stage import MetricsStage
 from barwatch.service.output.back_fill import BackFillNotice
 from barwatch.service.output.day_names import DayNames
 from barwatch.service.output.links import Links
+from barwatch.service.output.origin import Origin
 from barwatch.service.output.stage import OutputStage
 from barwatch.service.portfolios.held import Held
 from barwatch.service.portfolios.stage import PortfolioStage
@@ -37,6 +38,7 @@ STAGES: tuple[type[Stage], ...] = (
     Trainer,
     DayNames,
     Links,
+    Origin,
     OutputStage,
     BackFillNotice,
     MetricsStage,

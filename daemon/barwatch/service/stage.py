@@ -79,8 +79,6 @@ class Turn:
     """The ids of those that go to no subscriber however new it is."""
     news: list[Event] = field(default_factory=list)
     """The events that subscribers get."""
-    event_bytes: int = 0
-    """What goes to the event file and to the topics."""
     summaries: dict[str, Summary] = field(default_factory=dict)
     """Of the symbols that were loaded or have changed."""
     archives: dict[str, Archive] = field(default_factory=dict)

@@ -16,7 +16,7 @@ from barwatch.views.reader import Reader
 from barwatch.views.spreadsheet import bars_csv, incidents_csv, structs_csv
 from barwatch_connectors.sink import Severity
 
-MOST_BARS, MOST_INCIDENTS, MOST_NAMES = 10_000, 1000, 10_000
+MOST_BARS, MOST_INCIDENTS, MOST_NAMES = 10_000, 1000, 20_000
 ANSWERS = (
     *(shapes.Overview, shapes.Day, shapes.Moves, shapes.Names, shapes.Symbol, shapes.Incidents),
     *(shapes.PortfolioNames, shapes.PortfolioView),

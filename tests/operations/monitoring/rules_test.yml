@@ -42,10 +42,8 @@ tests:
       - *up
       - {series: 'barwatch_ready{instance="a"}', values: 0x30}
       - {series: 'barwatch_behind_seconds{instance="a"}', values: 0+60x30}
-      - {series: 'barwatch_outbox_messages{sink="webhook"}', values: 3x30}
-      - {series: 'barwatch_delivery_failures_total{sink="webhook"}', values: 0+2x30}
-      - {series: 'barwatch_outbox_messages{sink="kafka"}', values: 3x30}
-      - {series: 'barwatch_delivery_failures_total{sink="kafka"}', values: 0x30}
+      - {series: 'barwatch_outbox_oldest_seconds{sink="webhook"}', values: 0+60x30}
+      - {series: 'barwatch_outbox_oldest_seconds{sink="kafka"}', values: 3x30}
     promql_expr_test:
       - {eval_time: 14m, expr: *firing}
       - eval_time: 20m

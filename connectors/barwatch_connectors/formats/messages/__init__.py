@@ -1,5 +1,6 @@
 """One message to its bars, with the same field names and spellings as in a file."""
 
+import re
 from collections.abc import Callable
 from contextlib import suppress
 from functools import cached_property
@@ -17,18 +18,34 @@ from barwatch_connectors.formats.bytes.text import decode, unicode_encoding
 from barwatch_connectors.formats.cells.symbols import symbol_of
 from barwatch_connectors.formats.limits import MAX_MESSAGE_BYTES
 from barwatch_connectors.formats.messages.candles import other_interval
-from barwatch_connectors.formats.messages.envelopes import changes_in, key_fields, labels_in
+from barwatch_connectors.formats.messages.envelopes import (
+    changes_in,
+    dated,
+    key_fields,
+    labels_in,
+    typed,
+)
 from barwatch_connectors.formats.options import ReadOptions
 from barwatch_connectors.formats.reasons import InputError
-from barwatch_connectors.formats.report import Report
+from barwatch_connectors.formats.report import Report, issue_of
 from barwatch_connectors.formats.table.block import SYMBOL, Block
 from barwatch_connectors.formats.table.records import parse_json, plain_row, value_block
 
 Unframe: TypeAlias = Callable[[int, bytes], object]
 """From a schema's id and the bytes after it to their value. Raises InputError to refuse them."""
 
+_CONTROL_BYTE = re.compile(rb"[\0-\x08\x0e-\x1f]")
 _UNDECIDED, _USUAL_NAMES = Style(), ReadOptions()
 _FRAME_BYTES = 5
+_UNFOLLOWED = (
+    "this topic's changes do not say which day a row had before, and nor do its keys. So a row "
+    "that is deleted, or gets another date or symbol, may leave its old bar behind. Key the table "
+    "by its symbol and date, as with Debezium's message.key.columns, and set REPLICA IDENTITY FULL"
+)
+_UNFRAMED = (
+    "the message is not text, and does not start with a schema's id. Avro or Protobuf needs "
+    "Confluent's prefix of five bytes; an id in a header is not read"
+)
 
 
 def read_message(
@@ -54,7 +71,11 @@ def read_message(
     except InputError as refusal:
         refusal.line = None
         message.report.add(refusal, refused=1)
-    return message.bars, message.report.issues(nothing_read=False)
+    issues = message.report.issues(nothing_read=False)
+    if message.is_unfollowed:
+        fault, topic = InputError("unfollowed_changes", _UNFOLLOWED), where.partition("[")[0]
+        issues.append(issue_of(fault, where, source=topic, refused=0))
+    return message.bars, issues
 
 
 def _bar(symbol: str, figures: Figures) -> Bar:
@@ -67,6 +88,7 @@ class _Message:
         self, key: bytes | None, where: str, options: ReadOptions, unframe: Unframe | None
     ) -> None:
         self.bars: list[Bar] = []
+        self.is_unfollowed = False
         self.report = Report(where, where)
         self.report.line_prefix = "#"
         self._key, self._options, self._unframe = key, options, unframe
@@ -74,23 +96,44 @@ class _Message:
     def read(self, value: bytes | None) -> None:
         if value is None and self._key_labels.keys() != {"key"}:
             # A tombstone. If its key has no date, the delete that it follows had one.
-            is_a_day = "date" in self._key_labels and not other_interval(self._key_fields)
-            deleted = [self._key_labels] * is_a_day
-            self._take(self._deletions(deleted), withdrawing=True)
+            if "date" in self._key_labels:
+                self._withdraw_by_key()
             return
         if not value or (len(value) <= MAX_MESSAGE_BYTES and not value.strip()):
             raise InputError("bad_record", "the message is empty")
-        kept, deleted = changes_in(self._decoded(value), self._options)
+        content = typed(decoded := self._decoded(value))
+        if content is None and (decoded is not None or _is_framed(value)):
+            self._withdraw_by_key()  # A null with a schema is all that tells of a flattened delete.
+            return
+        kept, deleted, hides_old_row = changes_in(content, self._structured_key, self._options)
+        if hides_old_row and not self._is_keyed_by_day:
+            self.is_unfollowed = True
         self._take(self._deletions(deleted), withdrawing=True)
         daily = [item for item in _items(kept) if self._is_daily(item)]
         if daily:
             self._take(value_block(daily if isinstance(kept, list) else kept, self._options))
 
+    def _withdraw_by_key(self) -> None:
+        if not other_interval(self._key_fields):
+            self._take(self._deletions([{}]), withdrawing=True)
+
+    @property
+    def _structured_key(self) -> dict[str, Any]:
+        with suppress(InputError):  # A record that names its symbol has no need of its key.
+            return self._key_fields if isinstance(self._key_fields, dict) else {}
+        return {}
+
+    @property
+    def _is_keyed_by_day(self) -> bool:
+        return "date" in labels_in(self._structured_key, self._options)
+
     def _decoded(self, data: bytes) -> Any:
         if len(data) > MAX_MESSAGE_BYTES:
             raise InputError("too_large", f"the message is larger than {MAX_MESSAGE_BYTES:,} bytes")
         if not _is_framed(data):
-            text = decode(data, unicode_encoding(data) or "utf-8")
+            if not (encoding := unicode_encoding(data)) and _CONTROL_BYTE.search(data[:64]):
+                raise InputError("bad_record", _UNFRAMED)
+            text = decode(data, encoding or "utf-8")
             return parse_json(text.removeprefix("\ufeff"))
         schema, body = int.from_bytes(data[1:_FRAME_BYTES]), data[_FRAME_BYTES:]
         if body[:1] in (b"{", b"[", b'"'):
@@ -104,7 +147,8 @@ class _Message:
     @cached_property
     def _key_fields(self) -> dict[str, Any] | str:
         key = self._key or b""
-        return key_fields(self._decoded(key) if _is_framed(key) else decode(key, "utf-8"))
+        fields = key_fields(self._decoded(key) if _is_framed(key) else decode(key, "utf-8"))
+        return dated(fields, self._options)  # type: ignore[no-any-return]
 
     @cached_property
     def _key_labels(self) -> dict[str, Any]:

@@ -2,10 +2,12 @@
 
 import base64
 import re
+from collections.abc import Mapping
 from contextlib import suppress
 from typing import Any, NamedTuple
 
 from barwatch_connectors.bar import iso_date
+from barwatch_connectors.formats.cells.dates import DAYS_SINCE_1970, FIRST_DAY
 from barwatch_connectors.formats.layout.columns import find_places
 from barwatch_connectors.formats.messages.candles import other_interval
 from barwatch_connectors.formats.options import ReadOptions
@@ -13,7 +15,9 @@ from barwatch_connectors.formats.reasons import InputError
 from barwatch_connectors.formats.table.records import parse_json
 
 _DECIMAL = "org.apache.kafka.connect.data.Decimal"
-_DATES = "org.apache.kafka.connect.data.Date", "io.debezium.time.Date"
+_WRAPPERS = {"schema", "payload"}, {"schemaId", "payload"}  # Connect's, and Apicurio's
+_ZERO_DATE = "1970-01-01"
+DATE_TYPES = "org.apache.kafka.connect.data.Date", "io.debezium.time.Date"
 _STRUCT = re.compile(r"Struct\{(.*)\}")  # as Connect's StringConverter writes a key
 _SYMBOL_AND_DATE = re.compile(r'\[?"?(.+?)"?[:|,#] ?"?(\d{4}-\d\d-\d\d)"?\]?')
 _MAXWELL_ROWS = {"insert", "update", "delete", "bootstrap-insert"}
@@ -25,29 +29,50 @@ class RowChange(NamedTuple):
     """What holds the bars; an empty list for none."""
     deleted: list[dict[str, Any]]
     """The `symbol` and `date` of each row that is gone, as far as they are given."""
+    hides_old_row: bool = False
+    """It may be an update, and does not say which day the row had before."""
 
 
-def changes_in(value: Any, options: ReadOptions) -> RowChange:
-    value = _typed(value)
+def changes_in(value: Any, key: dict[str, Any], options: ReadOptions) -> RowChange:
+    """`value` is `typed`, and `key` holds the fields of a structured key."""
     if not isinstance(value, dict):
         return RowChange(value, [])
-    if "op" in value and value.keys() & {"before", "after"}:  # Debezium
-        if value["op"] == "t":
+    if envelope := _debeziums_envelope(value):
+        if envelope.get("op") == "t":
             message = "the table was truncated at the source; the stored bars are kept"
             raise InputError("not_bars", message)
-        after = None if value["op"] == "d" else value.get("after")
-        return _change(value.get("before") or ({} if after is None else None), after, options)
-    if value.keys() >= {"database", "table", "type"}:  # Maxwell
-        kind, row, old = str(value["type"]).lower(), value.get("data"), value.get("old")
-        if kind not in _MAXWELL_ROWS:
-            return RowChange([], [])
-        if kind == "delete":
-            return _change(row or {}, None, options)
-        is_update = isinstance(row, dict) and isinstance(old, dict)
-        return _change(row | old if is_update else None, row, options)  # type: ignore[operator]
+        before, after = (dated(envelope.get(name), options) for name in ("before", "after"))
+        after = None if envelope.get("op") == "d" else after
+        change = _change(before or ({} if after is None else None), after, options)
+        is_known = isinstance(before, dict) and "date" in labels_in(before, options)
+        return change._replace(hides_old_row=envelope.get("op") == "u" and not is_known)
+    if value.keys() >= {"database", "table", "type"}:
+        return _maxwells_change(value, options)
+    is_keyed_row = bool(key) and key.keys() <= value.keys()
+    if is_keyed_row or value.keys() & {"__op", "__deleted"}:
+        value = dated(value, options)
     if str(value.get("__deleted")).lower() == "true" or value.get("__op") == "d":
         return _change(value, None, options)
-    return RowChange(value, [])
+    has_serial_key = is_keyed_row and not labels_in(key, options)
+    return RowChange(value, [], has_serial_key or value.get("__op") == "u")
+
+
+def _debeziums_envelope(value: dict[str, Any]) -> dict[str, Any] | None:
+    """Look inside a CloudEvent too, or its `before` would pass for a bar."""
+    if "iodebeziumop" in value and isinstance(data := typed(value.get("data")), dict):
+        return data | {"op": value["iodebeziumop"]}
+    rows = value.keys() & {"before", "after"}
+    return value if rows and ("op" in value or len(rows) > 1) else None
+
+
+def _maxwells_change(value: dict[str, Any], options: ReadOptions) -> RowChange:
+    kind, row, old = str(value["type"]).lower(), value.get("data"), value.get("old")
+    if kind not in _MAXWELL_ROWS:
+        return RowChange([], [])
+    if kind == "delete":
+        return _change(row or {}, None, options)
+    is_update = isinstance(row, dict) and isinstance(old, dict)
+    return _change(row | old if is_update else None, row, options)  # type: ignore[operator]
 
 
 def _change(before: Any, after: Any, options: ReadOptions) -> RowChange:
@@ -63,11 +88,28 @@ def _change(before: Any, after: Any, options: ReadOptions) -> RowChange:
 
 
 def labels_in(record: dict[str, Any], options: ReadOptions) -> dict[str, Any]:
-    named = {column: name for column, name in options.columns.items() if isinstance(name, str)}
-    places, cells = find_places(list(record), named), list(record.values())
+    places, cells = _places(record, options), list(record.values())
     found = {name: cells[places[name]] for name in ("symbol", "series", "date") if name in places}
     # Of a deleted row, a database may give only the key, and blanks or zeros for the rest.
-    return {name: cell for name, cell in found.items() if cell and isinstance(cell, str | int)}
+    return {
+        name: cell
+        for name, cell in found.items()
+        if cell and isinstance(cell, str | int) and not str(cell).startswith(_ZERO_DATE)
+    }
+
+
+def dated(row: Any, options: ReadOptions) -> Any:
+    """In a database's row, even a small or negative number for a date counts days from 1970."""
+    if isinstance(row, dict) and (place := _places(row, options).get("date")) is not None:
+        name = list(row)[place]
+        if type(row[name]) is int and FIRST_DAY <= row[name] < DAYS_SINCE_1970.stop:
+            return row | {name: iso_date(row[name])}
+    return row
+
+
+def _places(record: dict[str, Any], options: ReadOptions) -> Mapping[str, int]:
+    named = {column: name for column, name in options.columns.items() if isinstance(name, str)}
+    return find_places(list(record), named)
 
 
 def key_fields(key: object) -> dict[str, Any] | str:
@@ -77,7 +119,7 @@ def key_fields(key: object) -> dict[str, Any] | str:
     if isinstance(key, str) and key.startswith("{"):
         with suppress(InputError):
             key = parse_json(key)
-    key = _typed(key)
+    key = typed(key)
     if isinstance(key, dict):
         return {name.removeprefix("pk."): cell for name, cell in key.items()}
     if pair := _SYMBOL_AND_DATE.fullmatch(text := str(key)[:_LONGEST_KEY]):
@@ -90,10 +132,10 @@ def _struct_field(field: str) -> tuple[str, object]:
     return name, int(cell) if re.fullmatch(r"[1-9][0-9]{0,17}", cell) else cell
 
 
-def _typed(value: Any) -> Any:
+def typed(value: Any) -> Any:
     """Return the value without Connect's schema, and with its decimals and dates worked out."""
-    if isinstance(value, dict) and value.keys() == {"schema", "payload"}:
-        return _by_schema(value["payload"], value["schema"])
+    if isinstance(value, dict) and value.keys() in _WRAPPERS:
+        return _by_schema(value["payload"], value.get("schema"))
     return _by_schema(value, None)
 
 
@@ -110,7 +152,7 @@ def _by_schema(value: Any, schema: Any) -> Any:
             return [_by_schema(item, schema["items"]) for item in value]
         if schema.get("name") == _DECIMAL and isinstance(value, str):
             return decimal(base64.b64decode(value, validate=True), schema["parameters"]["scale"])
-        if schema.get("name") in _DATES and value:
+        if schema.get("name") in DATE_TYPES and value:
             return iso_date(value)
     return value
 

@@ -48,6 +48,8 @@ class Parquet:
             # Read as a dictionary, a text that a million rows repeat is held once.
             texts = [field.name for field in fields if _is_text(field.type)]
             self._file = pq.ParquetFile(stream, metadata=plain.metadata, read_dictionary=texts)
+            # Spark's INT96 holds an instant in UTC, and pyarrow gives it no zone.
+            self._in_utc = {c.name for c in plain.schema if c.physical_type == "INT96"}
         # pandas stores its index last. An unnamed one is recognised only in the first column.
         fields.sort(key=lambda field: not pa.types.is_temporal(field.type))
         self._names = list(dict.fromkeys(field.name for field in fields))
@@ -65,7 +67,9 @@ class Parquet:
             batch = next(self._file.iter_batches(_SAMPLE_ROWS, None, self._names, False), None)
             names = ["" if name == "__index_level_0__" else name for name in self._names]
             rows = (
-                ArrowRows(dict(enumerate(_columns(batch))), len(names), 0).lines() if batch else []
+                ArrowRows(dict(enumerate(self._columns(batch))), len(names), 0).lines()
+                if batch
+                else []
             )
             return [*_lines([names]), *rows]
 
@@ -77,9 +81,22 @@ class Parquet:
         with _guarded():
             for batch in self._file.iter_batches(rows, None, [self._names[i] for i in used], False):
                 yield ArrowRows(
-                    dict(zip(used, _columns(batch), strict=True)), len(self._names), first
+                    dict(zip(used, self._columns(batch), strict=True)), len(self._names), first
                 )
                 first += len(batch)
+
+    def _columns(self, batch: Any) -> list[Any]:
+        """A whole number of days since 1970, as pandas stores a period, becomes a date."""
+        columns = [getattr(column, "storage", column) for column in batch.columns]
+        for index, name in enumerate(batch.schema.names):
+            kind = columns[index].type
+            if name in self._in_utc and not kind.tz:
+                columns[index] = columns[index].view(pa.timestamp(kind.unit, "UTC"))
+            elif "date" in columns_named(name) and pa.types.is_integer(kind):
+                ends = pc.min_max(columns[index]).as_py().values()
+                if all(end is not None and end in DAYS_SINCE_1970 for end in ends):
+                    columns[index] = columns[index].cast(pa.int32()).view(pa.date32())
+        return columns
 
 
 class ArrowRows:
@@ -130,17 +147,6 @@ class ArrowRows:
         with _guarded():
             columns = [self.texts(i) if i in self._columns else blank for i in range(self._width)]
         return _lines(list(zip(*columns, strict=True)))
-
-
-def _columns(batch: Any) -> list[Any]:
-    """A whole number of days since 1970, as pandas stores a period, becomes a date."""
-    columns = [getattr(column, "storage", column) for column in batch.columns]
-    for index, name in enumerate(batch.schema.names):
-        if "date" in columns_named(name) and pa.types.is_integer(columns[index].type):
-            ends = pc.min_max(columns[index]).as_py().values()
-            if all(end is not None and end in DAYS_SINCE_1970 for end in ends):
-                columns[index] = columns[index].cast(pa.int32()).view(pa.date32())
-    return columns
 
 
 def _is_text(kind: Any) -> bool:

@@ -135,6 +135,20 @@ class _HangUp(KafkaConnectionManager):  # type: ignore[misc]
                 self.send(MetadataRequest(topics=[]), broker.node_id).add_callback(hang_up)
 
 
+class _NewPrincipal(KafkaConnectionManager):  # type: ignore[misc]
+    """A broker hangs up on a renewed token that names another subject, as an assumed role's does.
+
+    A new connection may use that token, but the client fails its requests as for a wrong password.
+    """
+
+    def _connect(self, node: Any, connection: Any, **rest: Any) -> Any:
+        close = connection.close
+        connection.close = lambda error=None: close(
+            KafkaConnectionError(str(error)) if "Cannot change principals" in str(error) else error
+        )
+        return super()._connect(node, connection, **rest)
+
+
 def _awaited(connection: Any) -> Any:
     """Return the future of the oldest thing that a connection waits for, if there is one."""
     if connection and connection.initializing:
@@ -146,7 +160,7 @@ def _broker_id(connection: Any) -> int:
     return int(str(connection.node_id).removeprefix("coordinator-"))
 
 
-class _Connections(_LastWords, _ServersInTurn, _AnyBroker, _HangUp):
+class _Connections(_LastWords, _ServersInTurn, _AnyBroker, _HangUp, _NewPrincipal):
     pass
 
 

@@ -1,6 +1,7 @@
 """Tokens for OAUTHBEARER logins: from an OAuth server, or signed for Amazon MSK."""
 
 import logging
+import os
 import threading
 import time
 from collections.abc import Callable
@@ -124,6 +125,8 @@ def _sign_for_msk(options: KafkaOptions) -> tuple[str, float]:
     from aws_msk_iam_sasl_signer import MSKAuthTokenProvider
     from botocore import exceptions
 
+    # Or each token would assume its role under a new name, and cost every connection.
+    os.environ.setdefault("AWS_ROLE_SESSION_NAME", "barwatch")
     try:
         token, expiry_ms = MSKAuthTokenProvider.generate_auth_token(options.kafka_aws_region)
     except (

@@ -4,10 +4,11 @@ from collections.abc import Iterator
 from contextlib import suppress
 from typing import Any
 
-from kafka import KafkaAdminClient
+from kafka import KafkaAdminClient, KafkaConsumer, TopicPartition
 
 from barwatch.service.checks.findings import Finding, Findings, about
 from barwatch.service.inputs import reads_topic
+from barwatch.service.output.back_fill import outlook
 from barwatch.service.settings import Settings
 from barwatch_connectors.errors import BarwatchError
 from barwatch_connectors.formats.reasons import InputError
@@ -25,6 +26,8 @@ def check_kafka(settings: Settings) -> Iterator[Finding]:
             names = settings.all_topics if reads_topic(settings) else settings.event_topics.values()
             for name in dict.fromkeys(names):
                 yield from about(f"topic {name}", _check_topic(settings, admins[0], name))
+            if reads_topic(settings):
+                yield from about("input", _check_backlog(settings, admins[0]))
     finally:
         close_clients(*admins)
     if settings.schema_registry and reads_topic(settings):
@@ -58,6 +61,25 @@ def _check_topic(settings: Settings, admin: Any, name: str) -> Findings:
         yield "warning", f"one lost disk can lose records: {topic.risk}"
     else:
         yield "ok", f"partitions: {topic.partitions}, replicas: {topic.copies}"
+
+
+def _check_backlog(settings: Settings, admin: Any) -> Findings:
+    """Each record counts as one bar."""
+    with giving_up(settings):
+        topics = {name: find_topic(admin, name) for name in settings.bars_topics}
+        places = [TopicPartition(n, p) for n, t in topics.items() if t for p in range(t.partitions)]
+        if not places:
+            return
+        consumer = open_client(
+            KafkaConsumer, settings, group_id=settings.kafka_group
+        )
+        try:
+            starts, ends = consumer.beginning_offsets(places), consumer.end_offsets(places)
+            unread = sum(ends[p] - max(starts[p], consumer.committed(p) or 0) for p in places)
+        finally:
+            close_clients(consumer)
+    if text := outlook(unread, settings):
+        yield "warning", text
 
 
 def _must_grow(topic: TopicInfo | None, bars: TopicInfo) -> bool:

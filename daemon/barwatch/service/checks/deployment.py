@@ -1,5 +1,6 @@
 """Every check that the settings call for, in the order in which the daemon would meet them."""
 
+import time
 from collections.abc import Iterator
 
 from barwatch.service.checks.files import check_event_file, check_input, check_state
@@ -31,7 +32,7 @@ def check_deployment(settings: Settings, *, send_test: bool) -> Iterator[Finding
 
 
 def _check_settings(settings: Settings) -> Findings:
-    TradingDays(settings)
+    yield from (("warning", text) for text in TradingDays(settings).warnings(time.time()))
     for file in filter(None, (open_table(kind, settings) for kind in KINDS)):
         for issue in file.issues[:1]:
             yield "warning", f"{issue.where}: {issue.message}"

@@ -7,6 +7,7 @@ from pathlib import Path
 
 from barwatch.service.checks.findings import Findings
 from barwatch.service.inputs import not_bars, reads_topic, require_mode
+from barwatch.service.output.back_fill import outlook
 from barwatch.service.output.sinks import stranded
 from barwatch.service.settings import Settings
 from barwatch.service.state.kinds import some_of, verify
@@ -18,6 +19,8 @@ from barwatch_connectors.files.naming import hints_in
 from barwatch_connectors.formats.parsing import Cursor
 from barwatch_connectors.store import DATABASE, Store
 
+MOUNTS = Path("/proc/self/mounts")
+_NETWORK_FILE_SYSTEMS = "nfs", "nfs4", "cifs", "smb3", "ceph", "fuse.sshfs", "fuse.glusterfs"
 _FILES_READ = 100
 
 
@@ -38,6 +41,12 @@ def check_input(settings: Settings) -> Findings:
             yield "warning" if file_read.count else "failed", text
     if bars:
         yield "ok", f"read {bars:,} bars from {len(sample):,} of {len(files):,} files"
+        whole, read = (
+            sum(Path(one.path).stat().st_size for one in some) for some in (files, sample)
+        )
+        is_first = not has_database(settings.state)
+        if is_first and (warning := outlook(bars * whole // read, settings)):
+            yield "warning", warning
     elif not (finder.missing or closed):
         yield "failed" if files else "warning", f"no bars are in {', '.join(settings.paths)} yet"
 
@@ -55,6 +64,8 @@ def check_state(settings: Settings) -> Findings:
         if fault := _why_not_writable(path, is_folder=path == folder):
             yield "failed", f"{fault}; run as the daemon's user, or name another `state`"
             break
+    if kind := _network_file_system(folder):
+        yield "warning", f"{folder} is on {kind}, where SQLite can lose data; use a local disk"
     if not has_database(folder):
         yield "ok", f"{folder} holds no state yet"
         return
@@ -67,6 +78,17 @@ def check_state(settings: Settings) -> Findings:
         if shutil.disk_usage(folder).free < (folder / DATABASE).stat().st_size:
             yield "warning", f"the disk of {folder} has too little room for a restore"
         yield from (("warning", text) for text in stranded(store, settings))
+
+
+def _network_file_system(folder: Path) -> str | None:
+    """Known on Linux alone."""
+    lines = MOUNTS.read_text(errors="replace").splitlines() if MOUNTS.exists() else []
+    kinds = {
+        Path(place.replace("\\040", " ")): kind for _, place, kind, *_ in map(str.split, lines)
+    }
+    place = folder.resolve()
+    kind = next((kinds[above] for above in (place, *place.parents) if above in kinds), None)
+    return kind if kind in _NETWORK_FILE_SYSTEMS else None
 
 
 def check_event_file(settings: Settings) -> Findings:

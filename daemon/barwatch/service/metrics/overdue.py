@@ -38,7 +38,8 @@ def overdue_collector(
         for (market, sessions, date), count in alike.items():
             age = now - midnight(date)
             is_overdue = age > _OVERDUE_WITHOUT_CALENDAR
-            if sessions and (missed := sessions.missed(date, now - 3600 * grace_hours)) is not None:
+            if sessions:
+                missed = sessions.missed(date, now - 3600 * grace_hours)
                 missed_by_exchange[sessions.name][missed] += count
                 is_overdue = missed > 0
             awaited[market] += count if age < _AWAITED_FOR else 0

@@ -30,6 +30,7 @@ _NOT_SENT = (
 )
 _METRICS = {
     "outbox_messages": ("Messages that wait for a sink.", "sink"),
+    "outbox_oldest_seconds": ("How long the oldest of them has been due.", "sink"),
     "delivery_failures_total": ("Failed attempts to reach a sink.", "sink"),
 }
 _encoder = msgspec.json.Encoder()
@@ -63,8 +64,7 @@ class OutputStage(Stage):
     def prepare(self, turn: Turn) -> None:
         turn.events = self._since(turn.ages.written, turn.events, turn, _NOT_WRITTEN)
         if self._writer and turn.events:
-            self._writer.enqueue(lines := _encoder.encode_lines(turn.events), turn.change)
-            turn.event_bytes = len(lines)
+            self._writer.enqueue(_encoder.encode_lines(turn.events), turn.change)
         news = [event for event in turn.events if event.is_news and not event.is_echo]
         news = [event for event in news if event.id not in turn.hushed] if turn.hushed else news
         turn.news = self._since(turn.ages.timely, news, turn, _NOT_SENT)
@@ -92,17 +92,15 @@ class OutputStage(Stage):
                 self._too_old[sender.name] = note.plus(self._too_old.get(sender.name))
 
     def _queue(self, events: list[Event], turn: Turn) -> None:
-        change = turn.change
+        change, now = turn.change, self.context.clock.wall()
         if self._feed_publishes:
             change.messages = [message_of(event) for event in events]
-            turn.event_bytes += sum(len(message.body) for message in change.messages)
         for sender in self._senders:
             sink = sender.sink
-            if wanted := [message_of(e.seen_with(sink.may_see)) for e in events if sink.wants(e)]:
-                too_old = self._too_old.pop(sender.name, None)
-                wanted[0] = replace(wanted[0], queued_at=self.context.clock.wall(), too_old=too_old)
+            seen = (event.seen_with(sink.may_see) for event in events if sink.wants(event))
+            if wanted := [message_of(event, now) for event in seen]:
+                wanted[0] = replace(wanted[0], too_old=self._too_old.pop(sender.name, None))
                 change.queued[sender.name] = [*map(msgspec.msgpack.encode, wanted)]
-                turn.event_bytes += sum(len(message.body) for message in wanted)
 
     def follow(self, turn: Turn) -> None:
         # Also what the feed has queued by itself, for a commit that was in doubt.
@@ -148,6 +146,7 @@ class OutputStage(Stage):
     def _fill(self, scrape: Scrape) -> None:
         for sender in self._senders:
             scrape.add("outbox_messages", sender.waiting, sender.name)
+            scrape.add("outbox_oldest_seconds", sender.oldest_seconds, sender.name)
             scrape.add("delivery_failures_total", sender.failures, sender.name)
 
     def _close(self) -> None:
@@ -158,5 +157,6 @@ class OutputStage(Stage):
             sender.close(max(deadline - time.monotonic(), 0.1))
 
 
-def message_of(event: Event) -> Message:
-    return Message(event.channel, event.key, event.type(), event.severity, _encoder.encode(event))
+def message_of(event: Event, queued_at: float = 0.0) -> Message:
+    facts = event.channel, event.key, event.type(), event.severity
+    return Message(*facts, _encoder.encode(event), queued_at=queued_at)

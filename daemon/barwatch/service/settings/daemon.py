@@ -37,6 +37,12 @@ class ServiceOptions(BaseModel):
         description="The JSON Lines file that gets every event; `-` is standard output and `off` "
         "is none. By default `events.jsonl` in the state folder, or none when `kafka` is set.",
     )
+    event_source: str = Field(
+        default="/barwatch",
+        pattern=r"^[!-~]{1,200}$",
+        description="The `source` of every event, such as `/barwatch/eu`. Give each deployment its "
+        "own if they share a receiver, since their ids may be the same.",
+    )
     events_max_age: datetime.timedelta | None = Field(
         default=None,
         ge=datetime.timedelta(0),

@@ -5,7 +5,7 @@ PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constr
 # The install compiles nothing, so without a cache each of the tests' processes would compile numpy.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: install demo screenshot quick test lint bench broker reference
+.PHONY: install demo screenshot quick test test-capture lint bench broker reference
 
 install: .venv/installed
 
@@ -41,7 +41,11 @@ quick: install
 # The models are compiled once, and not by every worker at the same time.
 test: install
 	$(BIN)/python -m tests.support.warm
-	$(BIN)/python -m pytest --numprocesses 4 --dist loadgroup --no-loadscope-reorder
+	$(BIN)/python -m pytest --numprocesses 4 --dist loadgroup --no-loadscope-reorder --ignore tests/capture
+
+# PostgreSQL, Debezium and Apicurio. Maven fetches 200 MB for them, once.
+test-capture: install
+	$(BIN)/python -m pytest tests/capture
 
 lint: install
 	$(BIN)/ruff check .

@@ -135,3 +135,14 @@ def test_the_library_is_loaded_only_for_parquet_and_its_absence_names_the_extra(
 
     assert "A,2024-01-15" in done.stdout
     assert "KO.parquet: unreadable: reading Parquet needs pyarrow" in done.stderr
+
+
+def test_sparks_stamps_are_instants_in_utc(read):
+    midnights = pd.date_range("2020-03-02", periods=5, tz="Asia/Tokyo")
+    table, file = pa.table({"date": midnights, "close": [100.0] * 5}), pa.BufferOutputStream()
+    pq.write_table(table, file, use_deprecated_int96_timestamps=True, store_schema=False)
+    data = file.getvalue().to_pybytes()
+
+    assert read(data, "7203.T.parquet").reasons == ["time_zone_needed"]
+    days = read(data, "7203.T.parquet", time_zone="Asia/Tokyo").bars["7203.T"][:, DAY]
+    assert days.tolist() == list(range(18_323, 18_328))

@@ -7,7 +7,9 @@ import numpy as np
 import pytest
 from pydantic import ByteSize, TypeAdapter
 
+from barwatch.service.checks import files
 from barwatch.service.output import back_fill
+from barwatch.service.settings import Settings
 from barwatch_connectors.files import source
 from tests.support.bars import HEADER, csv_rows, make_bars, write_csv
 from tests.support.daemon import run_once
@@ -67,7 +69,6 @@ def test_rotated_files_in_a_followed_folder_are_not_read_as_bars(service, twin):
 @pytest.mark.parametrize("in_one_file", [False, True])
 def test_a_long_back_fill_says_once_what_it_will_write(service, monkeypatch, caplog, in_one_file):
     monkeypatch.setattr(source, "BATCH_BARS", 800)
-    monkeypatch.setattr(back_fill, "SAMPLE_BARS", 800)
     monkeypatch.setattr(back_fill, "LONG_BARS", 4000)
     histories = {f"S{number}": make_bars(400, number) for number in range(20)}
     if in_one_file:
@@ -76,11 +77,25 @@ def test_a_long_back_fill_says_once_what_it_will_write(service, monkeypatch, cap
     else:
         for symbol, bars in histories.items():
             write_csv(service.input / f"{symbol}.csv", bars)
+    first = Settings(paths=[str(service.input)], state=service.state / "new")
+    (foreseen,) = [text for level, text in files.check_input(first) if level == "warning"]
     service.restart()
     service.read_files()
 
-    said = r"about ([\d,]+) more bars.* write (\S+ \w+) of events.*Set events_max_age"
-    ((bars, size),) = re.findall(said, caplog.text)
-    assert int(bars.replace(",", "")) == pytest.approx(7200, rel=0.15)
     written = (service.state / "events.jsonl").stat().st_size
-    assert TypeAdapter(ByteSize).validate_python(size) == pytest.approx(0.9 * written, rel=0.2)
+    for text in (foreseen, caplog.text):
+        said = r"about ([\d,]+) bars.* forecasts will add (\S+ \w+) to.*set events_max_age"
+        ((bars, size),) = re.findall(said, text)
+        assert int(bars.replace(",", "")) == pytest.approx(8000, rel=0.15)
+        assert TypeAdapter(ByteSize).validate_python(size) == pytest.approx(written, rel=0.2)
+
+
+def test_a_state_folder_on_a_network_disk_is_warned_of(tmp_path, monkeypatch):
+    monkeypatch.setattr(files, "MOUNTS", tmp_path / "mounts")
+    files.MOUNTS.write_text(f"/dev/a / ext4 rw 0 0\nnas:/b {tmp_path}/my\\040nas nfs4 rw 0 0\n")
+
+    def warnings(folder):
+        return [text for level, text in files.check_state(Settings(state=folder)) if level != "ok"]
+
+    assert "is on nfs4" in warnings(tmp_path / "my nas/state")[0]
+    assert not warnings(tmp_path / "state")

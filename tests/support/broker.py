@@ -70,7 +70,9 @@ def fetch_jars(pom=POM, name="kafka"):
                 ["mvn", "-B", "-q", "-f", pom, *copy], capture_output=True, text=True
             )
             if done.returncode:
-                raise BrokerUnavailableError(f"Maven could not fetch {name}:\n{done.stdout[-2000:]}")
+                raise BrokerUnavailableError(
+                    f"Maven could not fetch {name}:\n{done.stdout[-2000:]}"
+                )
             partial.rename(jars)
     return jars
 

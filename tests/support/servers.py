@@ -67,3 +67,26 @@ def ntfy_server(folder):
         command = [program("ntfy"), "serve", "-c", "ntfy.yml", "--listen-http", address]
         with running(command, f"http://{address}/v1/health", folder):
             yield address
+
+
+class MailServer:
+    """It refuses every recipient whose name starts with a g."""
+
+    def __init__(self, smtp, web):
+        self.url, self._web = f"mailto://{smtp}?from=bars@example.com&mode=insecure", web
+
+    def subjects(self, recipient):
+        """Return those of the mails that reached it, oldest first."""
+        mails = json.loads(get(f"http://{self._web}/api/v1/messages"))["messages"]
+        to_them = (m for m in mails[::-1] if recipient in [one["Address"] for one in m["To"]])
+        return [mail["Subject"] for mail in to_them]
+
+
+@contextmanager
+def mail_server(folder):
+    with free_address() as smtp, free_address() as web:
+        quiet = "--disable-version-check", "--smtp-disable-rdns"
+        allowed = "--smtp-allowed-recipients", "^[^g]"
+        command = [program("mailpit"), *quiet, *allowed, "-l", web, "-s", smtp]
+        with running(command, f"http://{web}/readyz", folder):
+            yield MailServer(smtp, web)

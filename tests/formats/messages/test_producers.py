@@ -199,3 +199,57 @@ def test_a_days_own_interval_is_taken(sign):
 )
 def test_a_keys_wrapping_and_date_are_no_part_of_the_symbol(key):
     assert outcome(DAY, key) == ([("KO", "2020-03-16")], [])
+
+
+def connects(payload):
+    return {"schema": {"type": "struct", "fields": []}, "payload": payload}
+
+
+def test_a_null_with_a_schema_is_a_flattened_delete():
+    assert read(connects(None), connects(KEY)) == (WITHDRAWN,)
+    assert read(connects(None), connects({"id": 1})) == ([], "bad_record")
+    assert read(b"null", KEY) == ([], "not_bars")
+
+
+@pytest.mark.parametrize(
+    "wrapped",
+    [
+        {
+            "specversion": "1.0",
+            "iodebeziumop": "d",
+            "data": connects({"before": ROW, "after": None}),
+        },
+        {"schemaId": 7, "payload": debezium("d", ROW, None)},
+    ],
+)
+def test_a_delete_is_one_in_any_wrapping(wrapped):
+    assert read(wrapped) == (WITHDRAWN,)
+
+
+@pytest.mark.parametrize(("number", "date"), [(1978, "1975-06-02"), (-1674, "1965-06-02")])
+def test_a_tables_early_dates_need_no_schema(number, date):
+    row, key = ROW | {"trade_date": number}, KEY | {"trade_date": number}
+    assert read(debezium("r", None, row)) == read(row, key) == ([("KO", date, 60.39)],)
+    assert read(None, key) == ([("KO", date, None)],)
+
+
+@pytest.mark.parametrize("zero", ["1970-01-01T00:00:00Z", "1970-01-01", 0])
+def test_a_deleted_rows_blank_date_withdraws_nothing(zero):
+    gone = debezium("d", {"id": 5, "symbol": "KO", "time": zero}, None)
+    assert read(gone, {"id": 5}) == ([], "bad_record")
+
+
+def test_changes_that_hide_a_rows_old_day_are_told_of_once_for_a_topic():
+    row, update = ROW | {"id": 2}, debezium("u", None, ROW | {"id": 2})
+    assert read(update, {"id": 2}) == read(row, {"id": 2}) == (STORED, "unfollowed_changes")
+    assert read(update, KEY) == read(ROW, KEY) == read(debezium("u", row, row), {"id": 2})
+
+    def key_of_issue(where):
+        return read_message(encoded(update), b'{"id": 2}', where, ReadOptions())[1][0].key
+
+    assert key_of_issue("a[0]@1") == key_of_issue("a[1]@9") != key_of_issue("b[0]@1")
+
+
+def test_binary_without_a_prefix_names_the_header():
+    _, (issue,) = read_message(b"\x04KO\xb2\xb4\x02", None, "bars[0]@7", ReadOptions())
+    assert "an id in a header is not read" in issue.message

@@ -39,7 +39,24 @@ def test_the_next_day_is_the_librarys_own_over_decades(days):
 def test_nothing_is_claimed_outside_the_calendars_years(days):
     sessions = days.sessions_of("SPY")
     assert sessions.after("1929-10-28") is sessions.after("2060-01-01") is None
-    assert sessions.missed("2049-01-04", moment("2060-01-01T00:00")) is None
+
+
+def test_a_calendar_that_ends_is_warned_of_and_its_holidays_then_page_nobody(days, service, caplog):
+    last = exchange_calendars.get_calendar("XSHG").bound_max()
+    assert not days.warnings((last - pd.Timedelta(days=90)).timestamp())
+    (warning,) = days.warnings((last - pd.Timedelta(days=30)).timestamp())
+    assert f"XSHG knows no holidays after {last:%Y-%m}" in warning
+
+    missed, eve = days.sessions_of("1.SH").missed, last + pd.Timedelta(days=40)
+    assert missed(f"{eve:%F}", (eve + pd.Timedelta(days=11)).timestamp()) == 0
+    assert missed(f"{eve:%F}", (eve + pd.Timedelta(days=16)).timestamp()) == 1
+
+    service.restart(calendar="XSHG")
+    caplog.clear()
+    service.context.clock.wall = (last + pd.Timedelta(days=3650)).timestamp
+    service.take(make_bars(3))
+    service.take(make_bars(4))
+    assert caplog.text.count(warning) == 1
 
 
 def test_a_session_is_missed_only_once_it_has_closed(days):

@@ -21,7 +21,7 @@ class Request(NamedTuple):
 class _Handler(BaseHTTPRequestHandler):
     def do_POST(self):
         receiver = self.server.receiver
-        body = json.loads(self.rfile.read(int(self.headers["Content-Length"])))
+        body = receiver.parse(self.rfile.read(int(self.headers["Content-Length"])))
         status, headers = receiver.script.pop(0) if receiver.script else (receiver.judge(body), {})
         receiver.requests.append(Request(time.monotonic(), self.headers, body, status))
         if status == "hang":
@@ -49,7 +49,7 @@ class Receiver:
 
     def __init__(self, tls=None):
         self.requests, self.script = [], []
-        self.judge = lambda body: 204
+        self.judge, self.parse = lambda body: 204, json.loads
         self.answer, self.drips_answer = b"", False
         self._tls, self._port, self._server = tls, 0, None
 

@@ -8,6 +8,7 @@ import os
 import socket
 import sys
 import time
+from itertools import count
 from urllib.parse import parse_qsl, quote, urlencode, urlsplit
 
 import pytest
@@ -55,6 +56,19 @@ def test_a_worker_outwaits_the_token_server_and_outlives_its_token(issuer, own_s
     assert "the token server answered with status 503" in caplog.text
     assert len(issuer.issued) >= 2
     assert not [s for s in (SECRET, *(token for token, _ in issuer.issued)) if s in caplog.text]
+
+
+def test_tokens_whose_subject_changes_stop_nothing_and_lose_nothing(issuer, own_site, caplog):
+    """As an assumed role's do. The broker then ends each connection that logs in again."""
+    issuer.life, issuer.subjects = 5, (f"session-{number}" for number in count())
+    grant_a_workers_rights(own_site, "*")
+    own_site.produce([bar("A", 0)])
+    worker, days = own_site.worker(**issuer.settings).catch_up(1), 1
+    while len(issuer.issued) < 4 or "Cannot change principals" not in caplog.text:
+        own_site.produce([bar("A", days)])
+        worker.catch_up(days := days + 1)
+
+    assert own_site.counts() == once_each("A", days)
 
 
 def test_a_token_that_the_broker_refuses_stops_the_worker(issuer, own_site):

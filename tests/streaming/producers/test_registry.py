@@ -1,15 +1,20 @@
 import datetime
+import json
 import logging
 import random
+import ssl
 from decimal import Decimal
 
 import pytest
 
 from barwatch_connectors.errors import BarwatchError
+from barwatch_connectors.formats.reasons import InputError
 from barwatch_connectors.registry.options import RegistryOptions
 from tests.formats.messages.test_producers import STORED, WITHDRAWN, read
 from tests.formats.test_fuzz import garbled
+from tests.streaming.support.certificates import make_certificates
 from tests.streaming.support.harness import bar, once_each
+from tests.streaming.support.issuer import server_tls
 from tests.streaming.support.registry import PASSWORD, StandIn, avro, protobuf, record
 from tests.support.daemon import run_once
 from tests.support.service import of_type
@@ -186,3 +191,45 @@ def test_the_daemon_reads_avro(site, registry):
     run_once(site.folder / "a", **site.environment(**registry.settings))
 
     assert max(data["date"] for data in of_type(site.events(), "forecast")) == str(days[-1])
+
+
+def test_debeziums_early_date_in_avro(registry):
+    day = {"type": "int", "connect.name": "io.debezium.time.Date"}
+    schema = record("Bar", symbol="string", date=day, close="double")
+    value = registry.register(schema) + avro(schema, KO | {"date": 1978})
+    assert read(value, None, registry.client().unframe) == ([("KO", "1975-06-02", 60.39)],)
+
+
+def test_an_id_of_eight_bytes_is_named(registry):
+    with pytest.raises(InputError, match="Apicurio"):
+        registry.client().unframe(0, b"\0\0\0\1")
+
+
+def test_a_context_is_part_of_the_address_and_a_token_is_read_anew(registry, tmp_path):
+    registry.register(record("Other", name="string"))
+    registry.paths["/contexts/.eu/schemas/ids/1"] = {"schema": json.dumps(BAR)}
+    (token := tmp_path / "token").write_text("stale")
+    client = registry.client(
+        schema_registry=registry.settings["schema_registry"] + "/contexts/.eu",
+        schema_registry_username=None,
+        schema_registry_password=None,
+        schema_registry_token_file=token,
+    )
+    with pytest.raises(BarwatchError, match="401"):
+        client.unframe(1, avro(BAR, KO))
+    token.write_text(f"{PASSWORD}\n")
+    assert client.unframe(1, avro(BAR, KO))["close"] == 60.39
+
+
+def test_a_client_certificate_is_shown_to_the_registry(tmp_path):
+    make_certificates(tmp_path)
+    tls = server_tls(tmp_path)
+    tls.verify_mode = ssl.CERT_REQUIRED
+    tls.load_verify_locations(tmp_path / "ca.crt")
+    both = tmp_path / "broker.pem"
+    with StandIn(tls) as registry:
+        registry.register(BAR)
+        registry.settings["schema_registry_ca_file"] = tmp_path / "ca.crt"
+        with pytest.raises(ConnectionError):
+            registry.client().unframe(1, avro(BAR, KO))
+        assert registry.client(schema_registry_cert_file=both).unframe(1, avro(BAR, KO))

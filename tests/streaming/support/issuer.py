@@ -7,6 +7,7 @@ import threading
 import time
 from contextlib import ExitStack
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+from itertools import repeat
 from urllib.parse import parse_qs
 
 from tests.support.broker import USER
@@ -29,6 +30,7 @@ class Issuer(ExitStack):
         super().__init__()
         self.life, self.issued, self.failures = 3600, [], []
         """`failures` holds the status and body of the next answers."""
+        self.subjects = repeat(USER)
         answer = self._answer
 
         class Handler(BaseHTTPRequestHandler):
@@ -64,7 +66,12 @@ class Issuer(ExitStack):
         if form["grant_type"] != ["client_credentials"]:
             return 400, '{"error": "unsupported_grant_type"}'
         now = time.time()
-        claims = {"sub": USER, "iat": now - 1, "exp": now + self.life, "scope": form["scope"]}
+        claims = {
+            "sub": next(self.subjects),
+            "iat": now - 1,
+            "exp": now + self.life,
+            "scope": form["scope"],
+        }
         token = f"{_part({'alg': 'none'})}.{_part(claims)}."
         self.issued.append((token, claims["exp"]))
         return 200, json.dumps(

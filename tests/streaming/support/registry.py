@@ -19,7 +19,7 @@ USER, PASSWORD = "reader", "registry-staple-secret"
 
 
 class StandIn(ExitStack):
-    def __init__(self):
+    def __init__(self, tls=None):
         super().__init__()
         self.paths, self.asked, self.fault = {}, [], None
         """`fault` is the status and body of every answer while it is set."""
@@ -38,10 +38,12 @@ class StandIn(ExitStack):
                 pass
 
         server = self.enter_context(ThreadingHTTPServer(("127.0.0.1", 0), Handler))
+        if tls:
+            server.socket = tls.wrap_socket(server.socket, server_side=True)
         threading.Thread(target=server.serve_forever, args=[0.02], daemon=True).start()
         self.callback(server.shutdown)
         self.settings = {
-            "schema_registry": f"http://127.0.0.1:{server.server_port}",
+            "schema_registry": f"{'https' if tls else 'http'}://127.0.0.1:{server.server_port}",
             "schema_registry_username": USER,
             "schema_registry_password": PASSWORD,
         }
@@ -50,7 +52,8 @@ class StandIn(ExitStack):
         self.asked.append(path)
         if self.fault:
             return self.fault
-        if authorization != "Basic " + base64.b64encode(f"{USER}:{PASSWORD}".encode()).decode():
+        login = "Basic " + base64.b64encode(f"{USER}:{PASSWORD}".encode()).decode()
+        if authorization not in (login, f"Bearer {PASSWORD}"):
             return 401, '{"error_code": 401, "message": "Unauthorized"}'
         if path not in self.paths:
             return 404, '{"error_code": 40403, "message": "Schema not found"}'

@@ -42,11 +42,11 @@ def to_create_topics():
     return [("TOPIC", name, right) for name in topics for right in ("CREATE", "DESCRIBE_CONFIGS")]
 
 
-def grant(site, rights):
+def grant(site, rights, user=USER):
     def acl(kind, name, operation):
         match = ACLResourcePatternType["PREFIXED" if kind == "TRANSACTIONAL_ID" else "LITERAL"]
         resource = ResourcePattern(ResourceType[kind], name.replace("barwatch", site.name), match)
-        return ACL(f"User:{USER}", "*", ACLOperation[operation], ACLPermissionType.ALLOW, resource)
+        return ACL(f"User:{user}", "*", ACLOperation[operation], ACLPermissionType.ALLOW, resource)
 
     acls = [acl(*right) for right in rights]
     with site.admin() as admin:
@@ -59,8 +59,8 @@ def grant(site, rights):
             wait_until(lambda same=same: admin.describe_acls(same)[0], "the rights")
 
 
-def grant_a_workers_rights(site):
-    grant(site, documented("run") + to_create_topics())
+def grant_a_workers_rights(site, user=USER):
+    grant(site, documented("run") + to_create_topics(), user)
 
 
 def login(server, mechanism="PLAIN", **password):

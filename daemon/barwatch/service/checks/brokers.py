@@ -70,9 +70,7 @@ def _check_backlog(settings: Settings, admin: Any) -> Findings:
         places = [TopicPartition(n, p) for n, t in topics.items() if t for p in range(t.partitions)]
         if not places:
             return
-        consumer = open_client(
-            KafkaConsumer, settings, group_id=settings.kafka_group
-        )
+        consumer = open_client(KafkaConsumer, settings, group_id=settings.kafka_group)
         try:
             starts, ends = consumer.beginning_offsets(places), consumer.end_offsets(places)
             unread = sum(ends[p] - max(starts[p], consumer.committed(p) or 0) for p in places)

@@ -48,7 +48,9 @@ def database():
     initdb = shutil.which("initdb") or max(
         Path("/usr/lib/postgresql").glob("*/bin/initdb"), default=None
     )
-    programs = Path(initdb or missing_tool("needs PostgreSQL; .ci/install-tools gets it")).parent
+    programs = (
+        Path(initdb or missing_tool("needs PostgreSQL; .ci/install-tools gets it")).resolve().parent
+    )
     user = "nobody" if os.getuid() == 0 else None  # it will not run as root
     with tempfile.TemporaryDirectory() as folder, free_address() as address:
         if user:

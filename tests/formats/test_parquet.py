@@ -143,6 +143,5 @@ def test_sparks_stamps_are_instants_in_utc(read):
     pq.write_table(table, file, use_deprecated_int96_timestamps=True, store_schema=False)
     data = file.getvalue().to_pybytes()
 
-    assert read(data, "7203.T.parquet").reasons == ["time_zone_needed"]
-    days = read(data, "7203.T.parquet", time_zone="Asia/Tokyo").bars["7203.T"][:, DAY]
-    assert days.tolist() == list(range(18_323, 18_328))
+    assert read(data).reasons == ["time_zone_needed"]
+    assert read(data, time_zone="Asia/Tokyo").dates == [f"{day:%F}" for day in midnights]

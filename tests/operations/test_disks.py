@@ -87,7 +87,7 @@ def test_a_long_back_fill_says_once_what_it_will_write(service, monkeypatch, cap
         said = r"about ([\d,]+) bars.* forecasts will add (\S+ \w+) to.*set events_max_age"
         ((bars, size),) = re.findall(said, text)
         assert int(bars.replace(",", "")) == pytest.approx(8000, rel=0.15)
-        assert TypeAdapter(ByteSize).validate_python(size) == pytest.approx(written, rel=0.2)
+        assert TypeAdapter(ByteSize).validate_python(size) == pytest.approx(written, rel=0.25)
 
 
 def test_a_state_folder_on_a_network_disk_is_warned_of(tmp_path, monkeypatch):

@@ -205,10 +205,9 @@ def connects(payload):
     return {"schema": {"type": "struct", "fields": []}, "payload": payload}
 
 
-def test_a_null_with_a_schema_is_a_flattened_delete():
-    assert read(connects(None), connects(KEY)) == (WITHDRAWN,)
+def test_a_null_is_a_flattened_delete():
+    assert read(connects(None), connects(KEY)) == read(b"null", KEY) == (WITHDRAWN,)
     assert read(connects(None), connects({"id": 1})) == ([], "bad_record")
-    assert read(b"null", KEY) == ([], "not_bars")
 
 
 @pytest.mark.parametrize(

@@ -102,7 +102,7 @@ def test_pushover_gets_priorities_and_one_message_for_a_digest(forms, monkeypatc
 
 
 def test_a_digest_and_a_long_incident_are_one_text_each(forms, monkeypatch):
-    monkeypatch.setattr(twilio.NotifyTwilio, "notify_url", forms.url)
+    monkeypatch.setattr(twilio.NotifyTwilio, "notify_sms_url", forms.url)
     url = f"twilio://AC{'a' * 32}:{'b' * 32}@15550000001/15550000002"
     send_all(target(url), crash())
     send_all(target(url), crash(1, f"{SENTENCE}. {SENTENCE}"))

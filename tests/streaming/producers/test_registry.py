@@ -206,7 +206,7 @@ def test_an_id_of_eight_bytes_is_named(registry):
 
 
 def test_a_context_is_part_of_the_address_and_a_token_is_read_anew(registry, tmp_path):
-    registry.register(record("Other", name="string"))
+    registry.register(record("Other", text="string"))
     registry.paths["/contexts/.eu/schemas/ids/1"] = {"schema": json.dumps(BAR)}
     (token := tmp_path / "token").write_text("stale")
     client = registry.client(

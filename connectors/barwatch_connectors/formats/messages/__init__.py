@@ -101,9 +101,8 @@ class _Message:
             return
         if not value or (len(value) <= MAX_MESSAGE_BYTES and not value.strip()):
             raise InputError("bad_record", "the message is empty")
-        content = typed(decoded := self._decoded(value))
-        if content is None and (decoded is not None or _is_framed(value)):
-            self._withdraw_by_key()  # A null with a schema is all that tells of a flattened delete.
+        if (content := typed(self._decoded(value))) is None:
+            self._withdraw_by_key()  # Nothing else tells of a flattened record's delete.
             return
         kept, deleted, hides_old_row = changes_in(content, self._structured_key, self._options)
         if hides_old_row and not self._is_keyed_by_day:

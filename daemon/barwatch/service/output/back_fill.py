@@ -11,7 +11,7 @@ from barwatch.service.stage import Stage, Turn
 log = logging.getLogger(__name__)
 
 LONG_BARS = 500_000
-_EVENT_BYTES, _STATE_BYTES = 850, 300  # for each bar
+_EVENT_BYTES, _STATE_BYTES = 900, 300  # for each bar
 
 
 def outlook(bars: int, settings: Settings) -> str | None:

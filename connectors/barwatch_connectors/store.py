@@ -30,6 +30,12 @@ MARKETS = "\x1fmarkets"
 ACTIONS = "\x1factions"
 """The same for listed splits and dividends, which may be of symbols that have no bars."""
 
+_WRITES = "readings:"
+_COUNT_WRITE = (
+    "INSERT INTO positions VALUES (?, CAST(1 AS BLOB)) "
+    "ON CONFLICT DO UPDATE SET value = CAST(value + 1 AS BLOB)"
+)
+
 # Each takes a database from one format to the next.
 _MIGRATIONS = (
     """
@@ -204,6 +210,10 @@ class Store:
     def reading_keys(self) -> list[tuple[int, str]]:
         return self._query("SELECT period, symbol FROM readings")
 
+    def reading_versions(self) -> dict[int, bytes]:
+        """Return what changes with each period's readings, for a reader in another process."""
+        return {int(key[len(_WRITES) :]): count for key, count in self.memos(_WRITES).items()}
+
     def take_changed_readings(self, reader: str) -> set[tuple[int, str]]:
         """Return the keys that commits have written since this reader's last call."""
         changed = self._changed_readings.get(reader, set())
@@ -221,6 +231,7 @@ class Store:
         with self._guarded(), self._db as db:
             _write(db, "records", ("symbol", "name"), change.records)
             _write(db, "readings", ("period", "symbol"), change.readings)
+            db.executemany(_COUNT_WRITE, {(f"{_WRITES}{period}",) for period, _ in change.readings})
             _write(db, "positions", ("key",), {(key,): x for key, x in change.memos.items()})
             db.executemany(
                 "INSERT INTO outbox (queue, payload) VALUES (?, ?)",

@@ -21,7 +21,8 @@ WARM = 250
 
 
 def arrays(outputs):
-    figures = dict(zip(Outputs._fields[:-4], outputs, strict=False))
+    figures = dict(zip(Outputs._fields[:-3], outputs, strict=False))
+    figures["quantiles"] = outputs.quantiles[1:]
     return figures | {"p_wavelet_outlier": outputs.chances["elm"].probability}
 
 

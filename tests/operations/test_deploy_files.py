@@ -98,10 +98,11 @@ def test_the_pages_manifests(settings_under):
 
     service, deployment = documents("kubernetes/page.yaml")
     (container,) = deployment["spec"]["template"]["spec"]["containers"]
-    own = {variable["name"]: variable["value"] for variable in container["env"]}
+    given = (one for one in container["env"] if "value" in one)
+    own = {one["name"]: one["value"].replace("$(NAMESPACE)", "bars") for one in given}
     settings = settings_under(image_environment() | MANIFESTS["ConfigMap"]["data"] | own)
     assert settings.listen == f"0.0.0.0:{container['ports'][0]['containerPort']}"
-    assert service["metadata"]["name"] in settings.serve_hosts
+    assert {(name := service["metadata"]["name"]), f"{name}.bars.svc"} <= {*settings.serve_hosts}
 
 
 @pytest.mark.parametrize(("name", "command"), [("barwatch", "run"), ("barwatch-serve", "serve")])

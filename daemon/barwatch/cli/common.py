@@ -38,6 +38,7 @@ ToOption = Annotated[
     datetime.datetime | None,
     typer.Option("--to", formats=["%Y-%m-%d"], metavar="YYYY-MM-DD", help="The last day."),
 ]
+CsvOption = Annotated[bool, typer.Option("--csv", help="Print CSV.")]
 JsonOption = Annotated[bool, typer.Option("--json", help="Print JSON.")]
 KafkaOption = Annotated[
     str | None, typer.Option(metavar="HOST:PORT", help="Kafka's bootstrap servers.")

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Iterator
 
-from barwatch.engine.events import Brief, Incident
+from barwatch.engine.events import Danger, Incident
 from barwatch.evaluation.tables import TextTable, text_of, wrapped
 from barwatch.views.shapes import Day
 from barwatch_connectors.wording import counted
@@ -20,14 +20,16 @@ def day_lines(day: Day) -> Iterator[str]:
         if number:
             yield ""
         yield from wrapped(brief.message)
+        for sent in (one for one in day.outdated_briefs if one.market == brief.market):
+            yield from ("", *wrapped(f"The bars have changed since this was sent: {sent.message}"))
         if incidents := [one for one in day.incidents if one.market == brief.market]:
             yield from ("", "Incidents", *incident_lines(incidents[:_LISTED]))
         if (more := len(incidents) - _LISTED) > 0:
             yield f"  and {counted(more, 'more incident')}, which --json lists"
-        yield from text_of([_risks(brief)] if brief.risks else [])
+        yield from text_of([_risks(risks)] if (risks := day.risks[brief.market]) else [])
 
 
-def _risks(brief: Brief) -> TextTable:
+def _risks(risks: list[Danger]) -> TextTable:
     rows = [
         (
             risk.symbol,
@@ -36,8 +38,8 @@ def _risks(brief: Brief) -> TextTable:
             f"{risk.value_at_risk_percent:.1f}%",
             "due" if risk.reports else "",
         )
-        for risk in brief.risks
+        for risk in risks
     ]
-    earnings = "earnings" if any(risk.reports for risk in brief.risks) else ""
+    earnings = "earnings" if any(risk.reports for risk in risks) else ""
     columns = "symbol", "chance", "of a move beyond", "1% chance of losing", earnings
     return TextTable("Most at risk in the next session", columns, rows)

@@ -3,7 +3,7 @@
 import zlib
 from bisect import bisect_left, bisect_right
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from itertools import groupby
 from typing import NamedTuple, TypeVar
 
@@ -161,30 +161,38 @@ class JournalIndex:
         first: str = "",
         last: str = AFTER_ALL,
         *,
-        symbol: str | None = None,
+        symbols: Collection[str] = (),
         market: str | None = None,
         severity: Severity = "info",
     ) -> Iterator[KnownIncident]:
         """Yield the newest day's first; within a day, the market's and then the gravest."""
         least, keys = SEVERITIES.index(severity), self._between(first, last, market)
-        if symbol is not None:
-            keys = [key for key in keys if key in self._by_symbol.get(symbol, ())]
+        if symbols:
+            named = {key for symbol in symbols for key in self._by_symbol.get(symbol, ())}
+            keys = [key for key in keys if key in named]
         wanted = (key for key in reversed(keys) if self._entries[key].gravest >= least)
         for _, of_day in groupby(wanted, _date):
-            found = [incident for key in of_day for incident in self._incidents(key, symbol)]
-            found.sort(key=_gravity, reverse=True)
+            found = [incident for key in of_day for incident in self._incidents(key, symbols)]
+            found.sort(key=gravity, reverse=True)
             yield from (one for one in found if SEVERITIES.index(one.severity) >= least)
 
-    def _incidents(self, key: Key, symbol: str | None) -> Iterator[KnownIncident]:
-        told, needle = self._decode(key, self._data(key), _RawTold), (symbol or "").encode()
+    def _incidents(self, key: Key, symbols: Collection[str]) -> Iterator[KnownIncident]:
+        told, needles = (
+            self._decode(key, self._data(key), _RawTold),
+            [s.encode() for s in symbols] or [b""],
+        )
         # What the daemon said stands, even if it spoke after the day was worked out here.
         own = self._entries.get(key._replace(is_replayed=False)) if key.is_replayed else None
         spoken_of = set(own.subjects if own else ())
-        for raw in (raw for raw in told.incidents if needle in bytes(raw)):
+        for raw in (raw for raw in told.incidents if any(map(bytes(raw).__contains__, needles))):
             event = self._decode(key, raw, IncidentEvent)
-            if symbol in (None, event.data.symbol) and _subject(event.data) not in spoken_of:
-                fields, revision = asdict(event.data), event.revision or 0
-                yield KnownIncident(**fields, id=event.id, revision=revision, sent=told.announced)
+            is_wanted = not symbols or event.data.symbol in symbols
+            if is_wanted and _subject(event.data) not in spoken_of:
+                yield known_incident(event, sent=told.announced)
+
+
+def known_incident(event: IncidentEvent, *, sent: bool) -> KnownIncident:
+    return KnownIncident(**asdict(event.data), id=event.id, revision=event.revision or 0, sent=sent)
 
 
 def _subject(incident: _Gist | Incident) -> object:
@@ -195,7 +203,7 @@ def _date(key: Key) -> str:
     return key.date
 
 
-def _gravity(incident: KnownIncident) -> tuple[object, ...]:
+def gravity(incident: KnownIncident) -> tuple[object, ...]:
     size = abs(incident.own_percent or 0)
     return (
         incident.kind == "market",

@@ -3,6 +3,7 @@
 import datetime
 import threading
 import time
+import zlib
 from bisect import bisect_left, bisect_right
 from collections.abc import Iterator
 from contextlib import ExitStack, closing, contextmanager
@@ -13,13 +14,23 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
 
+import msgspec
+
 from barwatch.service.markets.journal import Journal
 from barwatch.service.markets.recipe import RECIPE, Recipe
 from barwatch.service.portfolios.held import stored_holdings
-from barwatch.service.state.records import EARNINGS, REVISIONS, SUMMARY, Archive
+from barwatch.service.state.records import (
+    EARNINGS,
+    HOLDINGS,
+    LEDGER,
+    PRICE_PROGRESS,
+    REVISIONS,
+    SUMMARY,
+    Archive,
+)
 from barwatch.service.state.status import similar_symbols, status_of
+from barwatch.views.days import Days
 from barwatch.views.journal_index import AFTER_ALL, JournalIndex
-from barwatch.views.moves import MarketMoves
 from barwatch.views.portfolios import portfolio_views
 from barwatch.views.records import records_of
 from barwatch.views.replay import Replay, replay
@@ -29,10 +40,11 @@ from barwatch_connectors.bar import day_of_iso
 from barwatch_connectors.errors import BarwatchError
 from barwatch_connectors.feed import Listing
 from barwatch_connectors.holdings.positions import Holdings
-from barwatch_connectors.store import Store
+from barwatch_connectors.store import MARKETS, Store
 
 _STALE_DAYS = 5  # longer than a long weekend
-_KEPT_SYMBOLS, _KEPT_DAYS = 16, 8
+_KEPT_SYMBOLS = 16
+_REPLAYED = SUMMARY, REVISIONS, EARNINGS
 _REPLAY_SHARE = 0.2
 _PATIENCE_SECONDS = 20
 
@@ -54,13 +66,13 @@ class Reader:
         self._version, self._symbols = -1, list[str]()
         self._stored_recipe: bytes | None = None
         self._recipe, self._policy = fallback, fallback.policy()
-        self._market: tuple[object, MarketMoves] | None = None
+        self._days, self._days_lock = Days(self.store, self._policy, []), threading.Lock()
+        self._stored_stamp, self._stamp = 0, ""
         self._replayed_for: tuple[object, object] = None, None
         self._rested_at = 0.0
         self._filled: list[int] = []
         """Each market's last skipped day, when all of the past was last worked out."""
         self._replay = lru_cache(_KEPT_SYMBOLS)(self._replay_now)
-        self._moves = lru_cache(_KEPT_DAYS)(self._moves_now)
 
     def close(self) -> None:
         self._cleanup.close()
@@ -69,12 +81,18 @@ class Reader:
     def _fresh(self) -> Iterator[JournalIndex]:
         with self._index_lock:
             if (version := self.store.version()) != self._version:
-                self._symbols, stored = self.store.holders(SUMMARY), self.store.get(*RECIPE)
+                symbols, stored = self.store.holders(SUMMARY), self.store.get(*RECIPE)
                 if stored != self._stored_recipe:
                     self._recipe = Recipe.stored_in(self.store) or self._fallback
-                    self._policy, self._stored_recipe = self._recipe.policy(), stored
-                self._version = version
+                    self._policy = self._recipe.policy()
+                if (symbols, stored) != (self._symbols, self._stored_recipe):
+                    self._days = Days(self.store, self._policy, symbols)
+                held = self.store.between(MARKETS, HOLDINGS, f"{LEDGER}\U0010ffff")
+                shown = len(symbols), stored, held, self.store.reading_versions()
+                self._stored_stamp = zlib.crc32(msgspec.msgpack.encode(shown))
+                self._symbols, self._stored_recipe, self._version = symbols, stored, version
             self._index.refresh()
+            self._stamp = f"{self._index.stamp:x}.{self._stored_stamp:x}"
             yield self._index
 
     def fill_in_history(self, date: str | None = None) -> Iterator[None]:
@@ -115,7 +133,7 @@ class Reader:
     def overview(self) -> Overview:
         with self._fresh() as index:
             latest, count = index.nearest(AFTER_ALL, None), len(self._symbols)
-            stamp = f"{index.stamp:x}.{count}"
+            stamp = self._stamp
         if not count:
             advice = (
                 "No bars are stored yet. Give `barwatch run` a folder of bars, or publish some."
@@ -139,6 +157,15 @@ class Reader:
             symbols = self._symbols
         return similar_symbols(text, symbols, limit)
 
+    def symbols_in(self, text: str) -> list[str]:
+        """Commas part several, unless one symbol is spelled so."""
+        with self._fresh():
+            return (
+                [text]
+                if text in self._symbols
+                else [*filter(None, map(str.strip, text.split(",")))]
+            )
+
     def market_of(self, symbol: str) -> str:
         return self._policy.market_of(symbol)
 
@@ -148,7 +175,16 @@ class Reader:
 
     def day(self, date: str | None, market: str | None) -> Day | None:
         with self._fresh() as index:
-            return index.day(date, market)
+            if not (day := index.day(date, market)):
+                return None
+            told = [one for brief in day.briefs if (one := index.told(day.date, brief.market))]
+            days, stamp = self._days, self._stamp
+        with self._days_lock:
+            return days.as_known(day, told, stamp)
+
+    def has_day(self, date: str, market: str | None) -> bool:
+        with self._fresh() as index:
+            return bool(index.day(date, market))
 
     def nearest_day(self, date: str, market: str | None) -> str | None:
         with self._fresh() as index:
@@ -172,36 +208,30 @@ class Reader:
 
     def moves(self, date: str, market: str) -> Moves | None:
         with self._fresh() as index:
-            basis = index.stamp, len(self._symbols), self._stored_recipe
-        with self._engine_lock:
-            return self._moves(date, market, basis)
+            told, days, stamp = index.told(date, market), self._days, self._stamp
+        with self._days_lock:
+            return days.moves(told, stamp) if told else None
 
-    def _moves_now(self, date: str, market: str, basis: object) -> Moves | None:
-        with self._fresh() as index:
-            if not (told := index.told(date, market)):
-                return None
-        if not self._market or self._market[0] != (market, basis):
-            self._market = (
-                (market, basis),
-                MarketMoves(self.store, market, self._policy, self._symbols),
-            )
-        day = day_of_iso(date)
-        return Moves(date, market, self._market[1].on(day, told.backdrop))
+    def symbol_stamp(self, symbol: str) -> str:
+        """It changes with the symbol's bars and forecasts."""
+        records = (self.store.get(symbol, name) or b"" for name in (*_REPLAYED, PRICE_PROGRESS))
+        return f"{zlib.crc32(b''.join(records)):x}"
 
-    def symbol(self, symbol: str, first: str, last: str, limit: int) -> Symbol | None:
+    def symbol(self, symbol: str, first: str, last: str, limit: int | None) -> Symbol | None:
         """Return the newest `limit` bars between two dates, and all that belongs with them."""
         if not (status := status_of(self.store, symbol)):
             return None
         with self._fresh():
             basis = (
                 self._stored_recipe,
-                *(self.store.get(symbol, n) for n in (SUMMARY, REVISIONS, EARNINGS)),
+                *(self.store.get(symbol, n) for n in _REPLAYED),
             )
         with self._engine_lock:
             whole = self._replay(symbol, basis)
         if not whole.bars:
             return None
-        if len(bars := _between(whole.bars, first, last)) > limit:
+        bars = _between(whole.bars, first, last)
+        if limit and len(bars) > limit:
             bars, first = bars[-limit:], bars[-limit].date
         listing = Archive(symbol, self.store).listing or Listing("")
         return Symbol(
@@ -214,7 +244,7 @@ class Reader:
             bars,
             _between(whole.forecasts, first, last),
             _between(whole.outliers, first, last),
-            self.incidents(first, last, None, symbol=symbol)[::-1],
+            self.incidents(first, last, None, symbols=[symbol])[::-1],
             status.price_models,
             list(records_of(status, 1 - self._recipe.score_alpha)),
             listing.name,

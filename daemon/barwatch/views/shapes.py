@@ -7,6 +7,7 @@ from msgspec import Struct
 from barwatch.engine.events import (
     Brief,
     Cause,
+    Danger,
     Date,
     Forecast,
     Incident,
@@ -29,7 +30,7 @@ class KnownIncident(Incident, frozen=True, kw_only=True):
 
 
 class Day(Struct, frozen=True):
-    """One day of every market, or of the one that was asked for."""
+    """One day of every market, or of the one that was asked for, as it is now known."""
 
     date: Date
     previous: Date | None
@@ -40,6 +41,10 @@ class Day(Struct, frozen=True):
     """That of the market with the most symbols."""
     briefs: list[Brief]
     incidents: list[KnownIncident]
+    risks: dict[str, list[Danger]] = {}
+    """By market, the symbols most at risk in the next session."""
+    outdated_briefs: list[Brief] = []
+    """Those that were sent, where corrected or late bars have since changed the facts."""
 
 
 class Move(Struct, frozen=True, gc=False):
@@ -144,7 +149,7 @@ class Names(Struct, frozen=True):
 
 
 class Overview(Struct, frozen=True):
-    """`stamp` changes whenever a day is told or corrected."""
+    """`stamp` changes with anything that the pages show."""
 
     state: Literal["empty", "loading", "stale", "current"]
     advice: str | None

@@ -3,18 +3,24 @@
 import csv
 import io
 from collections.abc import Iterable, Sequence
+from math import expm1
 from typing import TYPE_CHECKING
 
 from msgspec import UNSET, Struct
 from msgspec.structs import astuple
 
 if TYPE_CHECKING:
-    from barwatch.views.shapes import Bar, KnownIncident
+    from barwatch.engine.events import Forecast
+    from barwatch.views.shapes import KnownIncident, Moves, Symbol
 
 _FORMULA_STARTS = "=", "+", "-", "@", "\t", "\r"
 _INCIDENT_COLUMNS = (
     *("date", "market", "symbol", "kind", "severity", "change_percent", "own_percent"),
     *("volume_ratio", "cause", "sent", "message", "sector"),
+)
+_RISK_COLUMNS = (
+    *("p_large_move", "large_move_percent", "volatility", "value_at_risk_percent"),
+    *("shortfall_percent", "value_at_risk_percent_5_days", "value_at_risk_percent_10_days"),
 )
 
 
@@ -30,9 +36,34 @@ def incidents_csv(incidents: Iterable["KnownIncident"]) -> str:
     return csv_of(_INCIDENT_COLUMNS, rows)
 
 
-def bars_csv(symbol: str, bars: Sequence["Bar"]) -> str:
-    names = bars[0].__struct_fields__ if bars else ()
-    return csv_of(("symbol", *names), ([symbol, *(getattr(b, n) for n in names)] for b in bars))
+def bars_csv(history: "Symbol") -> str:
+    """Each row ends with the risk that was forecast on its day, for the next."""
+    names = history.bars[0].__struct_fields__ if history.bars else ()
+    risks = {forecast.date: _risk_cells(forecast) for forecast in history.forecasts}
+    none = [None] * len(_RISK_COLUMNS)
+    rows = ([history.symbol, *astuple(bar), *risks.get(bar.date, none)] for bar in history.bars)
+    return csv_of(("symbol", *names, *_RISK_COLUMNS), rows)
+
+
+def _risk_cells(forecast: "Forecast") -> list[object]:
+    cells: list[object] = [forecast.p_large_move, forecast.large_move_percent]
+    if not (risk := forecast.risk):
+        return cells
+    further = astuple(risk.horizons) if risk.horizons else ()
+    tails = risk.quantiles.one, risk.shortfall, *(one.quantiles.one for one in further)
+    return [*cells, risk.volatility, *(round(-100 * expm1(tail / 100), 3) for tail in tails)]
+
+
+def moves_csv(markets: Iterable["Moves"], incidents: Iterable["KnownIncident"]) -> str:
+    from barwatch.views.shapes import Move
+
+    told = {one.symbol: (one.severity, one.message) for one in incidents}
+    rows = (
+        [market.date, market.market, *astuple(move), *told.get(move.symbol, (None, None))]
+        for market in markets
+        for move in market.moves
+    )
+    return csv_of(("date", "market", *Move.__struct_fields__, "severity", "message"), rows)
 
 
 def structs_csv(shape: type[Struct], items: Iterable[Struct]) -> str:

@@ -81,5 +81,6 @@ def _traded(readings: dict[str, bytes]) -> Counter[int]:
 def _records(history: MarketHistory, days: list[int]) -> Iterator[tuple[tuple[str, str], bytes]]:
     for account in history.accounts(sorted({*days} & {*history.course.days.tolist()})):
         key = Key(iso_date(account.day), history.name, is_replayed=True)
-        record = Told(account.backdrop, account.incidents, account.brief, announced=False)
+        digest = history.table(reading.period_of(account.day)).digest(account.day)
+        record = Told(account.backdrop, account.incidents, account.brief, False, digest=digest)
         yield (MARKETS, key.name), msgspec.msgpack.encode(record)

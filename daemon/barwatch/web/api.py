@@ -7,16 +7,18 @@ from urllib.parse import quote
 import msgspec
 from fastapi import APIRouter, Depends, HTTPException, Path, Query, Request, Response
 from msgspec.structs import replace
-from pydantic import BeforeValidator
+from pydantic import BeforeValidator, Field
 
 from barwatch.engine.portfolio.review import PastDay
 from barwatch.views import shapes
 from barwatch.views.journal_index import AFTER_ALL
 from barwatch.views.reader import Reader
-from barwatch.views.spreadsheet import bars_csv, incidents_csv, structs_csv
+from barwatch.views.spreadsheet import bars_csv, incidents_csv, moves_csv, structs_csv
 from barwatch_connectors.sink import Severity
 
 MOST_BARS, MOST_INCIDENTS, MOST_NAMES = 10_000, 1000, 20_000
+_USUAL_INCIDENTS = 100
+_ALL_IN_CSV = "Without it, JSON comes in pages, and CSV holds every row."
 ANSWERS = (
     *(shapes.Overview, shapes.Day, shapes.Moves, shapes.Names, shapes.Symbol, shapes.Incidents),
     *(shapes.PortfolioNames, shapes.PortfolioView),
@@ -77,7 +79,7 @@ def _span(first: datetime.date | None, last: datetime.date | None) -> tuple[str,
 
 def find_day(reader: Reader, date: str | None, market: str | None) -> shapes.Day:
     date, market = None if date == "latest" else date, market or None
-    if date and not reader.day(date, market):
+    if date and not reader.has_day(date, market):
         reader.await_history()
     if (found := reader.day(date, market)) is None:
         raise HTTPException(404, reader.why_no_day(date, market))
@@ -89,7 +91,9 @@ def find_moves(reader: Reader, date: str, market: str | None) -> shapes.Moves:
     return reader.moves(brief.date, brief.market) or shapes.Moves(brief.date, brief.market, [])
 
 
-def find_symbol(reader: Reader, name: str, first: str, last: str, limit: int) -> shapes.Symbol:
+def find_symbol(
+    reader: Reader, name: str, first: str, last: str, limit: int | None
+) -> shapes.Symbol:
     reader.await_history()
     if (found := reader.symbol(name, first, last, limit)) is None:
         hint = "".join(f"; did you mean {alike}?" for alike in reader.search(name[:200], 1))
@@ -106,9 +110,9 @@ def find_portfolio(reader: Reader, name: str) -> shapes.PortfolioView:
 
 
 @router.get("/overview", **_answers(shapes.Overview))
-def overview(request: Request) -> Response:
-    """Whether there is anything to show, and how new it is."""
-    return _json(request.app.state.source.overview())
+def overview(request: Request, symbol: Name = None) -> Response:
+    """Whether there is anything to show, and how new it is. The stamp can follow a symbol too."""
+    return _json(request.app.state.source.overview(symbol))
 
 
 @router.get("/days/{date}", **_answers(shapes.Day))
@@ -117,10 +121,14 @@ def day(reader: State, date: DayName, market: Name = None) -> Response:
     return _json(find_day(reader, date, market))
 
 
-@router.get("/days/{date}/moves", **_answers(shapes.Moves))
-def moves(reader: State, date: DayName, market: Name = None) -> Response:
+@router.get("/days/{date}/moves", **_answers(shapes.Moves, also_csv=True))
+def moves(reader: State, date: DayName, market: Name = None, form: Form = "json") -> Response:
     """Each symbol's own move on one day, and its risk for the next."""
-    return _json(find_moves(reader, date, market))
+    found = find_moves(reader, date, market)
+    if form == "json":
+        return _json(found)
+    incidents = find_day(reader, found.date, found.market).incidents
+    return _csv(moves_csv([found], incidents), f"moves-{found.date}", None)
 
 
 @router.get("/symbols", **_answers(shapes.Names))
@@ -140,17 +148,18 @@ def symbol(
     symbol: str,
     first: First = None,
     last: Last = None,
-    limit: Annotated[int, Query(ge=1, le=MOST_BARS)] = MOST_BARS,
+    limit: Annotated[int | None, Query(ge=1, le=MOST_BARS, description=_ALL_IN_CSV)] = None,
     form: Form = "json",
 ) -> Response:
     """The newest bars of a span, with forecasts and incidents. `next` leads to earlier ones."""
     span, following = _span(first, last), None
+    limit = limit or (None if form == "csv" else MOST_BARS)
     found = find_symbol(reader, symbol, *span, limit)
     if len(found.bars) == limit and found.bars[0].date > max(found.first_date, span[0]):
         day_before = datetime.date.fromisoformat(found.bars[0].date) - datetime.timedelta(1)
         following = _next_page(request, to=day_before)
     if form == "csv":
-        return _csv(bars_csv(symbol, found.bars), symbol, following)
+        return _csv(bars_csv(found), symbol, following)
     return _json(replace(found, next=following), following)
 
 
@@ -158,14 +167,17 @@ def symbol(
 def incidents(
     request: Request,
     reader: State,
-    symbol: Name = None,
+    symbol: Annotated[
+        list[Annotated[str, Field(max_length=5000)]] | None,
+        Query(max_length=100, description="One, or several with commas between them."),
+    ] = None,
     market: Name = None,
     first: First = None,
     last: Last = None,
     severity: Annotated[
         Severity | Literal[""], Query(description="The least severity to include.")
     ] = "info",
-    limit: Annotated[int, Query(ge=1, le=MOST_INCIDENTS)] = 100,
+    limit: Annotated[int | None, Query(ge=1, le=MOST_INCIDENTS, description=_ALL_IN_CSV)] = None,
     skip: Annotated[
         int, Query(ge=0, le=1_000_000, description="How many of the day `to` to leave out.")
     ] = 0,
@@ -174,13 +186,14 @@ def incidents(
     """Incidents, the newest first. `next` leads to the following page."""
     span, following = _span(first, last), None
     wanted: dict[str, Any] = {
-        "symbol": symbol or None,
+        "symbols": [one for text in symbol or () for one in reader.symbols_in(text)],
         "market": market or None,
         "severity": severity or "info",
     }
     reader.await_history()
-    found = reader.incidents(span[0], span[1], limit + 1, skip, **wanted)
-    if len(found) > limit:
+    limit = limit or (None if form == "csv" else _USUAL_INCIDENTS)
+    found = reader.incidents(span[0], span[1], limit and limit + 1, skip, **wanted)
+    if limit and len(found) > limit:
         date = found.pop().date
         seen = sum(one.date == date for one in found) + (skip if date == span[1] else 0)
         following = _next_page(request, to=date, skip=seen)

@@ -17,7 +17,6 @@ from barwatch.views.journal_index import AFTER_ALL
 from barwatch.views.portfolio_tables import amount, record_in_words, tables_of
 from barwatch.views.shapes import Move
 from barwatch.web.api import (
-    MOST_BARS,
     DayName,
     Name,
     State,
@@ -30,7 +29,7 @@ from barwatch.web.drawing import change_drawing, value_drawing
 
 _SHADES = 0.75, 1.5, 2.5, 4  # times the symbol's usual own move
 _PLAIN_UNIT = 1.5  # percent
-_RISKIEST, _FOUND = 10, 200
+_FOUND = 200
 
 Colours: TypeAlias = Literal["plain", "own"]
 
@@ -100,6 +99,7 @@ _templates.filters |= {
 }
 _templates.globals |= {
     "day_path": day_path,
+    "most_found": _FOUND,
     "symbol_path": symbol_path,
     "portfolio_path": portfolio_path,
 }
@@ -110,7 +110,7 @@ def render(request: Request, template: str, status: int = 200, **values: Any) ->
     root = "../" * (request.scope["raw_path"].count(b"/") - 1) or "./"
     is_ready = (overview := values.get("overview")) and overview.latest
     names = request.app.state.source.reader().portfolio_names() if is_ready else []
-    values = {"overview": None, "is_past": False, "portfolios": names} | values
+    values = {"overview": None, "is_past": False, "portfolios": names, "followed": ""} | values
     page = _templates.get_template(f"{template}.html").render(root=root, **values)
     return HTMLResponse(page.encode(errors="replace"), status)
 
@@ -127,9 +127,9 @@ def day(
     if not overview.latest:
         return render(request, "notice", overview=overview, title="Nothing to show yet")
     reader, market = request.app.state.source.reader(), market or None
-    if date and not reader.day(date, market):
+    if date and not reader.has_day(date, market):
         reader.await_history()
-    if date and not reader.day(date, market) and (nearest := reader.nearest_day(date, market)):
+    if date and not reader.has_day(date, market) and (nearest := reader.nearest_day(date, market)):
         passed_over, date = date, nearest
     else:
         passed_over = None
@@ -145,25 +145,33 @@ def market_map(
     request: Request, reader: State, date: DayName, market: Name = None, colours: Colours = "plain"
 ) -> Response:
     found = find_moves(reader, date, market)
-    at_risk = (move for move in found.moves if move.p_large_move is not None)
-    riskiest = sorted(at_risk, key=lambda move: -(move.p_large_move or 0))[:_RISKIEST]
     moves = sorted(
         found.moves, key=lambda m: m.own_percent if colours == "own" else m.change_percent
     )
-    values = {"moves": moves, "sectors": _by_sector(moves), "riskiest": riskiest}
-    return render(request, "map", 200, date=found.date, colours=colours, **values)
+    values = {"moves": moves, "sectors": _by_sector(moves), "colours": colours}
+    is_past = reader.nearest_day(AFTER_ALL, found.market) != found.date
+    return render(request, "map", 200, date=found.date if is_past else None, **values)
 
 
 @router.get("/symbols/{name:path}")
 def symbol(request: Request, name: str, date: Name = None) -> Response:
-    overview = request.app.state.source.overview()
+    overview = request.app.state.source.overview(name[:200])
     reader = request.app.state.source.reader()
     if name not in (alike := reader.search(name[:200], _FOUND)):
         return render(request, "search", 404, overview=overview, text=name[:200], found=alike)
-    found = find_symbol(reader, name, "", AFTER_ALL, MOST_BARS)
-    asked = [incident for incident in found.incidents if incident.date == date]
+    found = find_symbol(reader, name, "", AFTER_ALL, None)
+    bars = [bar for bar in found.bars if bar.date <= (date or AFTER_ALL)] or found.bars[:1]
+    # A halted day has no forecast of its own.
+    forecasts = [one for one in found.forecasts if bars[-30:][0].date <= one.date <= bars[-1].date]
     newest = reader.nearest_day(AFTER_ALL, found.market) or ""
-    values = {"symbol": found, "asked": asked, "is_behind": newest > found.last_date}
+    values = {
+        "symbol": found,
+        "followed": name,
+        "bar": bars[-1],
+        "forecast": forecasts[-1] if forecasts and bars[-1].close > 0 else None,
+        "asked": [incident for incident in found.incidents if incident.date == date],
+        "is_behind": newest > found.last_date,
+    }
     return render(request, "symbol", 200, overview=overview, is_past=bool(date), **values)
 
 

@@ -7,6 +7,8 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import TYPE_CHECKING
 
+from msgspec.structs import replace
+
 from barwatch.service.markets.recipe import Recipe
 from barwatch.service.settings import Settings
 from barwatch.service.state.kinds import NOT_SHOWN
@@ -77,9 +79,11 @@ class StateSource:
                 self._opened = status.st_ino, Reader(self._folder, self._fallback)
             return self._opened[1]
 
-    def overview(self) -> Overview:
+    def overview(self, symbol: str | None = None) -> Overview:
         try:
-            overview = self.reader().overview()
+            overview = (reader := self.reader()).overview()
+            if symbol:
+                overview = replace(overview, stamp=overview.stamp + reader.symbol_stamp(symbol))
         except (NotReadyError, BarwatchError) as error:
             return Overview("loading" if self._follower else "empty", str(error), None, 0, "")
         if self._follower and (waiting_for := self._follower.waiting_for):

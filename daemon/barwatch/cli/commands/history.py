@@ -6,7 +6,14 @@ from typing import Annotated
 import msgspec
 import typer
 
-from barwatch.cli.common import ConfigOption, JsonOption, StateOption, load_settings, printable
+from barwatch.cli.common import (
+    ConfigOption,
+    CsvOption,
+    JsonOption,
+    StateOption,
+    load_settings,
+    printable,
+)
 from barwatch_connectors.errors import BarwatchError, UsageError
 
 
@@ -14,7 +21,7 @@ def history(
     symbol: Annotated[str, typer.Argument(metavar="SYMBOL")],
     state: StateOption = None,
     as_json: JsonOption = False,
-    as_csv: Annotated[bool, typer.Option("--csv", help="Print CSV.")] = False,
+    as_csv: CsvOption = False,
     config: ConfigOption = None,
 ) -> None:
     """Show a symbol's incidents, oldest first."""
@@ -34,7 +41,7 @@ def history(
         if reader.awaits_upgrade:
             raise BarwatchError(UPGRADE_ADVICE)
         list(reader.fill_in_history())
-        incidents = reader.incidents("", AFTER_ALL, None, symbol=symbol)[::-1]
+        incidents = reader.incidents("", AFTER_ALL, None, symbols=[symbol])[::-1]
     if as_json:
         print(msgspec.json.format(msgspec.json.encode(incidents)).decode())
     elif as_csv:

@@ -7,8 +7,15 @@ from typing import Annotated
 import msgspec
 import typer
 
-from barwatch.cli.common import ConfigOption, JsonOption, StateOption, load_settings, printable
-from barwatch_connectors.errors import BarwatchError
+from barwatch.cli.common import (
+    ConfigOption,
+    CsvOption,
+    JsonOption,
+    StateOption,
+    load_settings,
+    printable,
+)
+from barwatch_connectors.errors import BarwatchError, UsageError
 
 
 def today(
@@ -24,20 +31,27 @@ def today(
     market: Annotated[str | None, typer.Option(metavar="NAME", help="Only this market.")] = None,
     state: StateOption = None,
     as_json: JsonOption = False,
+    as_csv: CsvOption = False,
     config: ConfigOption = None,
 ) -> None:
     """Show the newest day's brief, its incidents and tomorrow's risks."""
     from barwatch.cli.day_text import day_lines
     from barwatch.service.markets.recipe import Recipe
     from barwatch.views.reader import Reader
+    from barwatch.views.spreadsheet import moves_csv
 
+    if as_json and as_csv:
+        raise UsageError("--json cannot go with --csv")
     settings, wanted = load_settings(config, state=state), date.date().isoformat() if date else None
     with closing(Reader(settings.state, Recipe.of(settings))) as reader:
         told = reader.day(wanted, market)
         list(reader.fill_in_history(told.date if told else None))
         if (day := reader.day(wanted, market)) is None:
             raise BarwatchError(reader.why_no_day(wanted, market))
-    if as_json:
+        moves = [reader.moves(day.date, brief.market) for brief in day.briefs if as_csv]
+    if as_csv:
+        print(moves_csv(filter(None, moves), day.incidents), end="")
+    elif as_json:
         print(msgspec.json.format(msgspec.json.encode(day)).decode())
     else:
         print(*map(printable, day_lines(day)), sep="\n")

@@ -49,6 +49,8 @@ class Told(Struct, frozen=True):
     announced: bool
     """They went to subscribers, and not only to the event file."""
     revision: int = 0
+    digest: int | None = None
+    """Of the readings that the brief was written from."""
 
 
 class Basis(Struct, frozen=True):
@@ -162,6 +164,7 @@ def amend(
         brief,
         told.announced,
         revision if revised else told.revision,
+        told.digest if brief is told.brief else table.digest(day),
     )
     # A bar that has become a halted day keeps a place, in case it is corrected again.
     now = table.on(reading.SIGNATURE, day)

@@ -24,11 +24,12 @@ from barwatch.engine.market.findings import WHOLE_LIST, Findings
 from barwatch.engine.market.group_incidents import leaders_in_words, whole_move
 from barwatch.engine.market.levels import NOTHING
 from barwatch.engine.market.outcomes import NAMED, breaches, have_reported, warnings_scored
-from barwatch.engine.market.table import Flags, is_suspect, leaders, reports_due
+from barwatch.engine.market.table import Flags, Integers, Window, is_suspect, leaders, reports_due
+from barwatch.models.risk.reports import NOT_DUE, UNLIKELY
 from barwatch_connectors.bar import iso_date
 from barwatch_connectors.wording import counted
 
-_LISTED, _MOST_MISSING, _MOST_REPORTS, _REPORTS_NAMED = 5, 1000, 50, 8
+LISTED, _MOST_MISSING, _MOST_REPORTS, _REPORTS_NAMED = 5, 1000, 50, 8
 _BUSY = 2  # times the usual move
 _LOUD_MARKET, _LOUD_SYMBOL, _LOUD_IN_A_SHORT_LIST = 0.01, 0.05, 0.03
 
@@ -39,7 +40,8 @@ def write_briefs(found: Findings) -> Iterator[BriefEvent]:
     notable = (grades.move > NOTHING) & found.sound
     # Symbols too young to be sized come last, and those with an incident first.
     order = np.fmax(np.abs(sizes.own) / sizes.year, 0 * found.returns) + 1e6 * (grades.move + 1)
-    unusual, riskiest = leaders(order, found.sound, _LISTED), leaders(chances, heard, _LISTED)
+    unusual = leaders(order, found.sound, LISTED)
+    riskiest = dangers(found.window, found.rows, heard, LISTED)
     warned = leaders(chances, grades.at_risk & heard, NAMED)
     missing, due = missing_symbols(found.window, found.rows, heard), _due_reports(found)
     outcomes, breached, reported = warnings_scored(found), breaches(found), have_reported(found)
@@ -48,14 +50,14 @@ def write_briefs(found: Findings) -> Iterator[BriefEvent]:
     counts = np.column_stack((notable.sum(axis=1), (grades.at_risk & heard).sum(axis=1))).tolist()
 
     for index, day in enumerate(found.market):
-        most = WHOLE_LIST if traded[index] <= WHOLE_LIST else _LISTED
+        most = WHOLE_LIST if traded[index] <= WHOLE_LIST else LISTED
         brief = Brief(
             date=iso_date(day.day),
             market=found.name,
             change_percent=None if isnan(day.move) else words.percent(day.move),
             symbols=traded.item(index),
             moves=[_own_move(found, index, place) for place in unusual[index]],
-            risks=[_danger(found, index, place) for place in riskiest[index]],
+            risks=riskiest[index],
             reports=due[index][:_MOST_REPORTS],
             reports_count=len(due[index]),
             warnings=outcomes[index],
@@ -184,15 +186,24 @@ def _own_move(found: Findings, index: int, place: int) -> OwnMove:
     return OwnMove(found.window.symbols[place], words.percent(change), words.percent(own))
 
 
-def _danger(found: Findings, index: int, place: int) -> Danger:
-    window, row = found.window, found.rows.item(index)
-    return Danger(
-        window.symbols[place],
-        round(window[reading.P_LARGE_MOVE].item(row, place), 3),
-        round(100 * window[reading.LARGE_MOVE].item(row, place), 3),
-        -words.percent(window[reading.VALUE_AT_RISK].item(row, place)),
-        found.grades.reports.item(index, place),
-    )
+def dangers(window: Window, rows: Integers, heard: Flags, most: int) -> list[list[Danger]]:
+    """Return each day's symbols that are likeliest to make a large move in the next session."""
+    columns = reading.P_LARGE_MOVE, reading.LARGE_MOVE, reading.VALUE_AT_RISK, reading.MARKS
+    chances, large, worst, marks = (window[column][rows] for column in columns)
+    is_due = ~np.isin(reports_due(marks), (NOT_DUE, UNLIKELY))
+    return [
+        [
+            Danger(
+                window.symbols[place],
+                round(chances.item(index, place), 3),
+                round(100 * large.item(index, place), 3),
+                -words.percent(worst.item(index, place)),
+                is_due.item(index, place),
+            )
+            for place in places
+        ]
+        for index, places in enumerate(leaders(chances, heard, most))
+    ]
 
 
 def _sector_moves(found: Findings, index: int) -> list[SectorMove]:

@@ -1,5 +1,6 @@
 """The readings of many symbols, side by side."""
 
+import zlib
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -12,6 +13,8 @@ from barwatch.models.moves import Floats
 
 Integers = NDArray[np.int64]
 Flags = NDArray[np.bool_]
+
+_TELLING = [readings.RETURN, readings.SIGNATURE, readings.P_LARGE_MOVE]
 
 
 class Table(NamedTuple):
@@ -32,6 +35,11 @@ class Table(NamedTuple):
         """Return the symbols with a figure in a column on a day."""
         known = ~np.isnan(self.figures[column, self.days == day]).all(axis=0)
         return [self.symbols[place] for place in np.flatnonzero(known).tolist()]
+
+    def digest(self, day: int) -> int:
+        """Return a number that changes with any symbol's move or risk on a day."""
+        figures = self.figures[:, self.days == day][_TELLING]
+        return zlib.crc32(figures[~np.isnan(figures)].tobytes())
 
     def on(self, column: int, day: int) -> dict[str, float]:
         """Return the figures that a column has on a day, by symbol."""

@@ -180,15 +180,16 @@ class Settler:
 
     def _tell(self, account: Account, turn: Turn, *, is_open: bool) -> None:
         day, incidents = account.day, account.incidents
+        table = self._history.table(period_of(day))
         signatures, absent = dict[str, float](), None
         if incidents or is_open:
-            signatures = self._history.table(period_of(day)).on(reading.SIGNATURE, day)
+            signatures = table.on(reading.SIGNATURE, day)
         if is_open:
             absent = sorted(self.members - signatures.keys())
         else:
             signatures = at_stake(incidents, signatures)
         announced = account.brief.data.date >= turn.ages.timely
-        told = Told(account.backdrop, incidents, account.brief, announced)
+        told = Told(account.backdrop, incidents, account.brief, announced, 0, table.digest(day))
         self._journal.put(day, told, Basis.of(signatures, self._history.policy.thresholds, absent))
         turn.events += account.events
 

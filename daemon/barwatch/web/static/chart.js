@@ -1,4 +1,6 @@
 // One symbol's chart. Only the days in view are drawn, so that each axis fits them.
+import { fetched, keepLoaded } from "./page.js";
+
 const chart = document.getElementById("chart");
 const DAY_MS = 86_400_000;
 const MOST_CANDLES = 200, FEWEST_DAYS = 7, USUAL_DAYS = 183;
@@ -14,8 +16,11 @@ const ACTIONS = {
 const dark = matchMedia("(prefers-color-scheme: dark)");
 const touch = matchMedia("(pointer: coarse)");
 
-let symbol, rows, view;
-let focus = Date.parse(new URLSearchParams(location.search).get("date")) / DAY_MS;
+const [fromBox, toBox] = ["from", "to"].map((id) => document.getElementById(id));
+const asked = (name) => Date.parse(new URLSearchParams(location.search).get(name)) / DAY_MS;
+
+let symbol, rows, view, shownAnswer;
+let focus = asked("date");
 
 const dayOf = (date) => Date.parse(date.slice(0, 10)) / DAY_MS;
 const dateOf = (day) => new Date(day * DAY_MS).toISOString().slice(0, 10);
@@ -28,10 +33,28 @@ const asLabel = (text) =>
     .map((line) => line.replace(/[&<>]/g, (sign) => `&#${sign.charCodeAt(0)};`))
     .join("<br>");
 
+function loadLibrary() {
+  const src = new URL("plotly.min.js", import.meta.url);
+  return new Promise((onload, onerror) => {
+    document.head.append(Object.assign(document.createElement("script"), { src, onload, onerror }));
+  });
+}
+
+async function wholeHistory() {
+  const page = async (query) => (await fetched(chart.dataset.source + query)).json();
+  const whole = await page("");
+  for (let part = whole; part.next; ) {
+    part = await page(part.next.slice(part.next.lastIndexOf("?")));
+    for (const name of ["bars", "forecasts", "incidents"]) whole[name] = [...part[name], ...whole[name]];
+  }
+  return whole;
+}
+
 async function load() {
-  const followsNewest = view && view.last === rows.at(-1).day;
-  symbol = await (await fetch(chart.dataset.source)).json();
-  if (!symbol.bars) return;
+  const [answer] = await Promise.all([wholeHistory(), window.Plotly ?? loadLibrary()]);
+  const [text, followsNewest] = [JSON.stringify(answer), view && view.last === rows.at(-1).day];
+  if (text === shownAnswer) return;
+  [symbol, shownAnswer] = [answer, text];
   const forecasts = new Map(symbol.forecasts.map((forecast) => [forecast.date, forecast]));
   const incidents = new Map(symbol.incidents.map((incident) => [incident.date, incident]));
   rows = symbol.bars.map((bar) => ({
@@ -42,7 +65,17 @@ async function load() {
   }));
   const usual = chart.clientWidth < 600 ? USUAL_DAYS / 3 : USUAL_DAYS;
   if (view) show(followsNewest ? Infinity : view.last, view.isWhole ? Infinity : view.last - view.first);
+  else if (asked("from") <= asked("to")) show(asked("to"), asked("to") - asked("from"));
   else show(Number.isNaN(focus) ? Infinity : focus + usual / 4, usual);
+}
+
+// What the reader chooses goes into the address, so that it can be shared.
+function choose(last, days) {
+  show(last, days);
+  const address = new URL(location);
+  address.searchParams.set("from", dateOf(view.first));
+  address.searchParams.set("to", dateOf(view.last));
+  history.replaceState(history.state, "", address);
 }
 
 function show(last, days) {
@@ -51,6 +84,9 @@ function show(last, days) {
   last = Math.round(Math.min(Math.max(last, oldest + days), newest));
   view = { first: last - days, last, isWhole: days === newest - oldest };
   document.getElementById("span").textContent = `${dateOf(view.first)} to ${dateOf(last)}`;
+  for (const [box, day] of [[fromBox, view.first], [toBox, last]]) {
+    if (box !== document.activeElement) box.value = dateOf(day);
+  }
   for (const button of document.querySelectorAll("[data-days]")) {
     const own = Number(button.dataset.days);
     button.setAttribute("aria-pressed", own ? own === days : view.isWhole);
@@ -64,7 +100,7 @@ function show(last, days) {
 
 function zoomToDrag(change) {
   const [first, last] = [change["xaxis.range[0]"], change["xaxis.range[1]"]];
-  if (first && last) setTimeout(show, 0, dayOf(last), dayOf(last) - dayOf(first));
+  if (first && last) setTimeout(choose, 0, dayOf(last), dayOf(last) - dayOf(first));
 }
 
 function line(shown, name, pick, tone, more = {}) {
@@ -104,8 +140,6 @@ function marks(shown) {
     return line(own, severity[0].toUpperCase() + severity.slice(1), (row) => row.close, tone, {
       mode: "markers",
       marker: { color: colour(tone), size: isLong ? 7 : 11, symbol: shapes[severity], line: rim },
-      text: own.map((row) => asLabel(row.incident.message)),
-      hovertemplate: "%{text}<extra></extra>",
     });
   });
   const isRoutine = (cause) => cause === "dividend" || cause === "adjustment" || cause === "earnings";
@@ -115,8 +149,6 @@ function marks(shown) {
     text: acted.map((row) => `<b>${ACTIONS[row.cause][0]}</b>`),
     textposition: "bottom center",
     textfont: { color: colour("link") },
-    hovertext: acted.map((row) => ACTIONS[row.cause][1]),
-    hovertemplate: "%{hovertext}<extra></extra>",
     showlegend: false,
   });
   return [...incidents, actions];
@@ -132,8 +164,7 @@ function nextCloses() {
     name: "Next close",
     x: known.map(() => dateOf(nextDay())),
     y: known.map(([, close]) => close),
-    text: known.map(() => known.map(([name, close]) => `${name.toUpperCase()} ${close.toPrecision(5)}`).join("<br>")),
-    hovertemplate: "%{text}<extra></extra>",
+    text: known.map(([name, close]) => `${name.toUpperCase()} ${worked.format(close)}`),
     mode: "markers",
     marker: { color: colour("link"), symbol: "triangle-left", size: 8 },
   };
@@ -160,6 +191,38 @@ function panels() {
   ];
 }
 
+const exact = new Intl.NumberFormat("en", { maximumSignificantDigits: 15 });
+const worked = new Intl.NumberFormat("en", { maximumSignificantDigits: 6, maximumFractionDigits: 2, roundingPriority: "morePrecision" });
+const percent = new Intl.NumberFormat("en", { style: "percent" });
+
+function tooltip(row) {
+  const given = (name, figure, form) => (figure ?? null) !== null && `${name} ${form.format(figure)}`;
+  const change = row.change_percent === null ? "" : ` (${row.change_percent > 0 ? "+" : ""}${row.change_percent.toFixed(2)}%)`;
+  return [
+    `<b>Close ${exact.format(row.close)}</b>${change}`,
+    row.band_low !== null && `Band ${worked.format(row.band_low)} to ${worked.format(row.band_high)}`,
+    ...["Open", "High", "Low", "Volume"].map((name) => given(name, row[name.toLowerCase()], exact)),
+    given("Chance of a large move next", row.forecast?.p_large_move, percent),
+    ACTIONS[row.cause]?.[1],
+    row.incident && asLabel(row.incident.message),
+  ].filter(Boolean).join("<br>");
+}
+
+// One unseen trace in each panel holds the whole tooltip, so that it shows wherever the pointer is.
+function tooltips(shown, next) {
+  const ahead = next.x.length ? [{ date: next.x[0], close: next.y[0] }] : [];
+  const text = [...shown.map(tooltip), ["Next close", ...next.text].join("<br>")];
+  return ["y", ...panels().map(([name]) => name)].map((yaxis) =>
+    line([...shown, ...ahead], "Tooltip", (row) => (yaxis === "y" ? row.close : 0), "ink", {
+      yaxis,
+      text,
+      line: { width: 0 },
+      showlegend: false,
+      hovertemplate: "%{text}<extra></extra>",
+    }),
+  );
+}
+
 function traces(shown) {
   const below = (yaxis, more) => ({ yaxis, showlegend: false, ...more });
   const volume =
@@ -168,16 +231,18 @@ function traces(shown) {
       : { fill: "tozeroy", line: { width: 0.5, color: colour("faint") } };
   const score = (row) => (row.score_test === null ? null : row.score_test / symbol.score_threshold);
   const hasVolume = panels()[0][0] === "y2";
-  return [
+  const next = nextCloses();
+  const seen = [
     ...prices(shown),
     ...marks(shown),
-    nextCloses(),
+    next,
     ...(hasVolume ? [line(shown, "Volume", (row) => row.volume, "faint", below("y2", volume))] : []),
     line(shown, "Wavelet", (row) => row.wavelet, "warn", below("y3")),
     line(shown, "Score test", score, "link", below("y3")),
     line(shown, "Wavelet outlier", (row) => row.forecast?.p_wavelet_outlier, "warn", below("y4")),
     line(shown, "Large move", (row) => row.forecast?.p_large_move, "link", below("y4")),
-  ].filter((trace) => trace.x.length);
+  ].map((trace) => ({ ...trace, hoverinfo: "skip" }));
+  return [...seen, ...tooltips(shown, next)].filter((trace) => trace.x.length);
 }
 
 function layout(shown) {
@@ -197,7 +262,7 @@ function layout(shown) {
     legend: { orientation: "h", x: 0, y: 1, yanchor: "bottom", itemclick: false, itemdoubleclick: false, traceorder: "normal" },
     showlegend: true,
     hovermode: "x unified",
-    hoverdistance: 3,
+    hoverdistance: -1,
     hoverlabel: { bgcolor: colour("card"), bordercolor: colour("line"), font: { color: colour("ink") } },
     dragmode: touch.matches ? false : "zoom",
     xaxis: {
@@ -213,10 +278,14 @@ function layout(shown) {
       showgrid: false,
       ...(end - view.first < 15 ? { tickvals: shown.map((row) => row.date), tickformat: "%-d %b" } : {}),
     },
-    yaxis: { ...axis, domain: [lower.length * (HEIGHT + GAP), 1], type: isWide ? "log" : "linear", minorloglabels: "complete", hoverformat: ",.5~r" },
+    yaxis: { ...axis, domain: [lower.length * (HEIGHT + GAP), 1], type: isWide ? "log" : "linear", minorloglabels: "complete" },
     annotations: [],
     shapes: [{ type: "line", xref: "paper", x0: 0, x1: 1, yref: "y3", y0: 1, y1: 1, line: { color: colour("faint"), width: 1, dash: "dot" } }],
   };
+  if (view.first <= focus && focus <= view.last) {
+    const [x, mark] = [dateOf(focus), { color: colour("link"), width: 1, dash: "dot" }];
+    result.shapes.push({ type: "line", x0: x, x1: x, yref: "paper", y0: 0, y1: 1, line: mark });
+  }
   lower.forEach(([name, text, format], place) => {
     const domain = [place * (HEIGHT + GAP), place * (HEIGHT + GAP) + HEIGHT];
     result[`yaxis${name[1]}`] = { ...axis, domain, rangemode: "tozero", nticks: 3, ...format };
@@ -233,14 +302,14 @@ function weekends(first, last) {
 }
 
 const length = () => view.last - view.first;
-const pan = (way) => show(view.last + way * Math.max(1, length() / 2), length());
+const pan = (way) => choose(view.last + way * Math.max(1, length() / 2), length());
 
 // Zooming keeps the day in question in view; or else the newest day, or the middle.
 function zoomTo(days) {
   const isInView = view.first <= focus && focus <= view.last;
   const isAtEnd = view.last === rows.at(-1).day;
   const centre = isInView ? focus : isAtEnd ? Infinity : view.last - length() / 2;
-  show(centre + Math.max(days, FEWEST_DAYS) / (isInView ? 4 : 2), days);
+  choose(centre + Math.max(days, FEWEST_DAYS) / (isInView ? 4 : 2), days);
 }
 
 document.addEventListener("click", (event) => {
@@ -251,7 +320,7 @@ document.addEventListener("click", (event) => {
   if (date) {
     event.preventDefault();
     focus = dayOf(date);
-    show(focus + 15, 60);
+    choose(focus + 15, 60);
     chart.focus();
   }
 });
@@ -268,5 +337,10 @@ chart.addEventListener("keydown", (event) => {
 });
 
 dark.addEventListener("change", () => view && show(view.last, length()));
-document.addEventListener("barwatch:changed", load);
-load();
+for (const box of [fromBox, toBox]) {
+  box.addEventListener("change", () => {
+    const [first, last] = [dayOf(fromBox.value), dayOf(toBox.value)];
+    if (view && first <= last) choose(last, last - first);
+  });
+}
+keepLoaded(load);

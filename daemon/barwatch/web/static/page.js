@@ -1,53 +1,108 @@
 // Suggestions, keys, and keeping the page up to date. All markup comes from the server, escaped.
 const root = document.body.dataset.root;
-const POLL_MS = 2000;
+const POLL_MS = 700;
 const search = document.getElementById("search");
+const main = document.getElementById("main");
+const parts = new Map(); // each loader, and the stamp that it last loaded
 
-async function fetched(url) {
+export async function fetched(url) {
   const response = await fetch(url);
   if (!response.ok) throw new Error(`${response.status} from ${url}`, { cause: response.status });
   return response;
 }
 
-async function fetchedPage(url) {
-  return new DOMParser().parseFromString(await (await fetched(url)).text(), "text/html");
+// A part is loaded now, after each change, and again until it succeeds.
+export function keepLoaded(load) {
+  parts.set(load, null);
 }
 
-async function fillInMap() {
-  const holder = document.querySelector("[data-map]:not([data-filled])");
-  if (!holder) return;
-  for (const part of (await fetchedPage(holder.dataset.map)).querySelectorAll("[data-part]")) {
-    holder.querySelector(`[data-part="${part.dataset.part}"]`).replaceWith(part);
-  }
-  holder.dataset.filled = "";
+const openLists = () => [...main.querySelectorAll("details[open]")].map((list) => list.id);
+
+function reopen(ids) {
+  for (const id of ids) document.getElementById(id)?.setAttribute("open", "");
 }
+
+// Runs a change of the markup, and puts back what the reader had opened, typed and focused.
+function undisturbed(change) {
+  const [lists, focused, { scrollX, scrollY }] = [openLists(), document.activeElement, window];
+  const holder = focused.closest("[id]")?.id;
+  const likeness = (one) => [one.tagName, one.id, one.getAttribute("href") ?? (one.matches("summary") || one.textContent)].join();
+  change();
+  reopen(lists);
+  if (holder && document.activeElement !== focused) {
+    const area = document.getElementById(holder);
+    const twin = [area, ...(area?.querySelectorAll(focused.tagName) ?? [])].find((one) => one && likeness(one) === likeness(focused));
+    if (twin?.matches("input") && focused.value !== focused.defaultValue) twin.value = focused.value;
+    twin?.focus({ preventScroll: true });
+  }
+  scrollTo(scrollX, scrollY);
+}
+
+let shownPage, shownMap;
 
 async function followCloses() {
-  const main = document.getElementById("main");
-  const overview = await (await fetched(`${root}api/v1/overview`)).json();
-  const isTyping = document.activeElement.id === "date";
-  if (main.dataset.stamp && main.dataset.stamp !== overview.state + overview.stamp && !isTyping) {
-    const page = await fetchedPage(location.href);
-    const kept = main.querySelector("[data-keep]");
-    const fresh = page.getElementById("main");
-    if (kept) fresh.querySelector("[data-keep]")?.replaceWith(kept);
-    main.replaceWith(fresh);
-    document.title = page.title;
-    document.dispatchEvent(new Event("barwatch:changed"));
-  }
+  const overview = await (await fetched(main.dataset.overview)).json();
+  if (!main.dataset.stamp || main.dataset.stamp === overview.state + overview.stamp) return;
+  const page = new DOMParser().parseFromString(await (await fetched(location.href)).text(), "text/html");
+  const fresh = page.getElementById("main");
+  Object.assign(main.dataset, fresh.dataset);
+  if (shownPage === fresh.innerHTML) return;
+  [shownPage, document.title] = [fresh.innerHTML, page.title];
+  undisturbed(() => {
+    for (const kept of main.querySelectorAll("[data-keep]")) {
+      const twin = page.getElementById(kept.id);
+      Object.assign(kept.dataset, twin?.dataset);
+      twin?.replaceWith(kept);
+    }
+    main.replaceChildren(...fresh.childNodes);
+  });
 }
+
+async function loadMap() {
+  const tiles = document.getElementById("tiles");
+  const markup = tiles && (await (await fetched(tiles.dataset.source)).text());
+  if (!tiles || (markup === shownMap && "filled" in tiles.dataset)) return;
+  undisturbed(() => (tiles.innerHTML = shownMap = markup));
+  tiles.dataset.filled = "";
+  document.getElementById("tile").hidden = true;
+}
+
+// The browser would put the place back before the map has made the page long enough.
+let place = history.state?.place;
+addEventListener("pagehide", () => history.replaceState({ place: { top: scrollY, lists: openLists() } }, ""));
+addEventListener("pageshow", () => document.getElementById("date")?.form.reset());
 
 async function poll(isFirst) {
   let trouble;
   try {
     if (!isFirst && !document.hidden) await followCloses();
-    await fillInMap();
+    for (const [load, loaded] of parts) {
+      const { stamp } = main.dataset;
+      if (loaded !== stamp) await load();
+      parts.set(load, stamp);
+    }
+    if (place) {
+      reopen(place.lists);
+      scrollTo(0, place.top);
+      place = null;
+    }
   } catch (error) {
     trouble = error.cause === 500 ? "failing" : "offline";
   }
   for (const name of ["offline", "failing"]) document.getElementById(name).hidden = name !== trouble;
   setTimeout(poll, POLL_MS);
 }
+
+// A finger cannot hover, so its first tap on a small tile shows the figures.
+let tapped;
+document.addEventListener("click", (event) => {
+  const tile = event.target.closest(".dense a");
+  if (!tile || event.pointerType !== "touch" || tile === tapped) return;
+  event.preventDefault();
+  const caption = document.getElementById("tile");
+  Object.assign(caption.firstChild, { href: tile.href, textContent: tile.title });
+  [tapped, caption.hidden] = [tile, false];
+});
 
 search.addEventListener("input", async (event) => {
   const text = search.value;
@@ -71,4 +126,5 @@ document.addEventListener("keydown", (event) => {
   }
 });
 
-poll(true);
+keepLoaded(loadMap);
+document.addEventListener("DOMContentLoaded", () => poll(true));

@@ -4,7 +4,7 @@ import fcntl
 import os
 import sqlite3
 from collections.abc import Callable, Iterator
-from contextlib import closing, contextmanager
+from contextlib import ExitStack, closing, contextmanager
 from pathlib import Path
 
 from barwatch_connectors.errors import BarwatchError
@@ -32,9 +32,12 @@ def is_damage(error: Exception) -> bool:
 @contextmanager
 def locked(folder: Path) -> Iterator[None]:
     folder.mkdir(parents=True, exist_ok=True)
-    with (folder / "lock").open("a") as lock:
+    with (folder / "lock").open("a") as file, ExitStack() as cleanup:
+        cleanup.callback(os.close, itself := os.open(folder, os.O_RDONLY))
         try:
-            fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            # Anyone may delete the file, but it is what earlier releases lock.
+            for lock in file.fileno(), itself:
+                fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
         except BlockingIOError:
             raise BarwatchError(
                 f"the state folder {folder} is in use by another barwatch process; "

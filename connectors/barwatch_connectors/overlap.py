@@ -1,5 +1,7 @@
 """What new bars show about the known bars of their symbol. Every array is in date order."""
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -18,6 +20,7 @@ from barwatch_connectors.bar import (
 )
 
 DAYS_TO_COMPARE = 5
+LARGE_DIVIDEND = 0.05  # of the price
 
 _SMALLEST_RESCALING, _ROUNDING = 0.02, 0.005
 _CENT, _FAR = 0.01, 0.1
@@ -148,6 +151,22 @@ def with_actions(bars: BarArray, actions: BarArray, after: float = -np.inf) -> B
         is_news = (listed != none) & (np.isnan(bars[:, column]) | (bars[:, column] == none))
         bars[is_news, column] = listed[is_news]
     return bars
+
+
+def is_paid_out(dividend: Any, before: Any, close: Any) -> Any:
+    """Say whether a fall can hardly be anything but a large dividend that is dated a day off."""
+    return (dividend > LARGE_DIVIDEND * before) & (abs(before - dividend - close) < dividend / 4)
+
+
+def late_dividends(bars: BarArray) -> BarArray:
+    """Return, as actions, the dividends that stand on the bar after the one that fell by them."""
+    first, fallen, listing = bars[:-2], bars[1:-1], bars[2:]
+    dividends = listing[:, DIVIDEND]
+    is_late = is_paid_out(dividends, first[:, CLOSE], fallen[:, CLOSE]) & ~(fallen[:, DIVIDEND] > 0)
+    is_late &= fallen[:, CLOSE] - listing[:, CLOSE] < dividends / 2
+    actions = np.full((is_late.sum(), bars.shape[1]), np.nan)
+    actions[:, DAY], actions[:, DIVIDEND] = fallen[is_late, DAY], dividends[is_late]
+    return actions
 
 
 def merged_actions(known: BarArray, new: BarArray) -> BarArray:

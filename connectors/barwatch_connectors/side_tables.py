@@ -11,8 +11,9 @@ from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 from functools import cached_property
-from itertools import islice
+from itertools import islice, product
 from pathlib import Path
+from statistics import mode
 from typing import Generic, NamedTuple, TypeVar
 
 from barwatch_connectors.downloads import Download
@@ -30,6 +31,7 @@ T = TypeVar("T")
 
 _MOST_ISSUES = 20
 _FIGURE = re.compile(r"[-+$(]?\d[\d.,/: -]*%?\)?")
+_DATED = re.compile(r"\d{4}|\d[-./]\d")
 _REMARK = re.compile(r"\s*[(\[].*[)\]]$")
 
 
@@ -81,6 +83,8 @@ class TableKind(Generic[T]):
     understand: Callable[[Table], T]
     bare_columns: tuple[str, ...] = ()
     """Those of a file that has no header."""
+    guess: Callable[[list[str], list[list[str]]], list[str]] | None = None
+    """From a header that is not enough, and some rows, to a better one."""
 
     def read(self, path: Path, options: ReadOptions) -> tuple[T, list[Issue]]:
         """Return its meaning, and an issue for each faulty row. Raises InputError to refuse all."""
@@ -105,6 +109,9 @@ class TableKind(Generic[T]):
                     sections = self._sections(lines_of(text, separator), [*self.bare_columns])
                 else:
                     continue
+                return Table(sections, options, path, separator)
+        for text, separator in product(texts if self.guess else (), SEPARATORS):
+            if sections := self._guessed(list(lines_of(text, separator))):
                 return Table(sections, options, path, separator)
         example = ",".join(column.split()[0] for column in self.bare_columns or self.needed)
         raise InputError("unknown_columns", f"no header names {self._needs}, as in {example}")
@@ -133,6 +140,20 @@ class TableKind(Generic[T]):
 
     def _is_usable(self, places: dict[str, int]) -> bool:
         return all(places.keys() & set(columns.split(" or ")) for columns in self.needed)
+
+    def _guessed(self, lines: list[Line]) -> list[Section]:
+        """The table is the lines of the most usual width. Its first may be a header."""
+        width = mode(len(line.cells) for line in lines) if lines else 0
+        rows = [
+            line for line in lines if len(line.cells) == width and sum(map(bool, line.cells)) > 1
+        ]
+        if not (rows and self.guess):
+            return []
+        header = [] if any(map(_DATED.search, rows[0].cells)) else rows.pop(0).cells
+        names = self.guess(header or [""] * width, [row.cells for row in rows[:HEAD_LINES]])
+        if not (rows and self._is_usable(self._places(names))):
+            return []
+        return self._sections((line for line in lines if line.number >= rows[0].number), names)
 
     def _is_bare(self, line: Line) -> bool:
         return len(line.cells) == len(self.bare_columns) and bool(_FIGURE.match(line.cells[-1]))
@@ -164,13 +185,14 @@ class TableKind(Generic[T]):
         for own, around in records_of(text):
             record = own | {name: x for name, x in around.items() if name not in own}
             names = tuple(record)
+            cells = ["" if x is None else str(x) for x in record.values()]
             if names not in sections:
-                places = self._places([*names])
+                if not self._is_usable(places := self._places([*names])) and self.guess:
+                    places = self._places(self.guess([*names], [cells]))
                 sections[names] = self._section([*names], places), places
             section, places = sections[names]
-            cells = ["" if x is None else str(x) for x in record.values()]
             # An object of labels, or one that only holds the records, is no row.
-            is_own = places.get("symbol", 0) < len(own)
+            is_own = min(places.values(), default=0) < len(own) > places.get("symbol", 0)
             if section.is_usable and is_own and not _is_label(cells, places):
                 section.rows.append(self._row(f", record {(count := count + 1)}", cells, places))
         if not count and "[]" not in "".join(text.split()):
@@ -179,7 +201,7 @@ class TableKind(Generic[T]):
 
     @property
     def _needs(self) -> str:
-        return " and ".join(f"a {column}" for column in self.needed)
+        return " and ".join(f"a {column.split()[0]}" for column in self.needed)
 
 
 class TableFile(Generic[T]):

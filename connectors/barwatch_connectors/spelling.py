@@ -3,6 +3,8 @@
 import re
 from collections.abc import Callable, Iterable
 
+_AMERICAN = re.compile(r"^(NYSE|NASDAQ|AMEX|US)[:.]|[. ]US( EQUITY)?$")
+
 
 def symbol_finder(symbols: Iterable[str]) -> Callable[[str], str | None]:
     """BRKB stands for BRK-B too, 700 for 0700.HK and KO for KO.US. MC does not stand for MC.PA."""
@@ -14,4 +16,4 @@ def symbol_finder(symbols: Iterable[str]) -> Callable[[str], str | None]:
 def _bare(symbol: str) -> str:
     if numbered := re.fullmatch(r"0*(\d+)(\.[A-Za-z]+)?", symbol):
         return numbered[1]
-    return re.sub(r"[-./ ](?=[A-C]$)", "", symbol.upper().removesuffix(".US"))
+    return re.sub(r"[-./ ](?=[A-C]$)", "", _AMERICAN.sub("", symbol.upper()))

@@ -23,6 +23,10 @@ FORMAT_VERSION = 3
 
 DATABASE = database.DATABASE
 _FAULTS = *database.FAULTS, OSError
+_WRITE_FAULTS = {
+    f"SQLITE_{name}"
+    for name in ("FULL", "CANTOPEN", "IOERR_WRITE", "IOERR_FSYNC", "IOERR_TRUNCATE")
+}
 
 MARKETS = "\x1fmarkets"
 """Stands in for the symbol in the market stage's records. No symbol holds a control character."""
@@ -267,11 +271,19 @@ class Store:
             self.commit(Change(memos=memos or {}))
 
     def copy_to(self, path: Path) -> None:
-        """Write a consistent copy of the database, even while another process commits."""
-        with self._guarded(), closing(sqlite3.connect(path)) as copy:
-            self._db.backup(copy)
-            if self._read_only and self._reopen_if_outdated():
+        """Write a consistent copy of the database, even while another process commits.
+
+        Raises sqlite3.Error if the copy cannot be written.
+        """
+        try:
+            with self._mutex, closing(sqlite3.connect(path)) as copy:
                 self._db.backup(copy)
+                if self._read_only and self._reopen_if_outdated():
+                    self._db.backup(copy)
+        except _FAULTS as error:
+            if getattr(error, "sqlite_errorname", "") in _WRITE_FAULTS:
+                raise
+            raise self._failure(error) from error
 
     def check_pages(self) -> None:
         """Read the whole database. Raises DamageError."""

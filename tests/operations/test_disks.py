@@ -78,7 +78,9 @@ def test_a_long_back_fill_says_once_what_it_will_write(service, monkeypatch, cap
         for symbol, bars in histories.items():
             write_csv(service.input / f"{symbol}.csv", bars)
     first = Settings(paths=[str(service.input)], state=service.state / "new")
-    (foreseen,) = [text for level, text in files.check_input(first) if level == "warning"]
+    (foreseen,) = [
+        text for level, text in files.check_input(first, files.Census()) if level == "warning"
+    ]
     service.restart()
     service.read_files()
 
@@ -95,7 +97,11 @@ def test_a_state_folder_on_a_network_disk_is_warned_of(tmp_path, monkeypatch):
     files.MOUNTS.write_text(f"/dev/a / ext4 rw 0 0\nnas:/b {tmp_path}/my\\040nas nfs4 rw 0 0\n")
 
     def warnings(folder):
-        return [text for level, text in files.check_state(Settings(state=folder)) if level != "ok"]
+        return [
+            text
+            for level, text in files.check_state(Settings(state=folder), files.Census())
+            if level != "ok"
+        ]
 
     assert "is on nfs4" in warnings(tmp_path / "my nas/state")[0]
     assert not warnings(tmp_path / "state")

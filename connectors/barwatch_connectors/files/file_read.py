@@ -3,6 +3,7 @@
 # ruff: noqa: PTH116
 
 import os
+import re
 from collections.abc import Generator, Iterator
 from dataclasses import dataclass, field
 
@@ -17,6 +18,12 @@ from barwatch_connectors.formats.options import ReadOptions
 from barwatch_connectors.formats.parsing import Cursor, Parsing
 from barwatch_connectors.formats.reasons import InputError
 from barwatch_connectors.formats.report import Report
+
+_COMPLAINT = re.compile(
+    r"(?i)limit|too many|exceed|api.?key|token|frequen|premium|subscri|error|unauthori|forbidden"
+    r"|denied|not found|invalid|web page"
+)
+"""What a vendor sends in place of bars. Other files in a folder are nobody's fault."""
 
 
 @dataclass
@@ -111,7 +118,8 @@ class FileRead:
         return None if parsing.unfinished and parsing.gathering.spool.newest_first else parsing
 
     def _refuse(self, fault: InputError) -> None:
-        if fault.reason == "not_bars" and not self.source.named:
+        is_expected = self.source.named or self.cursor.dialect or _COMPLAINT.search(str(fault))
+        if fault.reason == "not_bars" and not is_expected:
             fault = InputError("passed_over", str(fault))
         if self.final or self.source.passed_over:
             report = Report(self.source.name, self.source.path)

@@ -74,6 +74,8 @@ def detect(
     head = stream.read(_HEAD_BYTES)
     if binary := _BINARY_KINDS.get(head[:4]):
         return Dialect(binary, "")
+    if head.startswith((b"ARROW1", b"FEA1")):
+        raise InputError("unreadable", "this is a Feather file; export Parquet, CSV or JSON")
     for start, kind in _OTHER_FORMATS.items():
         if head.startswith(start):
             raise InputError("not_bars", f"this is {kind}; save the bars as CSV or JSON")

@@ -1,6 +1,7 @@
 """Sizes past which input is refused, and how much of it is held at once."""
 
 from barwatch_connectors.formats.reasons import InputError
+from barwatch_connectors.memory import symbols_that_fit
 
 MIB = 1 << 20
 
@@ -13,7 +14,7 @@ MAX_JSON_VALUES = 8_000_000
 MAX_COLUMNS = 100_000
 MAX_SYMBOL_LENGTH = 64
 MAX_DAYS_AHEAD = 3
-"""A Friday night session may be dated Monday. A stray later date would make real bars late."""
+"""A Friday night session may be dated Monday."""
 
 MAX_INFLATED_BYTES = 2048 * MIB
 MAX_INFLATION = 100
@@ -34,3 +35,12 @@ def allowed_to_unpack(size: int) -> int:
 def unpacks_too_far(allowed: int) -> InputError:
     message = f"it unpacks to more than {allowed // MIB:,} MiB; unpack it first, or save it as CSV"
     return InputError("too_large", message)
+
+
+def require_room_for(symbols: int) -> None:
+    if symbols > (most := symbols_that_fit()):
+        message = (
+            f"it holds more than {most:,} symbols, which is all that this process has the memory "
+            "for. If they are not symbols, see `barwatch read --explain`"
+        )
+        raise InputError("too_large", message)

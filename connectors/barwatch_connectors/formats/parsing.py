@@ -31,7 +31,7 @@ from barwatch_connectors.formats.bytes.workbook import sheets
 from barwatch_connectors.formats.dialect import Dialect, detect, line_too_long
 from barwatch_connectors.formats.layout.headers import find_layout
 from barwatch_connectors.formats.layout.hints import Hints, hints_of_sheet
-from barwatch_connectors.formats.limits import MAX_DOCUMENT_BYTES, MIB
+from barwatch_connectors.formats.limits import MAX_DOCUMENT_BYTES, MIB, require_room_for
 from barwatch_connectors.formats.options import ReadOptions
 from barwatch_connectors.formats.reasons import InputError
 from barwatch_connectors.formats.report import Report
@@ -88,12 +88,16 @@ class Parsing:
         if dialect is None:
             return
         self.cursor, self.survey = Cursor(start, dialect), Survey(dialect.style, self.options)
+        require_room_for(len(dialect.layout.groups) if dialect.layout else 0)
         if dialect.kind == "workbook":
-            yield from self._read_workbook(dialect)
+            pieces = self._read_workbook(dialect)
         elif dialect.kind == "Parquet":
-            yield from self._read_parquet(dialect)
+            pieces = self._read_parquet(dialect)
         else:
-            yield from self._read_text(dialect, start, earlier.style if earlier else Style())
+            pieces = self._read_text(dialect, start, earlier.style if earlier else Style())
+        for _ in pieces:
+            require_room_for(self.gathering.spool.symbols)
+            yield
         if self.from_the_top:
             self.gathering.daily.check_spacing()
             if dialect.can_grow and (self.gathering.daily.undecided or self.survey.undecided):

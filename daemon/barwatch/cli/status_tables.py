@@ -3,11 +3,12 @@
 from collections.abc import Iterable, Iterator
 
 from barwatch.engine.symbol.summary import CloseScore
-from barwatch.evaluation.tables import UNDEFINED, TextTable, shown
+from barwatch.evaluation.tables import UNDEFINED, TextTable, shown, wrapped
 from barwatch.forecasters.ledger import Score
 from barwatch.models.registry import SCORED
 from barwatch.service.logs import printable
 from barwatch.service.state.status import FEWEST_SCORED_DAYS, Status
+from barwatch_connectors.wording import counted
 
 Row = tuple[str, ...]
 
@@ -50,9 +51,27 @@ def print_status(statuses: list[Status]) -> None:
             (row for status in statuses for row in _parts(status)),
         ),
     )
-    print("\n\n".join(tables))
+    print(*wrapped(_total(statuses)), "", "\n\n".join(tables), sep="\n")
     if any(_TOO_FEW in table for table in tables):
         print(f"\n{_TOO_FEW}: a score from under {FEWEST_SCORED_DAYS} days is mostly luck.")
+
+
+def _total(statuses: list[Status]) -> str:
+    def times(scores: Iterable[tuple[int, float | None]]) -> int:
+        return round(sum(count * (share or 0) for count, share in scores))
+
+    risks, moves = [s.scores.risk for s in statuses], [s.scores.large_move for s in statuses]
+    text = f"{counted(len(statuses), 'symbol')}, through {max(s.last_date for s in statuses)}."
+    if days := sum(risk.scored for risk in risks):
+        breaches = times((risk.scored, risk.below_1_percent) for risk in risks)
+        text += (
+            f" {breaches:,} of {counted(days, 'close')} ({breaches / days:.2%}) fell past the "
+            "1-in-100 loss forecast."
+        )
+    if warned := sum(move.warnings for move in moves):
+        right = times((move.warnings, move.precision) for move in moves)
+        text += f" {right:,} of {counted(warned, 'warning')} of a large move came true."
+    return f"{text} For one period, use `barwatch backtest --from --to`."
 
 
 def _table(title: str, header: Row, rows: Iterable[Row]) -> str:

@@ -66,7 +66,9 @@ DUE_SHIFT, REMEMBERED_SHIFT = 8, 12
 DIVIDEND, ADJUSTMENT, ROLL, NOT_POSITIVE = (1 << n for n in range(16, 20))
 SELDOM_FLAT = 1 << 20
 """The close is unchanged, which this symbol's hardly ever is."""
-MARK_LIMIT = 1 << 21
+COARSE = 1 << 21
+"""A large move in percent that is only a step or two in the price's last digit."""
+MARK_LIMIT = 1 << 22
 SUSPECT = SUSPECTED_SPLIT | SUSPECT_PRICE | NOT_POSITIVE
 """Such a day's return says nothing of other days, or of the market."""
 CAUSES: dict[int, Cause] = {

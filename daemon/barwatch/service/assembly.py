@@ -21,6 +21,7 @@ from barwatch.service.portfolios.stage import PortfolioStage
 from barwatch.service.progress import CompileLog
 from barwatch.service.settings import Settings
 from barwatch.service.stage import Clock, Context, Stage
+from barwatch.service.symbols.premature import PrematureBars
 from barwatch.service.symbols.stage import SymbolStage
 from barwatch.service.symbols.triggers import Triggers
 from barwatch.service.trading_days import TradingDays
@@ -29,6 +30,7 @@ from barwatch_connectors.formats.reasons import REASONS
 from barwatch_connectors.store import Store
 
 STAGES: tuple[type[Stage], ...] = (
+    PrematureBars,
     SymbolStage,
     Triggers,
     MarketStage,

@@ -22,7 +22,7 @@ from barwatch.service.markets.recipe import Recipe
 from barwatch.service.settings import Settings
 from barwatch.service.side_tables import read_table
 from barwatch_connectors.bar import BarArray
-from barwatch_connectors.earnings import EARNINGS
+from barwatch_connectors.earnings import EARNINGS, reports_finder
 from barwatch_connectors.errors import BarwatchError
 from barwatch_connectors.files.histories import read_histories
 from barwatch_connectors.holdings.positions import Holdings
@@ -132,7 +132,7 @@ def _bars_in(table: nw.DataFrame[Any], options: Settings) -> tuple[dict[str, Bar
 
 def _events(histories: dict[str, BarArray], options: Settings) -> Iterator[Event]:
     try:
-        calendar = read_table(EARNINGS, options, warnings.warn) or {}
+        reports_of = reports_finder(read_table(EARNINGS, options, warnings.warn) or {})
         sectors = read_table(SECTORS, options, warnings.warn) or {}
         holdings = read_table(HOLDINGS, options, warnings.warn) or Holdings()
     except BarwatchError as error:
@@ -140,7 +140,7 @@ def _events(histories: dict[str, BarArray], options: Settings) -> Iterator[Event
     readings = {}
     for symbol, bars in histories.items():
         watch = Watch(symbol, options)
-        if reports := calendar.get(symbol):
+        if reports := reports_of(symbol):
             watch.schedule = brought_up_to_date(watch.schedule, reports, watch.last_day, bars)
         yield from watch.advance(bars)
         readings[symbol] = watch.recorder.take()

@@ -105,6 +105,7 @@ class Gathering:
                 continue
             symbol = self._without_period(symbol, arrived)
             bars, overridden = last_versions(_most_traded_contracts(arrived))
+            bars[bars[:, CONTRACT] < 0, CONTRACT] = np.nan
             for day in overridden:
                 message = (
                     f"{symbol} has different rows for {iso_date(day)}, and the last is used; if "
@@ -163,7 +164,7 @@ def _by_day(actions: BarArray) -> BarArray:
 
 
 def _most_traded_contracts(bars: BarArray) -> BarArray:
-    """Of the contracts that a day has, keep the rows of the one with the most volume."""
+    """Of the contracts or boards that a day has, keep the rows of the one with the most volume."""
     if np.isnan(bars[:, [CONTRACT, VOLUME]]).all(axis=0).any():
         return bars
     leaders = in_date_order(bars[np.argsort(np.nan_to_num(bars[:, VOLUME]), kind="stable")])

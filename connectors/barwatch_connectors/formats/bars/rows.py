@@ -131,6 +131,8 @@ class RowReader:
             opening = high = low = nan
         adjusted, cell = self._optional(row, "adjusted_close"), row[_PLACES["adjusted_close"]]
         contract = _contract(row[_PLACES["contract"]])
+        if contract != contract and not is_missing(board := row[_PLACES["board"]]):
+            contract = -1 - _contract(board)  # chosen among as contracts are, and then dropped
         if self._adjust and cell == cell and close > 0:
             if not adjusted > 0:
                 message = f"the adjusted close {quoted(cell)} is not a positive number"

@@ -26,6 +26,7 @@ class Spool:
         self._first_day: float | None = None
         self._held: defaultdict[str, bytearray] = defaultdict(bytearray)
         self._spilled = 0
+        self._spilled_symbols: set[str] = set()
         self._db: sqlite3.Connection | None = None
 
     def add(self, bars: list[tuple[str, tuple[float, ...]]]) -> None:
@@ -50,6 +51,10 @@ class Spool:
         if self.count - self._spilled > HELD_BARS:
             self._spill()
 
+    @property
+    def symbols(self) -> int:
+        return len(self._spilled_symbols) + len(self._held.keys() - self._spilled_symbols)
+
     def _spill(self) -> None:
         with _guarded():
             if self._db is None:
@@ -59,6 +64,7 @@ class Spool:
                 self._db.execute("CREATE INDEX by_symbol ON pieces (symbol)")
             with self._db:
                 self._db.executemany("INSERT INTO pieces VALUES (?, ?)", self._held.items())
+        self._spilled_symbols.update(self._held)
         self._held.clear()
         self._spilled = self.count
 

@@ -76,9 +76,13 @@ class Stamps(dict[object, Stamp]):
 stamps_under = lru_cache(maxsize=16)(Stamps)
 
 
+def today() -> float:
+    return time.time() // 86_400
+
+
 def last_day() -> float:
     """Return the latest day that a bar may have."""
-    return time.time() // 86_400 + MAX_DAYS_AHEAD
+    return today() + MAX_DAYS_AHEAD
 
 
 def day_under(cell: object, rules: DateRules) -> int | None:

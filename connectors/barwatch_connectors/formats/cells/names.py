@@ -11,7 +11,7 @@ _COLUMN_NAMES = {
     "symbol": """symbol ticker ts_code tckrsymb ch_symbol sym stock_symbol ticker_symbol
         trading_symbol stock_code code sc_code instrument security stock pair symbole simbolo
         codigo тикер 股票代码 证券代码 指数代码 代码 證券代號 銘柄コード コード 종목코드 s
-        permno""",
+        permno secid scheme_code""",
     "series": "series sctysrs ch_series",
     "date": """date trade_date trading_date traddt date1 price_date dtyyyymmdd datum data fecha
         tarih tanggal ngay dato paivamaara дата ημερομηνια 日期 交易日期 交易日 日付 日付け 날짜
@@ -19,7 +19,7 @@ _COLUMN_NAMES = {
         begin ch_timestamp timestamp time_stamp
         gmt_time local_time day dt time 时间 交易时间 candle_begin_time t ts unix epoch
         index_date latest_trading_day dates observation_date time_period nav_date as_of_date
-        start_epoch_time تاريخ التاريخ วันเดือนปี วันที่ תאריך from close_time""",
+        start_epoch_time تاريخ التاريخ วันเดือนปี วันที่ תאריך from close_time d""",
     "time": "time uhrzeit hora heure czas время 时间",
     "open": """open open_price opening_price opening opnpric ch_opening_price px_open price_open
         open_index_value o abertura apertura ouverture ouv eroffnung eroffn eroffnungskurs
@@ -43,11 +43,14 @@ _COLUMN_NAMES = {
         obs_value
         单位净值
         基準価額""",
-    "volume": """volume vol total_volume volume_traded tottrdqty ttltradgvol ttl_trd_qnty
-        total_traded_quantity total_trade_quantity
-        ch_tot_traded_qty shares_traded no_of_shares no_of_shrs number_of_shares px_volume
-        base_volume volume_from v volumen volumi wolumen wol hacim hac kl volym stuck stucke
-        объем 成交量 交易量 成交股數 出来高 거래량 όγκος الحجم ปริมาณ נפח quantity qty tickvol
+    # Beside a count of shares, a "volume" is the money traded.
+    "volume": """tottrdqty ttltradgvol ttl_trd_qnty total_traded_quantity total_trade_quantity
+        ch_tot_traded_qty shares_traded no_of_shares no_of_shrs number_of_shares stuck stucke
+        stueck stuecke stuckzahl quantidade cantidad quantita quantite titres adet base_volume
+        share_volume volume_shares quantity qty
+        volume vol total_volume volume_traded px_volume
+        volume_from v volumen volumi wolumen wol hacim hac kl volym
+        объем 成交量 交易量 成交股數 出来高 거래량 όγκος الحجم ปริมาณ נפח tickvol
         tick_volume""",
     "adjusted_close": "adj_close adjusted_close close_adj close_adjusted adjusted 調整後終値 "
     "adjustment_close",
@@ -58,6 +61,7 @@ _COLUMN_NAMES = {
     "capital_gains": "capital_gains capital_gain",
     "contract": """contract contract_month contract_code delivery_month price_contract expiry
         expiry_date expiry_dt expiration expiration_date""",
+    "board": "boardid board_id board",
     "finished": "complete is_complete is_closed closed is_final final confirm x",
     "split": "split splits stock_splits split_coefficient split_factor split_ratio",
     "previous_close": """previous_close prev_close pre_close prvsclsgpric ch_previous_cls_price
@@ -79,6 +83,10 @@ _MONTH_NAMES = (
     "december dezember decembre dezembro diciembre dicembre декабря",
 )
 
+_MONEY = re.compile(
+    r"[$€£¥₹₩₺₽元円원]|\b(usd[tc]?|eur|gbp|chf|jpy|cny|rmb|hkd|inr|krw|brl|try|tl|rub|руб|pln|zl|sek"
+    r"|nok|dkk|kr|cad|aud|mxn|zar|idr|vnd|thb|rs|rp|cr|lacs|currency|value|money|quote)\b"
+)
 _NUMBERING_OR_UNIT = re.compile(r"^\d+[a-z]?\. |(?<=\w)\s*[(\[][^()\[\]]*[)\]]$")
 
 
@@ -117,7 +125,8 @@ def columns_named(name: str) -> dict[str, int]:
 def _columns_named(name: str) -> dict[str, int]:
     # `4. close` and `Close (USD)` are `close`; `Close (adjusted)` is known as it stands.
     bare = _NUMBERING_OR_UNIT.sub("", folded(name).strip())
-    return _RANKS.get(name_key(name)) or _RANKS.get(name_key(bare), {})
+    ranks = _RANKS.get(name_key(name)) or _RANKS.get(name_key(bare), {})
+    return {} if "volume" in ranks and _MONEY.search(folded(name)) else ranks
 
 
 @lru_cache(maxsize=256)

@@ -79,7 +79,8 @@ def read_message(
 
 
 def _bar(symbol: str, figures: Figures) -> Bar:
-    day, opening, high, low, close, *others = figures
+    day, opening, high, low, close, *others, contract = figures
+    others.append(nan if contract < 0 else contract)  # a board is none
     return Bar(symbol, date_of(day), close, opening, high, low, *others)
 
 

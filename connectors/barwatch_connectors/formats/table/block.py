@@ -14,7 +14,16 @@ from barwatch_connectors.formats.options import DecimalMark
 from barwatch_connectors.formats.reasons import InputError
 
 LABELS = ("symbol", "series", "date", "time")
-EXTRAS = ("capital_gains", "factor", "divisor", "finished", "old_shares", "bonus", "action")
+EXTRAS = (
+    "capital_gains",
+    "factor",
+    "divisor",
+    "finished",
+    "old_shares",
+    "bonus",
+    "action",
+    "board",
+)
 """What bears on a bar's figures, but is not one of them."""
 NAMES = (*LABELS, *FIGURES, *EXTRAS)
 SYMBOL, SERIES, DATE, TIME, OPEN, HIGH, LOW, CLOSE, VOLUME = range(9)

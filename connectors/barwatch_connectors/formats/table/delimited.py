@@ -17,6 +17,7 @@ _REMARK = re.compile(
     r"|(data )?source\b|(grand )?total\b"
     r"|sum(me)?\b|average\b|highest\b|notes?\b|downloaded\b|generated\b|copyright\b|disclaimer\b)"
 )
+_FIGURE = re.compile(r"\d[-./,]\d|\d{5}")
 _DIGIT = re.compile(r"\d")
 _MAX_LINES_IN_A_ROW = 10
 _SAMPLE_ROWS = 50
@@ -102,7 +103,7 @@ def _is_row(
         return not (date == 0 and line.startswith("#"))
     if not ("".join(cells) if layout.separator else line).strip() or _is_remark(line):
         return False
-    if _is_header(cells, number, layout):
+    if _is_header(cells, number, layout) or _is_heading(cells, layout):
         return False
     if fits and _DIGIT.search(line):
         return True
@@ -112,6 +113,13 @@ def _is_row(
         message = f"expected {layout.max_width} fields but found {len(cells)} in {quoted(line)}"
     block.faults.append(InputError("bad_record", message, line=number, evidence=line))
     return False
+
+
+def _is_heading(cells: list[str], layout: Layout) -> bool:
+    """A list of many funds or shares may have a line of words above each group."""
+    words = cells[0].split() if cells and not any(cells[1:]) else []
+    is_of_many = "symbol" in dict(layout.groups[0].places) and layout.separator not in ("", " ")
+    return is_of_many and len(words) > 1 and not _FIGURE.search(cells[0])
 
 
 def _is_remark(line: str) -> bool:

@@ -85,7 +85,8 @@ class BarFinder:
             yield Found(_lifted(value), context)
             return
         context = _context_of(value, context)
-        table = _split_table(value) or self._parallel_lists(value) or self._indexed_columns(value)
+        table = _split_table(value) or _paired_series(value) or self._parallel_lists(value)
+        table = table or self._indexed_columns(value)
         if table:
             yield from _named(*table, context)
             return
@@ -181,6 +182,24 @@ def _split_table(value: dict[str, Any]) -> tuple[list[str], list[Any]] | None:
             [*row, at] if isinstance(row, list) else row for row, at in pairs
         ]
     return names, rows
+
+
+def _paired_series(value: dict[str, Any]) -> tuple[list[str], list[Any]] | None:
+    """`{"prices": [[time, 1.5]], "volumes": [[time, 9]]}`: a list for each figure of one symbol."""
+    series = {
+        key.removesuffix("s"): dict(pairs)
+        for key, pairs in value.items()
+        if isinstance(pairs, list) and pairs and all(map(_is_pair, pairs))
+    }
+    closes = [key for key in series if "close" in columns_named(key) and key.islower() and key[1:]]
+    if not closes:
+        return None
+    rows = [[time, *(own.get(time) for own in series.values())] for time in series[closes[0]]]
+    return ["date", *series], rows
+
+
+def _is_pair(item: object) -> bool:
+    return isinstance(item, list) and len(item) == 2 and isinstance(item[0], int | float | str)
 
 
 def _named(names: list[str], rows: list[Any], context: Context) -> Iterator[Found]:

@@ -1,13 +1,21 @@
 """`barwatch backtest`."""
 
 import sys
+from math import inf
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import msgspec
 import typer
 
-from barwatch.cli.common import ConfigOption, JsonOption, load_settings, printable
+from barwatch.cli.common import (
+    ConfigOption,
+    FromOption,
+    JsonOption,
+    ToOption,
+    load_settings,
+    printable,
+)
 from barwatch_connectors.errors import UsageError
 
 if TYPE_CHECKING:
@@ -16,6 +24,8 @@ if TYPE_CHECKING:
 
 def backtest(
     paths: Annotated[list[str], typer.Argument(metavar="PATH...", help="Files, folders or globs.")],
+    first: FromOption = None,
+    last: ToOption = None,
     as_json: JsonOption = False,
     report: Annotated[
         Path | None, typer.Option(metavar="FILE.html", help="Write a page with charts too.")
@@ -38,6 +48,7 @@ def backtest(
     """Replay history through the live engine, and score each forecast against naive ones."""
     from barwatch.evaluation.files import check_destination, read_input, write_file
     from barwatch.service.side_tables import read_table, table_paths
+    from barwatch_connectors.bar import day_of
     from barwatch_connectors.earnings import EARNINGS
     from barwatch_connectors.holdings.table import HOLDINGS
     from barwatch_connectors.sectors import SECTORS
@@ -68,6 +79,8 @@ def backtest(
         earnings,
         read_table(HOLDINGS, settings, warn),
         settings.currency,
+        day_of(first) if first else -inf,
+        day_of(last) if last else inf,
     )
     with _progress() as bar:
         task = bar.add_task("", total=len(histories))

@@ -1,6 +1,7 @@
 """`barwatch read`: print bars as they are understood, and say how they were read."""
 
 import sys
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
@@ -18,12 +19,21 @@ def read(
     explain: Annotated[
         bool, typer.Option("--explain", help="Say why each column, order and symbol was chosen.")
     ] = False,
+    earnings: Annotated[
+        bool, typer.Option("--earnings", help="Read it as an earnings calendar, whatever it holds.")
+    ] = False,
     config: ConfigOption = None,
 ) -> None:
-    """Print the bars as understood, as CSV. What was detected and each issue go to stderr."""
+    """Print bars or an earnings calendar as understood, as CSV. The rest goes to stderr."""
     from barwatch.cli.bar_text import print_bars
+    from barwatch.cli.calendar_text import is_calendar, print_calendar
     from barwatch_connectors.files.histories import read_histories
 
+    settings = load_settings(config)
+    if earnings or is_calendar(paths, settings):
+        for path in paths:
+            print_calendar(Path(path), settings)
+        return
     refused: list[str] = []
 
     def on_file(file_read: "FileRead") -> None:
@@ -31,7 +41,7 @@ def read(
         if file_read.source.named and not file_read.count:
             refused.append(f"{file_read.source.name}: {file_read.issues[0].message}")
 
-    histories, _ = read_histories(paths, load_settings(config), on_file)
+    histories, _ = read_histories(paths, settings, on_file)
     print_bars(histories)
     if refused:
         more = f" (and {len(refused) - 1} more files)" if len(refused) > 1 else ""

@@ -117,7 +117,12 @@ def salvage(
 
 @state.command()
 def forget(
-    symbols: Annotated[list[str], typer.Argument(metavar="SYMBOL...", help="What to forget.")],
+    symbols: Annotated[
+        list[str],
+        typer.Argument(
+            metavar="SYMBOL...", help="Names, patterns, a list in a file, or a file of bars."
+        ),
+    ],
     reread: Annotated[
         bool, typer.Option("--reread", help="Load them again from their files at the next start.")
     ] = False,
@@ -126,7 +131,9 @@ def forget(
     config: ConfigOption = None,
 ) -> None:
     """Delete the bars, models and scores of some symbols. Stop the daemon first."""
+    from barwatch.service.state.kinds import some_of
+
     place = _locate(config, state, kafka)
-    place.forget(symbols, reread=reread)
+    symbols = place.forget(symbols, reread=reread)
     sequel = "The next start reads the files again" if reread else "A new bar starts a new history"
-    print(f"Forgot {printable(', '.join(symbols))} in {place.name}. {sequel}.")
+    print(f"Forgot {printable(some_of(symbols))} in {place.name}. {sequel}.")

@@ -202,7 +202,7 @@ def dangers(window: Window, rows: Integers, heard: Flags, most: int) -> list[lis
             )
             for place in places
         ]
-        for index, places in enumerate(leaders(chances, heard, most))
+        for index, places in enumerate(leaders(chances.astype(float), heard, most))
     ]
 
 

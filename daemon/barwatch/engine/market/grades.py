@@ -91,7 +91,7 @@ def grade_symbols(
     groups = sizes.market, of_list, sectors.by_symbol(sectors.changes, len(thresholds))
     is_trusted = sound & ~follows & ~has_mark(marks, reading.STALE)
     move = np.maximum(move, _felt_levels(sizes, change, groups, is_trusted, bar))
-    move[sizes.repeated] = NOTHING
+    move[sizes.repeated | has_mark(marks, reading.COARSE)] = NOTHING
 
     is_alone = ~wild & ~follows & ~sizes.repeated
     heavy = is_new(window.days, window[reading.VOLUME_RATIO] >= bar.heavy_volume, rows) & is_alone

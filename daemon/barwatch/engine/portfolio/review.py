@@ -46,7 +46,7 @@ class Review(NamedTuple):
     worst_days: list[WorstDay]
 
 
-def review(valued: Valuation) -> Review:
+def review(valued: Valuation, first_scored_day: float = -np.inf) -> Review:
     with np.errstate(all="ignore"):
         promised = forecast(valued.factors(), valued.outcomes, 0).tails[:-1, 0, :-1]
     percents, edges = 100 * valued.returns[1:], 100 * np.expm1(promised[:, [0, -1]])
@@ -56,6 +56,7 @@ def review(valued: Valuation) -> Review:
         *map(_rounded, (percents, *edges.T)),
         (percents < edges[:, 0]).tolist(),
     )
+    promised[valued.days[1:] < first_scored_day] = np.nan
     return Review([*map(PastDay, *columns)], _score(valued.outcomes[1:], promised), _worst(valued))
 
 

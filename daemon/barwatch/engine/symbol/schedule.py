@@ -7,7 +7,7 @@ import numpy as np
 from barwatch.models.risk import reports
 from barwatch.models.risk.reports import Schedule
 from barwatch_connectors.bar import DAY, BarArray
-from barwatch_connectors.earnings import When
+from barwatch_connectors.earnings.times import When
 
 _SAME_QUARTER_DAYS = 45
 _CODES: dict[When, int] = {

@@ -11,7 +11,7 @@ from barwatch.models.registry import SCORED
 from barwatch.models.suite import STATE_VERSION
 from barwatch.seal import seal, unseal
 
-SNAPSHOT_VERSION = 8
+SNAPSHOT_VERSION = 9
 """Raise it when the layout below, the preparer, the scorecard or the recorder changes."""
 
 

@@ -33,7 +33,8 @@ def messages_of(records: list[Record], policy: Policy) -> Messages:
     incidents: list[Incident] = []
     briefs = 0
     for history in histories_of({record.symbol: record.readings for record in records}, policy):
-        for account in history.accounts(history.course.days.tolist()):
+        days = history.course.days
+        for account in history.accounts(days[days >= records[0].first_day].tolist()):
             incidents += [event.data for event in account.incidents]
             briefs += 1
     incidents.sort(key=lambda incident: incident.date)
@@ -43,7 +44,9 @@ def messages_of(records: list[Record], policy: Policy) -> Messages:
     return Messages(
         briefs,
         {kind: {s: counts[kind, s] for s in SEVERITIES} for kind in _KINDS},
-        1000 * sum(bool(i.symbol) for i in sent) / sum(len(record.bars) for record in records),
+        1000
+        * sum(bool(i.symbol) for i in sent)
+        / sum(len(record.counted_bars) for record in records),
         busiest[0][0] if busiest else None,
         busiest[0][1] if busiest else 0,
         incidents,

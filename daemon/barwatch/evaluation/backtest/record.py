@@ -26,8 +26,8 @@ from barwatch.forecasters.options import PriceOptions
 from barwatch.models.moves import DAY, RETURN, VOLUME, Floats
 from barwatch.models.options import ModelOptions
 from barwatch_connectors import bar
-from barwatch_connectors.bar import BarArray, iso_date
-from barwatch_connectors.earnings import When
+from barwatch_connectors.bar import BarArray, day_of_iso, iso_date
+from barwatch_connectors.earnings.times import When
 
 Flags = NDArray[np.bool_]
 _Figures = Forecast | PriceForecast | RiskWarning | Outlier | Verdict
@@ -53,11 +53,15 @@ class Record:
         bars: BarArray,
         options: ModelOptions,
         reports: dict[int, When] | None = None,
+        first_day: float = -math.inf,
     ) -> None:
-        self.symbol, self.bars = symbol, bars
+        """Days before the first are learned from, and not scored."""
+        self.symbol, self.bars, self.first_day = symbol, bars, first_day
+        self.counted_bars = bars[bars[:, bar.DAY] >= first_day]
         moves, self.closes = newest_history(bars).believed()
         self.moves = moves
         self.days, self.returns, self.volumes = (moves[:, c].copy() for c in (DAY, RETURN, VOLUME))
+        self.counted: Flags = self.days >= first_day
         self.p_large_move, self.p_wavelet_outlier = self._blank(), self._blank()
         self.band_low, self.band_high = self._blank(), self._blank()
         self.quantiles = np.full((len(moves), len(Quantiles.__struct_fields__)), np.nan)
@@ -77,7 +81,7 @@ class Record:
 
         self.expected |= {model: self._blank() for model in options.price_models}
         progress, models, events = None, None, []
-        for day in self.days[-span - 1 : -1]:
+        for day in self.days[-min(span, int(self.counted.sum())) - 1 : -1]:
             known = self.bars[: np.searchsorted(self.bars[:, bar.DAY], day, side="right")]
             if step := step_prices(
                 self.symbol, known, 0, progress, models, options, lambda: None, process_time
@@ -88,6 +92,9 @@ class Record:
             on_day()
         self._take(events)
 
+    def _is_counted(self, date: str | None) -> bool:
+        return not date or day_of_iso(date) >= self.first_day
+
     def _blank(self) -> Floats:
         return np.full(len(self.days), np.nan)
 
@@ -95,7 +102,7 @@ class Record:
         rows = {iso_date(day): row for row, day in enumerate(self.days.tolist())}
         for data in (event.data for event in events):
             if isinstance(data, DataIssue):
-                self.issues.append(data)
+                self.issues += [data] if self._is_counted(data.date) else []
             elif isinstance(data, _Figures) and (row := rows.get(data.date)) is not None:
                 self._enter(row, data)
 

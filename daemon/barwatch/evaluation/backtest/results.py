@@ -61,15 +61,17 @@ def results_of(walks: Sequence[Walk], options: ModelOptions) -> Results:
     risks = [trial.risk for trial in trials if len(trial.risk.days)]
     return Results(
         symbols=len(walks),
-        bars=sum(len(record.bars) for record in records),
-        first_date=iso_date(min(record.bars.item(0, DAY) for record in records)),
+        bars=sum(len(record.counted_bars) for record in records),
+        first_date=iso_date(min(record.counted_bars.item(0, DAY) for record in records)),
         last_date=iso_date(max(record.bars.item(-1, DAY) for record in records)),
         since_warm_up=_span([trial.since_warm_up for trial in trials]),
         after_750_days=_span([trial.after_750_days for trial in trials]),
         score_band=Band(len(held), share(held), 1 - options.score_alpha),
         risk={name: risk_measures(risks, name) for name in risks[0].quantiles} if risks else {},
         prices=prices,
-        alerts={name: sum(int(r.alerts[name].sum()) for r in records) for name in ALERTS},
+        alerts={
+            name: sum(int(r.alerts[name][r.counted].sum()) for r in records) for name in ALERTS
+        },
     )
 
 

@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Callable, Iterator
 from functools import partial
+from math import inf
 from typing import NamedTuple
 
 from msgspec import Struct
@@ -20,8 +21,9 @@ from barwatch.evaluation.backtest.results import Results, Walk, leading_trials, 
 from barwatch.evaluation.backtest.trials import trials_of
 from barwatch.forecasters.options import PriceOptions
 from barwatch.models.options import ModelOptions
-from barwatch_connectors.bar import BarArray
-from barwatch_connectors.earnings import Calendar
+from barwatch_connectors.bar import DAY, BarArray
+from barwatch_connectors.earnings import Calendar, reports_finder
+from barwatch_connectors.errors import BarwatchError
 from barwatch_connectors.holdings.positions import Holdings
 from barwatch_connectors.wording import counted
 
@@ -41,6 +43,9 @@ class Plan(NamedTuple):
     earnings: Calendar | None = None
     holdings: Holdings | None = None
     currency: str | None = None
+    first_day: float = -inf
+    """Of those that are scored."""
+    last_day: float = inf
 
 
 class Backtest(Struct, frozen=True):
@@ -62,12 +67,13 @@ def run_backtest(
     on_progress: Callable[[str, float], None] = lambda symbol, done: None,
 ) -> tuple[Backtest, list[Walk]]:
     """`on_progress` is given the symbol in hand, and how much of a symbol has just been done."""
+    histories, reports_of = _within(histories, plan), reports_finder(plan.earnings or {})
     shared_out = min(max(_PRICE_DAYS_IN_ALL // len(histories), FEWEST_TEST_DAYS), _YEAR)
     span = (plan.price_days or shared_out) if plan.prices else 0
     walks, by_symbol = [], {}
     for symbol, bars in histories.items():
         on_progress(symbol, 0)
-        record = Record(symbol, bars, plan.models, (plan.earnings or {}).get(symbol))
+        record = Record(symbol, bars, plan.models, reports_of(symbol), plan.first_day)
         step_done = partial(on_progress, symbol, 1 / (len(record.days[-span - 1 : -1]) + 1))
         if plan.prices:
             record.walk_prices(span, plan.prices, step_done)
@@ -89,11 +95,20 @@ def run_backtest(
     return backtest, walks
 
 
+def _within(histories: dict[str, BarArray], plan: Plan) -> dict[str, BarArray]:
+    cut = {symbol: bars[bars[:, DAY] <= plan.last_day] for symbol, bars in histories.items()}
+    if kept := {s: bars for s, bars in cut.items() if (bars[:, DAY] >= plan.first_day).any()}:
+        return kept
+    raise BarwatchError("there are no bars between --from and --to")
+
+
 def _plan_notes(plan: Plan, span: int) -> Iterator[str]:
     yield (
         "The risk and large-move forecasts start from a prior fitted on some 350 histories from "
         "nine markets, up to 2026. A backtest on bars that move with those flatters them a little."
     )
+    if plan.first_day > -inf:
+        yield "The models also learned from the bars before --from, which are not scored."
     if plan.earnings is not None:
         yield "Each date in the earnings calendar is presumed to have been known the day before."
     if plan.garch and not has_garch():

@@ -58,6 +58,8 @@ class Trials(NamedTuple):
 
 
 def trials_of(record: Record, options: ModelOptions, with_garch: bool) -> Trials:
+    """Every forecaster learns from all days, and is scored on those that the record counts."""
+
     def large_move(scored: Flags, chances: dict[str, Floats]) -> Trial:
         warned = {name: chance >= options.warn_large_move for name, chance in chances.items()}
         warned[OURS] = follows(record.alerts["large_move"])
@@ -66,7 +68,7 @@ def trials_of(record: Record, options: ModelOptions, with_garch: bool) -> Trials
     returns, rows = record.returns, np.arange(len(record.days))
     thresholds = baselines.large_move_thresholds(returns)
     happened, promised = np.abs(returns) > thresholds, next_day(record.p_large_move)
-    scored = ~np.isnan(thresholds + promised)
+    scored, counted = ~np.isnan(thresholds + promised), record.counted
     har_quantiles, har_chances = har(record.moves, thresholds)
     chances = {
         OURS: promised,
@@ -76,10 +78,10 @@ def trials_of(record: Record, options: ModelOptions, with_garch: bool) -> Trials
         "har": har_chances,
     }
     garch = {"garch": baselines.garch(returns, thresholds)} if with_garch else {}
-    late, elm = rows >= baselines.GARCH_WARM_UP, _elm_trials(record, options)
+    late, elm = (rows >= baselines.GARCH_WARM_UP) & counted, _elm_trials(record, options)
     return Trials(
-        {"large_move": large_move(scored, chances)}
-        | {question: trial.on(days) for question, (trial, days) in elm.items()},
+        {"large_move": large_move(scored & counted, chances)}
+        | {question: trial.on(days & counted) for question, (trial, days) in elm.items()},
         {"large_move": large_move(scored & late, chances | garch)}
         | {question: trial.on(days & late) for question, (trial, days) in elm.items()},
         {model: _price_trial(record, expected) for model, expected in record.expected.items()},
@@ -94,8 +96,9 @@ def _risk_trial(record: Record, har_quantiles: Floats) -> RiskTrial:
         HISTORICAL: historical(record.returns),
         "har": har_quantiles,
     }
-    scored = {name: rows[YEAR:] for name, rows in quantiles.items()}
-    return RiskTrial(record.days[YEAR:], record.returns[YEAR:], scored)
+    days = record.counted & (np.arange(len(record.days)) >= YEAR)
+    scored = {name: rows[days] for name, rows in quantiles.items()}
+    return RiskTrial(record.days[days], record.returns[days], scored)
 
 
 def _elm_trials(record: Record, options: ModelOptions) -> dict[str, tuple[Trial, Flags]]:
@@ -124,11 +127,11 @@ def _elm_trials(record: Record, options: ModelOptions) -> dict[str, tuple[Trial,
 
 def _price_trial(record: Record, forecasts: Floats) -> PriceTrial:
     expected = next_day(forecasts)
-    scored = ~np.isnan(expected)
+    scored = ~np.isnan(expected) & record.counted
     return PriceTrial(*(x[scored] for x in (record.days, record.closes, expected, record.returns)))
 
 
 def _band_held(record: Record) -> Flags:
     low, high = next_day(record.band_low), next_day(record.band_high)
     held: Flags = (low <= record.returns) & (record.returns <= high)
-    return held[~np.isnan(low)]
+    return held[~np.isnan(low) & record.counted]

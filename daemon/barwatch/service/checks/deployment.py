@@ -3,10 +3,11 @@
 import time
 from collections.abc import Iterator
 
-from barwatch.service.checks.files import check_event_file, check_input, check_state
+from barwatch.service.checks.files import Census, check_event_file, check_input, check_state
 from barwatch.service.checks.findings import Finding, Findings, about
+from barwatch.service.checks.names import check_names
 from barwatch.service.checks.providers import check_fetching
-from barwatch.service.inputs import require_input
+from barwatch.service.inputs import reads_topic, require_input
 from barwatch.service.settings import Settings
 from barwatch.service.side_tables import KINDS, open_table
 from barwatch.service.trading_days import TradingDays
@@ -16,12 +17,15 @@ from barwatch_connectors.notify.sink import open_notifier
 
 def check_deployment(settings: Settings, *, send_test: bool) -> Iterator[Finding]:
     require_input(settings)
+    census = Census()
     yield from about("settings", _check_settings(settings))
     if settings.paths:
-        yield from about("input", check_input(settings))
+        yield from about("input", check_input(settings, census))
     if settings.is_fetching:
         yield from about("fetch", check_fetching(settings))
-    yield from about("state", check_state(settings))
+    yield from about("state", check_state(settings, census))
+    if not reads_topic(settings):  # where a worker's folder holds only its share
+        yield from about("symbols", check_names(settings, census))
     yield from about("events", check_event_file(settings))
     if settings.kafka:
         from barwatch.service.checks.brokers import check_kafka

@@ -3,6 +3,7 @@
 import os
 import shutil
 from contextlib import closing
+from itertools import islice
 from pathlib import Path
 
 from barwatch.service.checks.findings import Findings
@@ -11,6 +12,7 @@ from barwatch.service.output.back_fill import outlook
 from barwatch.service.output.sinks import stranded
 from barwatch.service.settings import Settings
 from barwatch.service.state.kinds import some_of, verify
+from barwatch.service.state.records import SUMMARY
 from barwatch_connectors.database import has_database
 from barwatch_connectors.delivery.event_file import is_stream, require_event_file
 from barwatch_connectors.files.discovery import FileFinder, InputFile
@@ -21,10 +23,20 @@ from barwatch_connectors.store import DATABASE, Store
 
 MOUNTS = Path("/proc/self/mounts")
 _NETWORK_FILE_SYSTEMS = "nfs", "nfs4", "cifs", "smb3", "ceph", "fuse.sshfs", "fuse.glusterfs"
-_FILES_READ = 100
+_FILES_READ, _FILES_NAMED = 100, 20
+_SUSPECT_BYTES = 4000
+"""Smaller files are all read, since a vendor's complaint is short."""
 
 
-def check_input(settings: Settings) -> Findings:
+class Census:
+    """The symbols that the checks have come across."""
+
+    def __init__(self) -> None:
+        self.symbols: set[str] = set()
+        self.is_whole = True
+
+
+def check_input(settings: Settings, census: Census) -> Findings:
     finder = FileFinder(settings.paths, not_bars(settings))
     sources = [source for source in finder.find().values() if not source.passed_over]
     for pattern in finder.missing:
@@ -32,33 +44,46 @@ def check_input(settings: Settings) -> Findings:
     if closed := [source.name for source in sources if not os.access(source.path, os.R_OK)]:
         yield "failed", f"this user may not read {some_of(closed)}"
     files = sorted(s for s in sources if Path(s.path).is_file() and os.access(s.path, os.R_OK))
-    sample, bars = files[:: -(-len(files) // _FILES_READ) or 1], 0
-    for file_read in (_read(source, settings) for source in sample):
-        bars += file_read.count
-        if refusals := [issue for issue in file_read.issues if issue.refused]:
-            advice = "`barwatch read --explain` shows how the file is understood"
-            text = f"{refusals[0].where}: {refusals[0].message}; {advice}"
-            yield "warning" if file_read.count else "failed", text
-    if bars:
+    sizes = {source: Path(source.path).stat().st_size for source in files}
+    spread = set(files[:: -(-len(files) // _FILES_READ) or 1])
+    sample = [source for source in files if source in spread or sizes[source] < _SUSPECT_BYTES]
+    census.symbols |= {hints_in(source.path).symbol for source in sizes.keys() - sample}
+    census.is_whole = len(sample) == len(files)
+    reads = [_read(source, settings, census) for source in sample]
+    yield from _faults_of(reads)
+    if bars := sum(file_read.count for file_read in reads):
         yield "ok", f"read {bars:,} bars from {len(sample):,} of {len(files):,} files"
-        whole, read = (
-            sum(Path(one.path).stat().st_size for one in some) for some in (files, sample)
-        )
-        is_first = not has_database(settings.state)
-        if is_first and (warning := outlook(bars * whole // read, settings)):
+        in_all = bars * sum(sizes.values()) // sum(map(sizes.__getitem__, sample))
+        if not has_database(settings.state) and (warning := outlook(in_all, settings)):
             yield "warning", warning
     elif not (finder.missing or closed):
         yield "failed" if files else "warning", f"no bars are in {', '.join(settings.paths)} yet"
 
 
-def _read(source: InputFile, settings: Settings) -> FileRead:
+def _faults_of(reads: list[FileRead]) -> Findings:
+    refused = [
+        (one, issue) for one in reads for issue in islice((i for i in one.issues if i.refused), 1)
+    ]
+    refused.sort(key=lambda fault: fault[0].count > 0)
+    for file_read, issue in refused[:_FILES_NAMED]:
+        advice = "`barwatch read --explain` shows how the file is understood"
+        yield (
+            "warning" if file_read.count else "failed",
+            f"{issue.where}: {issue.message}; {advice}",
+        )
+    if rest := refused[_FILES_NAMED:]:
+        yield "warning", f"there are faults in {some_of([one.source.name for one, _ in rest])} too"
+    if idle := [r.source.name for r in reads if any(i.reason == "passed_over" for i in r.issues)]:
+        yield "warning", f"no bars are in {some_of(idle)}"
+
+
+def _read(source: InputFile, settings: Settings, census: Census) -> FileRead:
     file_read = FileRead(source, hints_in(source.path), Cursor(), settings, True)
-    for _ in file_read.run():
-        pass
+    census.symbols |= {found.symbol for found in file_read.run() if found and not found.are_actions}
     return file_read
 
 
-def check_state(settings: Settings) -> Findings:
+def check_state(settings: Settings, census: Census) -> Findings:
     folder = settings.state
     for path in (folder, folder / DATABASE):
         if fault := _why_not_writable(path, is_folder=path == folder):
@@ -72,8 +97,9 @@ def check_state(settings: Settings) -> Findings:
     with closing(Store(folder, read_only=True, is_cache=reads_topic(settings))) as store:
         require_mode(store, settings)
         count = verify(store)
+        census.symbols.update(store.holders(SUMMARY))
         yield "ok", f"found no damage in {folder}; symbols: {count:,}"
-        if count >= settings.max_symbols:
+        if count >= settings.most_symbols:
             yield "warning", "any further symbol will be refused; raise max_symbols"
         if shutil.disk_usage(folder).free < (folder / DATABASE).stat().st_size:
             yield "warning", f"the disk of {folder} has too little room for a restore"

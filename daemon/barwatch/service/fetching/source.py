@@ -13,7 +13,7 @@ from barwatch_connectors.feed import Listing
 from barwatch_connectors.providers.chain import Chain
 from barwatch_connectors.providers.source import FetchSource, Wanted
 
-_METRICS = {
+METRICS = {
     "fetch_requests_total": ("Requests to a provider.", "provider result"),
     "fetch_lacking_symbols": ("Fetched symbols that lack their latest close.", "reason"),
 }
@@ -27,7 +27,7 @@ def open_fetcher(context: Context) -> FetchSource:
     chain = Chain(context.settings, context.clock.wall)
     wanted = _Wanted(context)
     source = FetchSource(chain, context.store, known, wanted, context.clock.wall, once=context.once)
-    context.metrics.registry.register(AtScrape(_METRICS, partial(_fill, chain, source)))
+    context.metrics.registry.register(AtScrape(METRICS, partial(_fill, chain, source)))
     if context.once:
         context.cleanup.push(lambda kind, *_: None if kind else _require_all(source))
     return source

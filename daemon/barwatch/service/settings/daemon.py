@@ -11,6 +11,7 @@ from pydantic import BaseModel, ByteSize, Field, ValidationInfo, field_validator
 from pydantic_settings import NoDecode
 
 from barwatch_connectors.delivery.event_file import Rotation
+from barwatch_connectors.memory import symbols_that_fit
 
 OFF = "off"
 
@@ -85,7 +86,10 @@ class ServiceOptions(BaseModel):
         description="Or else when no further symbol has come for so long, such as `90s` or `2h`.",
     )
     max_symbols: int = Field(
-        default=100_000, ge=1, description="Bars of further symbols are refused, in each process."
+        default=100_000,
+        ge=1,
+        description="Bars of further symbols are refused, in each process. Unless it is set, "
+        "so are those that do not fit in memory.",
     )
     stuck_seconds: float = Field(
         default=300,
@@ -115,6 +119,11 @@ class ServiceOptions(BaseModel):
     @classmethod
     def _any_case(cls, value: object) -> object:
         return value.lower() if isinstance(value, str) else value
+
+    @property
+    def most_symbols(self) -> int:
+        is_chosen = "max_symbols" in self.model_fields_set
+        return self.max_symbols if is_chosen else min(self.max_symbols, symbols_that_fit())
 
     @field_validator("events_max_bytes", mode="before")
     @classmethod

@@ -6,7 +6,8 @@ from pathlib import Path
 from tempfile import mkdtemp
 
 from barwatch.service.state.backups import packing, unpacked
-from barwatch.service.state.kinds import forgetting, held_symbols, verify
+from barwatch.service.state.choosing import chosen
+from barwatch.service.state.kinds import forgetting, held_symbols, some_of, verify
 from barwatch.service.state.records import KAFKA, Archive, input_mode
 from barwatch.service.state.salvage import Saved, salvage
 from barwatch_connectors import database
@@ -88,21 +89,22 @@ class StateFolder:
             with suppress(FileNotFoundError):
                 (self._folder / name).rename(self.set_aside / name)
 
-    def forget(self, symbols: list[str], *, reread: bool) -> None:
+    def forget(self, symbols: list[str], *, reread: bool) -> list[str]:
         Store(self._folder, read_only=True).close()  # refuses a folder with no state
         with closing(Store(self._folder)) as store:
-            held = set(held_symbols(store))
+            symbols = chosen(symbols, held := held_symbols(store), store)
             # A symbol that was refused whole is not held, and only reading again can bring it in.
-            if not reread and (unknown := [symbol for symbol in symbols if symbol not in held]):
-                raise BarwatchError(f"{self._folder} holds no bars of {', '.join(unknown)}")
+            if not reread and (unknown := sorted({*symbols} - {*held})):
+                raise BarwatchError(f"{self._folder} holds no bars of {some_of(unknown)}")
             change = forgetting(symbols, store)
             if reread:
                 change.memos = {FORGOTTEN + symbol: None for symbol in symbols}
-                change.memos |= rewound(store, kept=held - set(symbols))
+                change.memos |= rewound(store, kept={*held} - {*symbols})
             else:
                 change.records |= {(ACTIONS, symbol): None for symbol in symbols}
                 change.memos = {FORGOTTEN + s: b"%d" % _last_day(s, store) for s in symbols}
             store.commit(change)
+        return symbols
 
 
 def _last_day(symbol: str, store: Store) -> float:

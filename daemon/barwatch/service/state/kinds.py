@@ -36,6 +36,11 @@ _OF_A_SYMBOL = {
     records.EARNINGS: Kind(records.schedule_in),
     # A history that came back would otherwise repeat the ids of its revisions.
     records.REVISIONS: Kind(int, outlives_bars=True),
+    records.PREMATURE: Kind(
+        lambda data: decode_chunks([msgspec.msgpack.decode(data, type=records.Premature)[1]]),
+        is_shown=False,
+        outlives_bars=True,
+    ),
     records.SOURCE: Kind(),
     records.LISTING: Kind(),
     records.TRIGGERS: Kind(is_shown=False),
@@ -89,7 +94,7 @@ def mortal(names: Iterable[str]) -> list[str]:
 
 def forgetting(symbols: list[str], store: Store) -> Change:
     return Change(
-        records={(s, name): None for s in symbols for name in mortal(store.names(s))},
+        records={(s, n): None for s in symbols for n in store.names(s) if n != records.REVISIONS},
         readings={key: None for s in symbols for key in records.Archive(s, store).reading_keys()},
     )
 

@@ -2,6 +2,7 @@
 
 from contextlib import suppress
 from math import inf
+from typing import TypeAlias
 
 import msgspec
 import numpy as np
@@ -28,6 +29,9 @@ TRIGGERS = "triggers"
 PRICE_PROGRESS = "prices/book"
 PRICE_MODELS = "prices/models"
 
+PREMATURE = "premature"
+Premature: TypeAlias = tuple[str, bytes]
+"""The path of a file, and a chunk of its bars that wait for their day."""
 HOLDINGS, LEDGER = "holdings", "portfolio/"  # among the markets' records
 
 INPUT_MODE = "mode"  # a memo, not a record

@@ -16,6 +16,7 @@ from kafka import KafkaAdminClient
 from kafka.errors import KafkaTimeoutError
 
 from barwatch.service.state.backups import packing, unpacked
+from barwatch.service.state.choosing import chosen
 from barwatch.service.state.kinds import forgetting, held_symbols, mortal, verify
 from barwatch.service.state.records import INPUT_MODE, KAFKA
 from barwatch_connectors.errors import BarwatchError, DamageError, UsageError
@@ -85,7 +86,7 @@ class StateTopic:
                 self._write(session, self._records(saved, layout))
             return len(held_symbols(saved))
 
-    def forget(self, symbols: list[str], *, reread: bool) -> None:
+    def forget(self, words: list[str], *, reread: bool) -> list[str]:
         if reread:
             raise UsageError("--reread is for files; with Kafka, publish the history again")
         self._require_topic()
@@ -93,12 +94,17 @@ class StateTopic:
         with TemporaryDirectory() as scratch, self._session(Path(scratch)) as session:
             session.placement.refresh(self._options.kafka_commit_timeout)
             homes, store = session.placement.partitions, session.cache.store
+            symbols = chosen(words, sorted(homes.keys() - {MARKETS}), store)
             self._download(session, {homes[symbol] for symbol in symbols if symbol in homes})
-            if unknown := [symbol for symbol in symbols if not mortal(store.names(symbol))]:
+            # A pattern also matches those that were forgotten before.
+            gone = {symbol for symbol in symbols if not mortal(store.names(symbol))}
+            if unknown := sorted(gone if gone == {*symbols} else gone.intersection(words)):
                 raise BarwatchError(f"{self.name} holds no bars of {', '.join(unknown)}")
+            symbols = [symbol for symbol in symbols if symbol not in gone]
             change = forgetting(symbols, store)
             records = ((homes[key[0]], key, None) for key in change.records)
             self._write(session, records, change.readings if session.readings_topic else ())
+        return symbols
 
     @contextmanager
     def _naming_damage(self) -> Iterator[None]:

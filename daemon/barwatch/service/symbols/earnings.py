@@ -6,7 +6,7 @@ from math import inf
 
 from barwatch.service.side_tables import warn_of_spelling
 from barwatch_connectors.bar import iso_date
-from barwatch_connectors.earnings import Calendar
+from barwatch_connectors.earnings import Calendar, reports_finder
 from barwatch_connectors.side_tables import TableFile
 
 log = logging.getLogger(__name__)
@@ -16,6 +16,7 @@ class Earnings:
     def __init__(self, file: TableFile[Calendar]) -> None:
         self.file, self.first_day = file, -inf
         self.contents: Calendar = {}
+        self.reports_of = reports_finder({})
         self.refresh()
 
     def refresh(self) -> None:
@@ -23,6 +24,7 @@ class Earnings:
         if self.file.contents is self.contents:
             return
         self.contents = self.file.contents
+        self.reports_of = reports_finder(self.contents)
         days = [day for reports in self.contents.values() for day in reports]
         self.first_day = min(days, default=-inf)
         log.info(
@@ -32,5 +34,5 @@ class Earnings:
         )
 
     def check_spelling(self, symbols: Collection[str]) -> None:
-        if self.contents.keys().isdisjoint(symbols):
+        if not any(map(self.reports_of, symbols)):
             warn_of_spelling(self.file.path, self.contents, symbols)

@@ -42,11 +42,11 @@ from barwatch.service.state.records import (
     Archive,
 )
 from barwatch.service.symbols.earnings import Earnings
-from barwatch_connectors.bar import CLOSE, DAY, BarArray, iso_date, split_after
+from barwatch_connectors.bar import CLOSE, DAY, DIVIDEND, BarArray, iso_date, split_after
 from barwatch_connectors.earnings import EARNINGS
 from barwatch_connectors.feed import Batch, Issue
 from barwatch_connectors.files.admission import Provenance, admit
-from barwatch_connectors.overlap import merged_actions, with_actions
+from barwatch_connectors.overlap import LARGE_DIVIDEND, late_dividends, merged_actions, with_actions
 from barwatch_connectors.revision import Revision, waves
 from barwatch_connectors.store import ACTIONS
 
@@ -67,6 +67,7 @@ class SymbolStage(Stage):
         super().__init__(context)
         settings, self._store = context.settings, context.store
         self._options, self._snapshots = settings, Snapshots(settings)
+        self._most_symbols = settings.most_symbols
         calendar = open_table(EARNINGS, settings, settings.state)
         self._earnings = Earnings(calendar) if calendar else None
         self._watches: dict[str, Watch] = {}
@@ -115,6 +116,7 @@ class SymbolStage(Stage):
             elif self._take_bars(symbol, bars, turn):
                 changed.append(symbol)
         for symbol in changed:
+            self._move_late_dividends(turn.archives[symbol], batch.bars[symbol], turn)
             self._summarise_anew(symbol, turn)
         if unwelcome:
             turn.report([self._too_many_symbols(unwelcome, batch)], self._store)
@@ -161,20 +163,20 @@ class SymbolStage(Stage):
 
     def _has_room_for(self, symbol: str) -> bool:
         known = symbol in self._watches or symbol in self._unloaded
-        return known or len(self._watches) + len(self._unloaded) < self._options.max_symbols
+        return known or len(self._watches) + len(self._unloaded) < self._most_symbols
 
     def _too_many_symbols(self, symbols: list[str], batch: Batch) -> Issue:
         first, refused = symbols[0], sum(len(batch.bars[symbol]) for symbol in symbols)
         message = (
             f"{refused:,} bars of {len(symbols):,} new symbols, from {first} on, were refused: "
-            f"the limit is {self._options.max_symbols:,} symbols. Raise max_symbols, then publish "
+            f"the limit is {self._most_symbols:,} symbols. Raise max_symbols, then publish "
             "them again or run `barwatch state forget --reread` on them"
         )
         key = event_id("too_many_symbols", f"{batch.bars[first].item(-1, DAY):.0f}", first)
         return Issue(key, "too_many_symbols", batch.origins.get(first, first), message, refused)
 
     def _take_actions(self, symbol: str, listed: BarArray, origin: str, turn: Turn) -> None:
-        archive = Archive(symbol, self._store, turn.change)
+        archive = turn.archives.get(symbol) or Archive(symbol, self._store, turn.change)
         if symbol in self._unloaded:
             self._load(archive, turn)
         self._listed.setdefault(origin, set()).add(symbol)
@@ -193,6 +195,12 @@ class SymbolStage(Stage):
             issue = rebuilt_issue(symbol, days[0], "revised", origin, what)
             self._rebuild(archive, days[0], issue, turn)
             self._summarise_anew(symbol, turn)
+
+    def _move_late_dividends(self, archive: Archive, bars: BarArray, turn: Turn) -> None:
+        if (bars[:, DIVIDEND] > LARGE_DIVIDEND * bars[:, CLOSE]).any():
+            origin = turn.batch.origins.get(archive.symbol, archive.symbol)
+            if len(actions := late_dividends(archive.read())):
+                self._take_actions(archive.symbol, actions, origin, turn)
 
     def _take_bars(self, symbol: str, bars: BarArray, turn: Turn) -> bool:
         """Return whether they have changed a symbol that still has bars."""
@@ -252,7 +260,7 @@ class SymbolStage(Stage):
         if watch.symbol in self._with_actions:
             bars = with_actions(bars, archive.actions, watch.last_day)
         if self._earnings:
-            listed = self._earnings.contents.get(watch.symbol, {})
+            listed = self._earnings.reports_of(watch.symbol)
             schedule = brought_up_to_date(
                 watch.schedule, listed, watch.last_day, bars, self._earnings.first_day
             )

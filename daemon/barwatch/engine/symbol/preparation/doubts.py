@@ -24,6 +24,9 @@ _SPLIT_EVIDENCE = 2.2
 
 _SMALLEST_LIMIT, _SAME_LIMIT, _LIMIT_PROOF = 0.045, 0.002, 3
 _PAST_ANY_TENTH = 0.12
+_WIDEST_LIMIT = 0.37  # 30% down
+
+_FINEST_TICK, _FEW_TICKS, _COARSE_MOVE = 1e-8, 2.5, 0.1
 
 _BACK_WITHIN = math.log(1.5)
 _OTHER_SCALE, _OTHER_SCALE_MOVES, _OTHER_SCALE_VOLUME = math.log(1.4), 12, 5
@@ -35,8 +38,9 @@ _LARGEST_USUAL = 0.15
 (
     _USUAL_MOVE, _USUAL_GAP, _USUAL_RANGE, _USUAL_VOLUME, _STILLNESS, _SHARES,
     _DOUBTED_JUMP, _DOUBTED_SHARES, _LAST_RETURN, _LAST_OPEN, _SWAP_VOTES, _LIMIT, _LIMIT_DAYS,
-) = range(13)  # fmt: skip
-FIRST_STATE = np.array([0.02, 0.007, np.nan, np.nan, 0, 1, 0, 1, np.nan, np.nan, 0, 0, 0])
+    _TICK,
+) = range(14)  # fmt: skip
+FIRST_STATE = np.array([0.02, 0.007, np.nan, np.nan, 0, 1, 0, 1, np.nan, np.nan, 0, 0, 0, 0.01])
 
 
 @kernel
@@ -111,6 +115,9 @@ def _split_suspicion(state: Floats, today: Floats, surge: float, span: float) ->
     size, day_range = abs(jump), today[TO_HIGH] - today[TO_LOW]
     if -_SMALLEST_JUMP < jump < _SMALLEST_RISE or change / jump < 0.5 or abs(change) < 4 * usual:
         return 0
+    # A split's day trades as usual. One price all day is a market locked at its limit.
+    if day_range == 0 and size < _WIDEST_LIMIT and state[_USUAL_RANGE] > 0:
+        return 0
     if day_range > 0 and _opens_past_its_limit(state, today):
         return mark.SUSPECTED_SPLIT
     miss = _miss(size, _SPLITS)
@@ -142,6 +149,15 @@ def _suspicion(state: Floats, today: Floats, surge: float, span: float) -> int:
     if _is_borne_out(today, surge):
         return 0
     return _split_suspicion(state, today, surge, span) or mark.SUSPECT_PRICE
+
+
+@kernel
+def _is_coarse(state: Floats, close: float, change: float) -> bool:
+    """The tick is the last decimal place that any close so far has used."""
+    while state[_TICK] > _FINEST_TICK and abs((close / state[_TICK] + 0.5) % 1 - 0.5) > 1e-4:
+        state[_TICK] /= 10
+    step = close * abs(math.expm1(-max(change, -50.0)))
+    return bool(abs(change) > _COARSE_MOVE and 0 < step < _FEW_TICKS * state[_TICK])
 
 
 @kernel
@@ -193,7 +209,9 @@ def _weigh_day(state: Floats, today: Floats, found: Floats, notes: int) -> int:
     today[VOLUME] = volume if 0 < volume < math.inf else math.nan
     change = found[facts.RETURN] = today[RETURN]
     surge = today[VOLUME] / state[_USUAL_VOLUME]
-    notes |= 0 if notes & facts.UNLEARNED else _suspicion(state, today, surge, span)
+    if not notes & facts.UNLEARNED:
+        is_coarse = _is_coarse(state, found[facts.CLOSE], change)
+        notes |= mark.COARSE if is_coarse else _suspicion(state, today, surge, span)
     if notes & facts.UNLEARNED:
         if not notes & mark.NOT_POSITIVE:
             state[_DOUBTED_JUMP] = change

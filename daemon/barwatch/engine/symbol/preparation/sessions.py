@@ -12,6 +12,7 @@ from barwatch.models.base import kernel
 from barwatch.models.moves import Floats, Moves
 from barwatch_connectors import bar
 from barwatch_connectors.bar import BarArray
+from barwatch_connectors.overlap import is_paid_out
 
 _NO_VOLUME = 1e-6  # some vendors write the smallest float for zero
 _ROUNDING = 0.001  # a reference price this close to the last close is the last close
@@ -20,10 +21,10 @@ _ORDINARY_PAYOUT = 0.03
 _ORDINARY_HOLIDAY = 2  # weekdays
 
 # The state: the last traded bar, then these.
-_LAST_ROW_DAY, _OWED_SPLIT, _OWED_DIVIDEND, _CONTRACT, _LAST_SPAN = (
-    bar.COLUMNS + n for n in range(5)
+_LAST_ROW_DAY, _OWED_SPLIT, _OWED_DIVIDEND, _CONTRACT, _LAST_SPAN, _EARLY_DIVIDEND = (
+    bar.COLUMNS + n for n in range(6)
 )
-FIRST_STATE = np.array([np.nan] * (bar.COLUMNS + 1) + [1, 0, np.nan, 1])
+FIRST_STATE = np.array([np.nan] * (bar.COLUMNS + 1) + [1, 0, np.nan, 1, 0])
 
 
 @kernel
@@ -69,6 +70,9 @@ def _is_nearer(close: float, other: float, usual: float) -> bool:
     return abs(math.log(close) - math.log(other)) < abs(math.log(close) - math.log(usual))
 
 
+_is_paid_out = kernel(is_paid_out)
+
+
 @kernel
 def _by_adjusted_close(last: Floats, today: Floats) -> float:
     """Return the last close as the adjusted closes imply it, or NaN if they show no step."""
@@ -93,6 +97,8 @@ def _reference_price(state: Floats, today: Floats) -> tuple[float, int]:
         reference = last * state[_OWED_SPLIT]  # some vendors give old shares for each new one
     if _is_nearer(close, reference - state[_OWED_DIVIDEND], reference):
         reference, marks = reference - state[_OWED_DIVIDEND], marks | mark.DIVIDEND
+    elif _is_paid_out(state[_EARLY_DIVIDEND], reference, close):
+        reference, marks = reference - state[_EARLY_DIVIDEND], marks | mark.DIVIDEND
     declared, implied = reference, _by_adjusted_close(state, today)
     if 0 < 1 - implied / last < _ORDINARY_PAYOUT or _is_nearer(close, implied, reference):
         reference, marks = implied, marks | mark.DIVIDEND * (state[_OWED_DIVIDEND] > 0)
@@ -155,6 +161,7 @@ def measure(state: Floats, bars: BarArray) -> tuple[Moves, Floats, NDArray[np.in
         if not _is_filler(state, today):
             if not math.isnan(state[bar.CLOSE]):
                 notes[rows] = _describe(state, today, moves[rows], found[rows])
+                state[_EARLY_DIVIDEND] = 0 if notes[rows] & mark.DIVIDEND else state[_OWED_DIVIDEND]
                 rows += 1
             for column in range(bar.COLUMNS):
                 state[column] = today[column]

@@ -1,7 +1,6 @@
-"""Read a calendar of earnings reports, as vendors export it: a table, or JSON records."""
+"""The day of a report and its time, as calendars spell them."""
 
 import re
-from collections import defaultdict
 from contextlib import suppress
 from typing import Literal, TypeAlias
 
@@ -9,25 +8,11 @@ from barwatch_connectors.bar import iso_date
 from barwatch_connectors.formats.cells import dates
 from barwatch_connectors.formats.cells.dates import DateRules
 from barwatch_connectors.formats.cells.names import name_key
-from barwatch_connectors.formats.cells.symbols import symbol_of
 from barwatch_connectors.formats.options import ReadOptions
 from barwatch_connectors.formats.reasons import InputError, quoted
-from barwatch_connectors.side_tables import Table, TableKind
 
 When: TypeAlias = Literal["before_open", "after_close", ""]
-Calendar: TypeAlias = dict[str, dict[int, When]]
-"""By symbol, then by day."""
 
-# Fiscal periods have dates too, so `date` comes late.
-_COLUMNS = {
-    "symbol": "symbol ticker actsymbol code",
-    "date": """reportdate reporteddate earningsdate nextearningsdate nextreportdate
-        announcementdate announcedate anndats rdq
-        releasedate eventstartdate startdatetime date datetime""",
-    "when": """when beforeaftermarket beforeafter announcetime announcementtime reporttiming
-        timeoftheday timeofday reporttime earningscalltime calltime
-        earningstime releasetime timing anntims hour session time""",
-}
 _WHEN_WORDS: dict[When, str] = {
     "before_open": """beforeopen bmo bo bto beforemarket beforemarketopen beforethebell beforebell
         beforetheopen before premarket timepremarket preopen pre am morning""",
@@ -37,27 +22,16 @@ _WHEN_WORDS: dict[When, str] = {
         unknown unspecified none null nan na""",
 }
 _WHEN_OF_WORD = {word: when for when, words in _WHEN_WORDS.items() for word in words.split()}
-_CLOCK = re.compile(r"\s*\d\d?:\d\d")
+PLAIN_WORDS = {w for w, when in _WHEN_OF_WORD.items() if when and w[4:]} | {"bmo", "amc"}
+_CLOCK = re.compile(r"\s*\d\d?(:\d\d| ?[ap]\.?m)", re.IGNORECASE)
+_SPELT_TIME = re.compile(
+    r"(?i),?\s+(?:at\s+)?(\d\d?)(:\d\d)?(?::\d\d)?\s*([ap])\.?m\.?\s*[a-z]{0,4}$"
+)
+_WORDS_AFTER = re.compile(r"(?<=\d)[\s,(]+([A-Za-z][A-Za-z -]+)\)?$")
 _OPENING, _CLOSING = 9.5 * 3600, 16 * 3600
 
 
-def _calendar(table: Table) -> Calendar:
-    rules = _date_rules({row.cells["date"] for row in table.rows}, table.options)
-    calendar: Calendar = defaultdict(dict)
-    for row in table.rows:
-        with table.noting_faults(row):
-            symbol = symbol_of(row.cells["symbol"], None)
-            day, when = _date(row.cells["date"], rules)
-            reports = calendar[symbol]
-            reports[day] = when or reports.get(day, "")
-            reports[day] = _when(row.cells["when"], day, rules) or reports[day]
-    return dict(calendar)
-
-
-EARNINGS = TableKind("earnings", "the earnings calendar", _COLUMNS, ("symbol", "date"), _calendar)
-
-
-def _date_rules(cells: set[str], options: ReadOptions) -> DateRules:
+def date_rules(cells: set[str], options: ReadOptions) -> DateRules:
     """The order of day and month is the one under which most dates can be read."""
     rules = DateRules(options.date_order, options.date_format, options.time_zone)
     unordered = [cell for cell in cells if dates.unordered_fields(cell)]
@@ -75,24 +49,34 @@ def _date_rules(cells: set[str], options: ReadOptions) -> DateRules:
     return rules
 
 
-def _date(text: str, rules: DateRules) -> tuple[int, When]:
+def plain_date(text: str) -> tuple[str, When]:
+    """Return a date as bars would have it, and the time of day if words after it give that."""
+    text = _SPELT_TIME.sub(lambda time: f" {time[1]}{time[2] or ':00'} {time[3]}m", text[:100])
+    words = None if re.search(r"\d:\d", text) else _WORDS_AFTER.search(text)
+    if words and name_key(words[1]) in _WHEN_OF_WORD:
+        return text[: words.start()], _WHEN_OF_WORD[name_key(words[1])]
+    return text, ""
+
+
+def date_and_time(text: str, rules: DateRules) -> tuple[int, When]:
+    plain, when = plain_date(text)
     try:
-        stamp = dates.stamps_under(rules)[text]
+        stamp = dates.stamps_under(rules)[plain]
     except ValueError:
         raise InputError("bad_date", f"{quoted(text)} is not a date") from None
     # A time in UTC says nothing of the exchange's hours, unless `time_zone` has converted it.
     in_utc = re.search(r"(z|utc|gmt|[-+]00:?00|^[\d.]+)$", text.strip().lower())
-    return stamp.day, "" if in_utc and not rules.zone else _when_of_clock(stamp.second)
+    return stamp.day, when or ("" if in_utc and not rules.zone else _when_of_clock(stamp.second))
 
 
 def _when_of_clock(second: int) -> When:
     return "before_open" if 0 < second < _OPENING else "after_close" if second >= _CLOSING else ""
 
 
-def _when(text: str, day: int, rules: DateRules) -> When:
+def time_of_day(text: str, day: int, rules: DateRules) -> When:
     if _CLOCK.match(text):
         with suppress(InputError):
-            return _date(f"{iso_date(day)} {text.strip()}", rules)[1]
+            return date_and_time(f"{iso_date(day)} {text.strip()}", rules)[1]
     if (word := name_key(text[:80])) and word not in _WHEN_OF_WORD:
         message = f"{quoted(text)} is no known time of day, so only the date is used"
         raise InputError("bad_figure", f"{message}; write before_open or after_close")

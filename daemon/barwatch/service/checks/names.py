@@ -1,0 +1,58 @@
+"""Check that what the settings say of symbols fits some symbol that there is."""
+
+from collections.abc import Collection, Iterator
+from fnmatch import fnmatchcase
+
+from barwatch.service.checks.files import Census
+from barwatch.service.checks.findings import Findings, Level
+from barwatch.service.fetching.choice import chosen_symbols
+from barwatch.service.settings import Settings
+from barwatch.service.side_tables import read_table
+from barwatch.service.state.kinds import some_of
+from barwatch_connectors.earnings import EARNINGS
+from barwatch_connectors.holdings.table import HOLDINGS
+from barwatch_connectors.sectors import SECTORS
+from barwatch_connectors.spelling import symbol_finder
+
+
+def check_names(settings: Settings, census: Census) -> Findings:
+    symbols, holdings = set(census.symbols), read_table(HOLDINGS, settings, _unsaid)
+    benchmarks = {market.benchmark for market in settings.markets.values() if market.benchmark}
+    if settings.is_fetching:
+        symbols |= {*chosen_symbols(settings, holdings), *benchmarks}
+    if not symbols:
+        return
+    level: Level = "failed" if census.is_whole else "warning"
+    known = f"the symbols are {some_of(sorted(symbols))}"
+    for benchmark in sorted(benchmarks - symbols):
+        yield level, f"the benchmark {benchmark} has no bars; {known}"
+    for setting, patterns in _patterns(settings):
+        idle = [
+            p for p in patterns if p not in symbols and not any(fnmatchcase(s, p) for s in symbols)
+        ]
+        if idle:
+            is_dead = len(idle) == len(patterns) and setting.startswith("targets")
+            yield (
+                level if is_dead else "warning",
+                f"{setting}: {some_of(idle)} matches nothing; {known}",
+            )
+    tables: dict[str, Collection[str] | None] = {
+        "the earnings calendar": read_table(EARNINGS, settings, _unsaid),
+        "the table of sectors": read_table(SECTORS, settings, _unsaid),
+        "the holdings": [position.symbol for position in holdings.traded] if holdings else None,
+    }
+    for title, listed in tables.items():
+        if listed and not any(map(symbol_finder(listed), symbols)):
+            yield level, f"no symbol of {title}, such as {min(listed)}, has bars; {known}"
+
+
+def _patterns(settings: Settings) -> Iterator[tuple[str, Collection[str]]]:
+    yield from ((f"targets.{name}.symbols", t.symbols) for name, t in settings.targets.items())
+    yield from ((f"the trigger {one.name}", one.symbols) for one in settings.triggers)
+    yield from (("rules", rule.symbols or ()) for rule in settings.rules)
+    yield "calendars", settings.calendars
+    yield "watch_list", settings.watch_list
+
+
+def _unsaid(fault: str) -> None:
+    """The check of the settings has told of faulty rows."""

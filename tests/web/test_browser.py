@@ -1,11 +1,12 @@
 """The pages in real Chromium. Every test also fails on a console error or a foreign request."""
 
+import re
 from urllib.parse import quote, urlsplit
 
 import pytest
 from playwright.sync_api import expect
 
-from barwatch_connectors.bar import DAY, iso_date
+from barwatch_connectors.bar import CLOSE, DAY, iso_date
 from tests.support.bars import make_bars
 from tests.support.daemon import PATIENCE
 from tests.support.markets import Made, incidents
@@ -198,3 +199,137 @@ def test_the_page_follows_from_no_state_to_a_new_close(page, tmp_path):
             expect(page.locator("#span")).to_contain_text(made.date(-1))
             assert drawn(page, "Critical") == [made.date(-1)]
         page.goto("about:blank")
+
+
+@pytest.fixture
+def live(tmp_path):
+    """A market of twelve whose last day was sent without S11, and its page."""
+    made = Made(12, 300)
+    made.common[-1] = 0
+    made.set_change("S03", -1, 2)
+    made.set_change("S04", -1, -12)
+    with Service(tmp_path, alert_max_age="off") as service:
+        fill(service, made.bars() | made.bars(0, -1, ["S11"]))
+
+        def correct(symbol, percent):
+            made.set_change(symbol, -1, percent)
+            fill(service, made.bars(-1, None, [symbol]))
+
+        with Server("--state", service.state) as server:
+            yield made, server, correct
+
+
+@pytest.mark.parametrize("width", [1280, 360])
+def test_the_open_page_follows_a_correction_a_retraction_and_a_late_bar(live, page, width):
+    made, server, correct = live
+    page.set_viewport_size({"width": width, "height": 740})
+    page.goto(server.url)
+    symbol = page.context.new_page()
+    symbol.goto(f"{server.url}/symbols/S03")
+    tile, brief = page.locator("#map a", has_text="S03"), page.locator(".brief")
+    expect(tile).to_contain_text("+2.0%")
+    expect(brief).to_contain_text("Missing: S11")
+    expect(page.locator("#as-sent")).to_have_count(0)
+
+    tile.focus()
+    correct("S03", -2)
+    expect(tile).to_contain_text("−2.0%")
+    expect(brief).to_contain_text("S03 -2.0%")
+    expect(tile).to_be_focused()
+    expect(symbol.locator(".close")).to_contain_text("−2.0%")
+    close = made.bars()["S03"][-1, CLOSE]
+    symbol.wait_for_function(f"() => chart.data?.find(t => t.close)?.close.at(-1) === {close}")
+
+    page.locator("#as-sent summary").click()
+    correct("S04", 0.5)
+    expect(brief).not_to_contain_text("-12.0%")
+    expect(page.locator("#incidents")).not_to_contain_text("S04")
+    expect(page.locator("#as-sent p")).to_be_visible()
+    expect(page.locator("#as-sent p")).to_contain_text("S04 -12.0%")
+
+    correct("S11", -15)
+    expect(brief).not_to_contain_text("Missing")
+    expect(brief).to_contain_text("Unusual: S11")
+    expect(page.locator("#incidents")).to_contain_text("S11 fell 15.0%")
+    expect(page.locator("#map .map a")).to_have_count(12)
+    assert page.evaluate("document.documentElement.scrollWidth") == width
+    symbol.close()
+    page.goto("about:blank")
+
+
+@pytest.mark.parametrize("width", [1280, 360])
+def test_an_address_holds_the_day_and_the_span(page, server, width):
+    page.set_viewport_size({"width": width, "height": 740})
+    page.goto(f"{server.url}/?date={DATES[300]}")
+    page.locator("#map").get_by_text("S05", exact=True).click()
+    expect(page.locator(".close b").first).to_have_text(f"{HISTORIES['S05'][300, CLOSE]:.2f}")
+    assert DATES[300] in drawn(page, "Price")
+    page.get_by_label("From").fill(DATES[100])
+    page.get_by_label("To", exact=True).fill(DATES[120])
+    expect(page.locator("#span")).to_have_text(f"{DATES[100]} to {DATES[120]}")
+
+    shared = page.url
+    page.goto("about:blank")
+    page.goto(shared)
+    assert drawn(page, "Price") == DATES[100:121]
+    assert page.evaluate("document.documentElement.scrollWidth") == width
+    page.get_by_role("link", name="Back to that day").click()
+    expect(page.locator("time")).to_have_attribute("datetime", DATES[300])
+
+
+def test_back_restores_the_date_box_and_the_place(page, server):
+    page.set_viewport_size({"width": 360, "height": 500})
+    page.goto(f"{server.url}/?date={DATES[300]}")
+    page.get_by_label("Day", exact=True).fill(DATES[200])
+    page.get_by_role("button", name="Go").click()
+    expect(page.locator("time")).to_have_attribute("datetime", DATES[200])
+    page.go_back()
+    expect(page.get_by_label("Day", exact=True)).to_have_value(DATES[300])
+
+    (tile := page.locator("#map .map a").last).scroll_into_view_if_needed()
+    place = page.evaluate("scrollY")
+    tile.click()
+    page.wait_for_selector("#chart")
+    page.go_back()
+    page.wait_for_function(f"() => scrollY === {place} && {place} > 500")
+
+
+def test_the_tooltip_has_the_close_and_the_band_between_two_days(page, server):
+    page.goto(f"{server.url}/symbols/S05?from={DATES[301]}&to={DATES[307]}")
+    drawn(page, "Price")
+    page.locator("#chart").scroll_into_view_if_needed()
+    box, closes = page.locator("#chart").bounding_box(), set()
+    for across, down in (0.2, 0.2), (0.47, 0.3), (0.81, 0.9):
+        page.mouse.move(box["x"] + across * box["width"], box["y"] + down * box["height"])
+        tooltip = page.locator("#chart .hoverlayer")
+        expect(tooltip).to_contain_text(re.compile(f"Close (?!{'|'.join(closes) or 'x'}).*Band"))
+        closes.add(re.search(r"Close ([\d.]+)", tooltip.text_content())[1])
+    assert {*map(float, closes)} < {*HISTORIES["S05"][301:308, CLOSE]}
+
+
+def test_a_chart_that_fails_says_so_in_view_tries_again_and_reaches_the_first_bar(browser, server):
+    with browser.new_context() as context:
+        page = context.new_page()
+        page.route("**/api/v1/symbols/S05", lambda route: route.abort())
+        page.goto(f"{server.url}/symbols/S05")
+        page.locator("#records").scroll_into_view_if_needed()
+        expect(page.locator("#offline")).to_be_in_viewport()
+
+        page.route("**/api/v1/symbols/S05", lambda r: r.continue_(url=f"{r.request.url}?limit=150"))
+        drawn(page, "Price")
+        expect(page.locator("#offline")).to_be_hidden()
+        page.get_by_role("button", name="All").click()
+        assert drawn(page, "Close") == DATES
+
+
+def test_a_first_tap_on_a_small_tile_shows_its_figures(browser, tmp_path):
+    with Service(tmp_path) as service:
+        fill(service, Made(160, 3).bars())
+    phone = {"has_touch": True, "viewport": {"width": 360, "height": 740}}
+    with Server("--state", service.state) as server, browser.new_context(**phone) as context:
+        page = context.new_page()
+        page.goto(server.url)
+        (tile := page.locator(".dense a").first).tap()
+        expect(page.locator("#tile")).to_have_text(title := tile.get_attribute("title"))
+        page.locator("#tile a").tap()
+        expect(page.locator("h1")).to_have_text(title.split()[0])

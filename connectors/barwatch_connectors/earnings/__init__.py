@@ -59,6 +59,7 @@ class _Listed(NamedTuple):
 
 def _calendar(table: Table) -> Calendar:
     sections = [section for section in table.sections if section.is_usable]
+    sections = [section for section in sections if "symbol" in section.columns] or sections
     rows = [
         (row, row.cells[_date_column(s)]) for s in sections for row in s.rows if _is_a_report(row)
     ]
@@ -66,7 +67,7 @@ def _calendar(table: Table) -> Calendar:
     named = _NO_SYMBOL.sub("", hints_in(str(table.path)).symbol).strip("-_. ")
     has_symbols = any("symbol" in section.columns for section in sections)
     if rows and not (has_symbols or named):
-        raise InputError("unknown_columns", "no column names the symbol, and nor does the file")
+        raise InputError("unknown_columns", "no header names a symbol, and nor does the file")
     stamps = {text for row, text in rows} | {row.cells["as_of"] for row, _ in rows}
     rules, listed = date_rules(stamps, table.options), defaultdict(list)
     for row, text in rows:

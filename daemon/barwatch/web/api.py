@@ -168,8 +168,8 @@ def incidents(
     request: Request,
     reader: State,
     symbol: Annotated[
-        list[Annotated[str, Field(max_length=5000)]] | None,
-        Query(max_length=100, description="One, or several with commas between them."),
+        list[Annotated[str, Field(max_length=2000)]] | None,
+        Query(max_length=20, description="One, or several with commas between them."),
     ] = None,
     market: Name = None,
     first: First = None,

@@ -63,7 +63,9 @@ def lines_of(text: str, separator: str) -> Iterator[Line]:
             reader = csv.reader(ahead, delimiter=separator, strict=True)
             with suppress(csv.Error):
                 cells, taken = next(reader), reader.line_num
-        if any(cells := [cell.strip() for cell in cells[:_MOST_CELLS]]) and cells[0][:1] != "#":
+        if any(cells := [cell.strip() for cell in cells[:_MOST_CELLS]]) and not cells[0].startswith(
+            ("#", "```")
+        ):
             yield Line(at + 1, cells)
         at += taken
 

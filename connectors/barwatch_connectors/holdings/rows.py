@@ -4,6 +4,7 @@ import re
 from math import isnan
 from typing import NamedTuple
 
+from barwatch_connectors.formats.cells.names import name_key
 from barwatch_connectors.formats.cells.symbols import symbol_of
 from barwatch_connectors.holdings.positions import CASH, Position
 
@@ -35,9 +36,10 @@ def position_in(cells: dict[str, str], figures: Figures) -> Position | None:
     """Return None for a row that holds nothing of its own. Raises InputError."""
     symbol, name = cells["symbol"].strip(" -"), cells["name"]
     quantity, weight, value = (None if isnan(x) else x for x in figures[:3])
-    currency = cells["currency"] if re.fullmatch("[A-Z]{2}[A-Za-z]", cells["currency"]) else None
+    currency = _currency(cells["currency"])
     is_ticker = bool(symbol) and " " not in re.sub(r" [A-Z]$", "", symbol)
-    if quantity is None and not (is_ticker and symbol.isupper()) and _TOTAL.search(symbol or name):
+    is_sum = quantity is None or _TOTAL.fullmatch(symbol.removesuffix(":"))
+    if is_sum and not (is_ticker and symbol.isupper()) and _TOTAL.search(symbol or name):
         return None
     if _is_cash(symbol, cells, figures, is_ticker):
         spelled = _CASH_SYMBOL.fullmatch(symbol.upper())
@@ -49,6 +51,12 @@ def position_in(cells: dict[str, str], figures: Figures) -> Position | None:
         called = " ".join((symbol or name or "a row with no name").split())[:60]
         return Position(called, quantity, weight, currency, value, what)
     return Position(symbol_of(symbol, None), quantity, weight, currency, value)
+
+
+def _currency(cell: str) -> str | None:
+    """The small letter of `GBp` says that it is pence."""
+    code = cell if re.fullmatch("[A-Z]{2}[a-z]", cell) else name_key(cell[:20]).upper()
+    return code if re.fullmatch("[A-Za-z]{3}", code) else None
 
 
 def _is_cash(symbol: str, cells: dict[str, str], figures: Figures, is_ticker: bool) -> bool:

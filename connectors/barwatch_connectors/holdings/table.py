@@ -131,7 +131,7 @@ def _figure(cells: dict[str, str], name: str, mark: DecimalMark) -> float:
 
 
 def _signed(cell: str) -> str:
-    return re.sub(r"^\((.*)\)$", r"-\1", cell.removesuffix("%").strip())
+    return re.sub(r"^\((.*)\)$|^(.*\d)-$", r"-\1\2", cell.removesuffix("%").strip())
 
 
 def _decimal_mark(table: Table, sections: list[Section]) -> DecimalMark:

@@ -1,6 +1,7 @@
 """The `barwatch` command: finds the subcommands, and turns errors into exit statuses."""
 
 import importlib
+import io
 import logging
 import pkgutil
 import sys
@@ -51,6 +52,8 @@ def build_app() -> typer.Typer:
 
 
 def run_app() -> None:
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(encoding="utf-8")
     try:
         try:
             build_app()()

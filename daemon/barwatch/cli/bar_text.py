@@ -1,7 +1,6 @@
 """Print bars as CSV."""
 
 import csv
-import io
 import sys
 from collections.abc import Mapping
 
@@ -10,8 +9,6 @@ from barwatch_connectors.bar import VOLUME, BarArray, iso_date
 
 
 def print_bars(histories: Mapping[str, BarArray]) -> None:
-    if isinstance(sys.stdout, io.TextIOWrapper):
-        sys.stdout.reconfigure(encoding="utf-8")
     writer = csv.writer(sys.stdout, lineterminator="\n")
     writer.writerow(["symbol", "date", "open", "high", "low", "close", "volume"])
     for symbol, bars in histories.items():

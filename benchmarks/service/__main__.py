@@ -20,6 +20,7 @@ PARTS: dict[str, Callable[[Universe, Path], Iterator[str]]] = {
     "reading": formats.reading,
     "parquet": formats.back_fill,
     "market": market.from_files,
+    "portfolio": market.with_a_portfolio,
     "page": page.served,
     "latency": background.latency,
     "background": background.daily_work,

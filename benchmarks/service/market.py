@@ -4,6 +4,7 @@ import time
 from collections.abc import Callable, Iterator
 from functools import partial
 from pathlib import Path
+from statistics import median
 
 from benchmarks.service.background import give_everyone_price_models
 from benchmarks.service.probes import (
@@ -19,6 +20,7 @@ from tests.support.daemon import Daemon
 
 HISTORY = 500
 CLOSES = 5
+HELD = 500
 LONG_RUN = 130  # more than one round of snapshots
 IDLE_SECONDS = 30
 
@@ -112,3 +114,27 @@ def decades(universe: Universe, scratch: Path) -> Iterator[str]:
         yield f"restart: ready in {time.perf_counter() - started:.1f} s"
         yield _appended_closes(universe, folder, events, history)
         yield f"peak memory: {megabytes(daemon, peak=True):.0f} MB"
+
+
+def with_a_portfolio(universe: Universe, scratch: Path) -> Iterator[str]:
+    """Time the same closes without holdings and with them, to the last message of each."""
+    size, seconds = min(universe.size, HELD), []
+    holdings = scratch / "holdings.csv"
+    holdings.write_text("".join(f"{universe.symbol(number)},100\n" for number in range(size)))
+    for name, settings in ("brief", {}), ("portfolio", {"holdings": holdings}):
+        history = LONGEST - CLOSES
+        folder = universe.write_histories(scratch / name, size, history)
+        state, events = scratch / f"{name}-state", scratch / f"{name}.jsonl"
+        measured_run(state, folder, events="off", **settings)
+        with Daemon(folder, state=state, events=events, **settings) as daemon:
+            daemon.wait_ready()
+            closes = []
+            for day in range(history, LONGEST):
+                started, mark = time.perf_counter(), f'"id":"{name}:{universe.dates[day]}'.encode()
+                universe.append_day(folder, size, day)
+                while mark not in events.read_bytes():
+                    time.sleep(0.02)
+                closes.append(time.perf_counter() - started)
+            seconds.append(median(closes))
+    yield f"a close of {size} symbols with twenty years each: {seconds[0]:.2f} s to its brief"
+    yield f"with all of them held: {seconds[1] - seconds[0]:.2f} s more to the portfolio's day"

@@ -8,6 +8,7 @@ import pytest
 from hypothesis import Phase, given, settings
 from hypothesis import strategies as st
 
+from barwatch.engine.risks import encoded_risks, risks
 from barwatch.engine.symbol.watch import Watch
 from barwatch.models.moves import RETURN, TO_HIGH, TO_LOW
 from barwatch.models.options import ModelOptions
@@ -196,3 +197,12 @@ def test_real_days_after_a_locked_limit_are_foreseen():
 
     assert figures["promised"] == pytest.approx(figures["happened"], abs=0.1)
     assert figures["promised"] > 0.45
+
+
+def test_a_risk_that_is_encoded_at_once_has_the_same_bytes():
+    rng = np.random.default_rng(0)
+    digits = np.rint(rng.normal(size=(500, 22)) * 10.0 ** rng.integers(-1, 10, (500, 22)))
+    digits[::7], early = np.nan, rng.random(500) < 0.5
+    encoded = encoded_risks(digits, early)
+    assert isinstance(encoded[1], msgspec.Raw)
+    assert msgspec.json.encode(encoded) == msgspec.json.encode(risks(digits, early))

@@ -1,35 +1,96 @@
 """Figures of log returns, as the `risk` of an event."""
 
+from itertools import pairwise
 from math import isnan
 
+import msgspec
 import numpy as np
 from numpy.typing import NDArray
 
 from barwatch.engine.events import Horizon, Horizons, Quantiles, Risk
+from barwatch.models.base import kernel
 from barwatch.models.moves import Floats
 from barwatch.models.risk.horizons import SHORTFALL
 
+# In the order of the fields. Five decimals keep the narrowest quantiles of a day apart.
+_SCALES = np.array([1e5] * 8 + [1e3] * 14)
+_LARGEST_WRITTEN, _LONGEST_NUMBER = 1e12, 16
+_ZERO, _POINT, _MINUS = b"0.-"
 
-def risks(
-    volatility: Floats,
-    shortfall: Floats,
-    quantiles: Floats,
-    horizons: Floats,
-    early: NDArray[np.bool_],
-) -> list[Risk | None]:
+
+def in_last_digits(
+    volatility: Floats, shortfall: Floats, quantiles: Floats, horizons: Floats
+) -> Floats:
+    """Return each row's figures in percent, as whole numbers of their last decimal place."""
+    further = horizons[:, :, [SHORTFALL, *range(SHORTFALL)]].reshape(len(horizons), 14)
+    return np.asarray(
+        np.rint(np.column_stack((volatility, shortfall, quantiles, further)) * (100 * _SCALES))
+    )
+
+
+def risks(digits: Floats, early: NDArray[np.bool_]) -> list[Risk | None]:
     """Return one for each row, or None where it is NaN. They are built a column at a time."""
-    sizes, tails, *levels = _in_percent(np.column_stack((volatility, shortfall, quantiles)), 5)
-    further = (_in_percent(horizons[:, place, : SHORTFALL + 1], 3) for place in range(2))
-    five, ten = (map(Horizon, own[SHORTFALL], map(Quantiles, *own[:SHORTFALL])) for own in further)
+    sizes, tails, *rest = (digits / _SCALES + 0.0).T.tolist()
+    five, ten = (map(Horizon, rest[at], map(Quantiles, *rest[at + 1 : at + 7])) for at in (6, 13))
     made = map(
-        Risk, sizes, tails, map(Quantiles, *levels), early.tolist(), map(Horizons, five, ten)
+        Risk, sizes, tails, map(Quantiles, *rest[:6]), early.tolist(), map(Horizons, five, ten)
     )
     return [None if isnan(risk.volatility) else risk for risk in made]
 
 
-def _in_percent(figures: Floats, decimals: int) -> list[list[float]]:
-    """Return the columns. Five decimals keep the narrowest quantiles of a day apart."""
-    columns: list[list[float]] = (
-        np.rint(figures.T * 10 ** (decimals + 2)) / 10**decimals + 0.0
-    ).tolist()
-    return columns
+def encoded_risks(digits: Floats, early: NDArray[np.bool_]) -> list[msgspec.Raw | Risk | None]:
+    """As `risks`, but already as JSON. Seven objects a bar would take a fifth of a back-fill."""
+    is_known = ~np.isnan(digits[:, 0])
+    if not (np.abs(digits[is_known]) < _LARGEST_WRITTEN).all():
+        return [*risks(digits, early)]
+    text = np.empty(len(digits) * (_FORMS.shape[1] + _LONGEST_NUMBER * len(_SCALES)), np.uint8)
+    ends = _write(digits, early, _SCALES, _FORMS, text).tolist()
+    whole = text[: ends[-1]].tobytes()
+    return [msgspec.Raw(whole[start:end]) if end > start else None for start, end in pairwise(ends)]
+
+
+def _forms() -> NDArray[np.uint8]:
+    """Return the JSON of a late and of an early risk, with a zero byte in place of each figure."""
+    examples = risks(np.tile(-_SCALES, (2, 1)), np.array([False, True]))
+    texts = [msgspec.json.encode(risk).replace(b"-1.0", b"\0") for risk in examples]
+    return np.array([[*text.ljust(len(texts[0]), b" ")] for text in texts], np.uint8)
+
+
+_FORMS = _forms()
+
+
+@kernel
+def _write(
+    digits: Floats,
+    early: NDArray[np.bool_],
+    scales: Floats,
+    forms: NDArray[np.uint8],
+    text: NDArray[np.uint8],
+) -> NDArray[np.int64]:
+    """Return where each row starts, and the last ends."""
+    ends, at = np.zeros(len(digits) + 1, np.int64), 0
+    for row in range(len(digits)):
+        column = 0
+        for letter in forms[int(early[row]), : 0 if isnan(digits[row, 0]) else forms.shape[1]]:
+            if not letter:
+                at = _write_number(int(digits[row, column]), int(scales[column]), text, at)
+                column += 1
+            elif letter != ord(" "):
+                text[at], at = letter, at + 1
+        ends[row + 1] = at
+    return ends
+
+
+@kernel
+def _write_number(number: int, scale: int, text: NDArray[np.uint8], at: int) -> int:
+    if number < 0:
+        text[at], at, number = _MINUS, at + 1, -number
+    place = scale
+    while place * 10 <= number:
+        place *= 10
+    while place >= scale // 10 or number:
+        text[at], at = _ZERO + number // place, at + 1
+        if place == scale:
+            text[at], at = _POINT, at + 1
+        number, place = number % place, place // 10
+    return at

@@ -38,7 +38,8 @@ class Table(NamedTuple):
 
     def digest(self, day: int) -> int:
         """Return a number that changes with any symbol's move or risk on a day."""
-        figures = self.figures[:, self.days == day][_TELLING]
+        row = self.days.searchsorted(day)
+        figures = self.figures[_TELLING, row : row + (day in self.days[row : row + 1])]
         return zlib.crc32(figures[~np.isnan(figures)].tobytes())
 
     def on(self, column: int, day: int) -> dict[str, float]:

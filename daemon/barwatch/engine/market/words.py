@@ -30,7 +30,8 @@ def usual_report(count: int, move: float) -> str:
 
 
 def percent(log_return: float) -> float:
-    return round(100 * math.expm1(min(log_return, 50)), 3) + 0.0  # never minus zero
+    change = 1e5 * math.expm1(50 if log_return > 50 else log_return)
+    return round(change) / 1000 if change == change else change  # quicker than round(x, 3)
 
 
 def percent_of(change: float, marks: int) -> float:

@@ -24,7 +24,7 @@ from barwatch.engine.portfolio.incidents import LOOK_BACK, grade_days, portfolio
 from barwatch.engine.portfolio.money import money
 from barwatch.engine.portfolio.valuation import Valuation
 from barwatch.engine.portfolio.wording import called, day_in_words, loss_in_words
-from barwatch.engine.risks import risks
+from barwatch.engine.risks import in_last_digits, risks
 from barwatch.models.moves import Floats
 from barwatch.models.risk.portfolio import forecast
 from barwatch_connectors.bar import iso_date
@@ -52,9 +52,8 @@ def reports(
         risk = forecast(valued.factors(), valued.outcomes, start)
         grades = grade_days(valued, risk.tails[:, 0, 0], start)
     shares, tomorrow = valued.risk_shares(risk.marginals), risk.tails[:, 0]
-    stated = risks(
-        risk.volatility, tomorrow[:, -1], tomorrow[:, :-1], risk.tails[:, 1:], risk.is_early
-    )
+    digits = in_last_digits(risk.volatility, tomorrow[:, -1], tomorrow[:, :-1], risk.tails[:, 1:])
+    stated = risks(digits, risk.is_early)
     book, sectors = valued.book, _members_of_sectors(valued.book, policy.sector_of)
     for row in range(first, len(valued.days)):
         date, own = iso_date(valued.days[row]), stated[row - start]

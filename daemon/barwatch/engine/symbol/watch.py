@@ -51,6 +51,8 @@ class Watch:
         self.models = ModelSuite(options)
         self.scorecard = Scorecard()
         self.recorder = Recorder()
+        self.only_sends = False
+        """Nothing will read the risk of a past day's forecast, so it may be encoded at once."""
         self.listener: Callable[[Moves, Outputs], None] | None = None
         """Is shown all that the models work out, of which events hold only a part."""
 
@@ -129,13 +131,13 @@ class Watch:
             for row in outputs.chances[chance.name].warned.nonzero()[0].tolist():
                 warnings[start + row].append(chance)
         dates = [*map(iso_date, days.moves[rows, DAY].tolist())]
-        closes = days.facts[rows, facts.CLOSE].tolist()
+        closes = days.facts[rows, facts.CLOSE]
         table = zip(
             range(rows.start, rows.stop),
             dates,
             outputs.wavelet_flag[skip:].tolist(),
             outputs.score_statistic[skip:].tolist(),
-            forecasts.forecasts(symbol, dates, closes, outputs, skip),
+            forecasts.forecasts(symbol, dates, closes, outputs, skip, for_sending=self.only_sends),
             strict=True,
         )
         events: list[Event] = []

@@ -363,6 +363,7 @@ class SymbolStage(Stage):
         self._watches[watch.symbol] = watch
 
     def _advance(self, watch: Watch, archive: Archive, bars: BarArray, since: float) -> list[Event]:
+        watch.only_sends = True
         # Each symbol is due on its own day, or one close would write every snapshot.
         phase = (watch.bars + zlib.crc32(watch.symbol.encode())) % SNAPSHOT_EVERY
         if phase + len(bars) < SNAPSHOT_EVERY:

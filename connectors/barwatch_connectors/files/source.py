@@ -34,7 +34,7 @@ from barwatch_connectors.store import Store
 
 log = logging.getLogger(__name__)
 
-BATCH_BARS = 50_000
+BATCH_BARS = 10_000
 BATCH_ISSUES = 5_000
 BATCH_SECONDS = 2.0
 """A poll returns after this long even with nothing, so that a huge file cannot block a stop."""

@@ -41,7 +41,7 @@ quick: install
 # The models are compiled once, and not by every worker at the same time.
 test: install
 	$(BIN)/python -m tests.support.warm
-	$(BIN)/python -m pytest --numprocesses 4 --dist loadgroup --no-loadscope-reorder --ignore tests/capture
+	$(BIN)/python -m pytest --numprocesses 6 --dist loadgroup --no-loadscope-reorder --ignore tests/capture
 
 # PostgreSQL, Debezium and Apicurio. Maven fetches 200 MB for them, once.
 test-capture: install

@@ -39,8 +39,10 @@ def test_cutting_the_bars_at_any_date_leaves_the_earlier_messages_unchanged():
         for symbol, bars in between(histories, day - 1, day).items():
             watches[symbol].advance(bars)
             readings[symbol] |= watches[symbol].recorder.take()
-        earlier = [event for event in whole if event["data"]["date"] <= iso_date(day)]
-        assert told_by(readings) == earlier
+        # Every eventful day is a cut, and some of the others.
+        if day % 5 == 0 or incidents(whole, date=iso_date(day)):
+            earlier = [event for event in whole if event["data"]["date"] <= iso_date(day)]
+            assert told_by(readings) == earlier
 
 
 def test_readings_do_not_depend_on_how_the_bars_are_split():

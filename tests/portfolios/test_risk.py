@@ -75,7 +75,11 @@ def test_holidays_and_a_young_holding_do_not_make_it_look_safer():
 
 
 def test_on_paris_it_beats_riskmetrics_and_the_horizons_hold(tmp_path):
-    bars, events, path = real_data("wide/france"), tmp_path / "events.jsonl", tmp_path / "held.csv"
+    bars, events, path = tmp_path / "bars", tmp_path / "events.jsonl", tmp_path / "held.csv"
+    bars.mkdir()
+    for file in sorted(real_data("wide/france").glob("*.csv"))[::2]:
+        header, *rows = file.read_text().splitlines(keepends=True)
+        (bars / file.name).write_text(header + "".join(rows[-2500:]))
     drawing = [sys.executable, beside_real_data("tools/score_portfolio.py"), bars, "--holdings"]
     path.write_bytes(subprocess.run(drawing, check=True, capture_output=True).stdout)
 

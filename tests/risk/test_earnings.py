@@ -197,11 +197,19 @@ def test_holidays_on_two_fridays_do_not_move_a_report_to_thursday_night(tmp_path
 
 def test_a_calendar_that_spells_every_symbol_otherwise_is_warned_of(tmp_path, made, caplog):
     with Service(
-        tmp_path, earnings=write_calendar(tmp_path, made, REPORTS, symbols=["S00.US"])
+        tmp_path, earnings=write_calendar(tmp_path, made, REPORTS, symbols=["S00.PA"])
     ) as service:
         feed(service, made, 0, 50)
 
-    assert "it has S00.US, and the bars have S00" in caplog.text
+    assert "it has S00.PA, and the bars have S00" in caplog.text
+
+
+def test_a_symbol_matches_with_or_without_its_american_suffix(tmp_path, made):
+    calendar = write_calendar(tmp_path, made, REPORTS, symbols=["S00.US"])
+    with Service(tmp_path, earnings=calendar) as service:
+        feed(service, made, 0, 50, ["S00"])
+
+    assert incidents(service.events, cause="earnings")
 
 
 def test_a_calendar_that_comes_late_knows_what_the_past_reports_did(tmp_path, made):

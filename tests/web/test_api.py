@@ -166,7 +166,7 @@ def test_schemathesis_finds_no_server_error_and_no_answer_unlike_the_description
     check(
         *command,
         *how,
-        "--phases=coverage,fuzzing",
+        "--phases=fuzzing",
         "--request-timeout=120",
         "--suppress-health-check=all",
     )

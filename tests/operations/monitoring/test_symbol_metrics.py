@@ -150,7 +150,7 @@ def test_one_bar_dated_in_the_future_is_not_the_newest_day(tmp_path):
 
         newest = 86_400 * made.days[-1]
         assert service.metric("barwatch_day_timestamp_seconds", calendar="none") == newest
-        assert service.metric("barwatch_day_symbols", calendar="none") == 11
+        assert service.metric("barwatch_day_symbols", calendar="none") == 12
         assert (
             service.metric("barwatch_market_settled_timestamp_seconds", market="default") == newest
         )

@@ -149,7 +149,8 @@ class TableKind(Generic[T]):
         ]
         if not (rows and self.guess):
             return []
-        header = [] if any(map(_DATED.search, rows[0].cells)) else rows.pop(0).cells
+        is_data = any(_DATED.search(cell) or _FIGURE.fullmatch(cell) for cell in rows[0].cells)
+        header = [] if is_data else rows.pop(0).cells
         names = self.guess(header or [""] * width, [row.cells for row in rows[:HEAD_LINES]])
         if not (rows and self._is_usable(self._places(names))):
             return []
@@ -173,7 +174,7 @@ class TableKind(Generic[T]):
             named = {} if any(map(_FIGURE.fullmatch, cells)) else self._places(cells)
             is_first = not sections[-1].is_usable and self._is_usable(named)
             # A statement with many tables may mark their headers.
-            if is_first or len(named) > 2 or cells == sections[-1].names or "Header" in cells[1:2]:
+            if is_first or len(named) > 1 or cells == sections[-1].names or "Header" in cells[1:2]:
                 sections.append(self._section(cells, places := named))
             else:
                 sections[-1].rows.append(self._row(f":{number}", cells, places))

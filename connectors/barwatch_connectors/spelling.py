@@ -3,7 +3,13 @@
 import re
 from collections.abc import Callable, Iterable
 
-_AMERICAN = re.compile(r"^(NYSE|NASDAQ|AMEX|US)[:.]|[. ]US( EQUITY)?$")
+_AMERICAN = re.compile(
+    r"^(NYSE(ARCA)?|NASDAQ|AMEX|US)[:.]|[. ]US( EQUITY)?$|:(XNAS|XNYS|XASE|ARCX)$", re.IGNORECASE
+)
+
+
+def without_american_exchange(symbol: str) -> str:
+    return _AMERICAN.sub("", symbol)
 
 
 def symbol_finder(symbols: Iterable[str]) -> Callable[[str], str | None]:
@@ -16,4 +22,4 @@ def symbol_finder(symbols: Iterable[str]) -> Callable[[str], str | None]:
 def _bare(symbol: str) -> str:
     if numbered := re.fullmatch(r"0*(\d+)(\.[A-Za-z]+)?", symbol):
         return numbered[1]
-    return re.sub(r"[-./ ](?=[A-C]$)", "", _AMERICAN.sub("", symbol.upper()))
+    return re.sub(r"[-./ ](?=[A-C]$)", "", without_american_exchange(symbol).upper())

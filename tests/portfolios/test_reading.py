@@ -4,6 +4,9 @@ import csv
 
 import pytest
 
+from barwatch.engine.portfolio.book import held_symbols
+from barwatch.service.fetching.choice import chosen_symbols
+from barwatch.service.settings import Settings
 from barwatch_connectors.bar import iso_date
 from barwatch_connectors.formats.options import ReadOptions
 from barwatch_connectors.formats.reasons import InputError
@@ -49,6 +52,38 @@ def test_ordinary_forms(read, text):
     assert sizes(read(text)) == TWO
 
 
+@pytest.mark.parametrize(
+    "text",
+    [
+        "Fund Ticker,Holding Ticker,Shares/Par\nQQQ,KO,30\nQQQ,GE,20\nQQQ,V,7\n",
+        "ISIN,Kortnamn,Volym\nUS1912161007,KO,30\nUS3696043013,GE,20\nUS92826C8394,V,7\n",
+        "Papel;Cotação;Qtde;Financeiro\nKO;60,5;30;1.815,00\nGE;9,5;20;190,00\nV;2,5;7;17,50\n",
+        "KO,30,2.5,75\nGE,20,9.5,190\nV,7,2.5,17.5\n",
+        "Symbol,Price,Qty,Gain,Value\nKO,2,30,1,60\nGE,2,20,1,40\nV,2,7,1,14\nTOTAL,,,3,114\n",
+        "Symbol,Qty\nKO,30\nGE,20\nV,7\n\nProfits and losses\nSymbol,Description\nKO,12\n",
+    ],
+    ids=["words", "beside ISINs", "arithmetic", "no header", "a total", "another table"],
+)
+def test_columns_are_found_by_what_they_mean(read, text):
+    assert sizes(read(text)) == {"KO": 30, "GE": 20, "V": 7}
+
+
+def test_cash_in_a_table_of_its_own_counts_once(read):
+    found = read(
+        "Account,Symbol,Quantity\nU1,KO,30\n"
+        "Account,CurrencyPrimary,EndingCash\nU1,BASE_SUMMARY,900\nU1,USD,900\n"
+    )
+
+    assert sizes(found) == {"KO": 30, "CASH": 900}
+
+
+def test_an_american_exchange_in_a_ticker_is_no_part_of_it(read):
+    found = read("symbol,quantity\nNASDAQ:AAPL,1\nKO:xnys,1\nGE US Equity,1\nibm,1\n")
+
+    tickers = ["AAPL", "KO", "GE", "IBM"]
+    assert held_symbols(found, tickers) == chosen_symbols(Settings(), found) == tickers
+
+
 @pytest.mark.parametrize("weights", [("0.6", "-0.2"), ("60", "-20"), ("60%", "-20%")])
 def test_weights_are_fractions_or_percent_and_portfolios_are_kept_apart(read, weights):
     found = read("portfolio,symbol,weight\na,KO,{}\na,GE,{}\nb,KO,1\n".format(*weights))
@@ -86,6 +121,8 @@ def test_what_no_bar_can_value_is_kept_and_named(read):
         ("symbol,quantity,weight\nKO,7771,\nGE,,0.5\n", "GE has a weight"),
         ("symbol,quantity\n", "no row"),
         ("", "no header"),
+        ("Papel,Qtde,Preço,Valor\nKO,3,2,6\nGE,4,5,20\n", "no header"),
+        ("Name,ISIN,Quantity\nCoca-Cola,US1912161007,7771\n", "an ISIN is none"),
         ("Action,Ticker,Shares\nBuy,KO,7771\n", "transactions"),
     ],
 )

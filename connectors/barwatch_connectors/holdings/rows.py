@@ -7,13 +7,14 @@ from typing import NamedTuple
 from barwatch_connectors.formats.cells.names import name_key
 from barwatch_connectors.formats.cells.symbols import symbol_of
 from barwatch_connectors.holdings.positions import CASH, Position
+from barwatch_connectors.spelling import without_american_exchange
 
 _TOTAL = re.compile(r"\b((sub)?totals?|sum|summe|gesamt|totaal|totale)\b|\(\d+\)$", re.IGNORECASE)
 _CASH = re.compile(r"\b(cash|money market|sweep|pending activity|us dollar|geldmarkt)\b", re.I)
 _ACCOUNT = re.compile(r"account|konto|compte|deposit|savings|balance", re.IGNORECASE)
 _CASH_SYMBOL = re.compile(r"\$*CASH(?:[-_: ](?P<currency>[A-Z]{3}))?\$*|\w+\*\*|[A-Z]{3}XX")
 _OPTION = re.compile(r"\d{6}[CP]\d|\d [CP]$|\b(call|put)\b", re.IGNORECASE)
-_IDENTIFIER = re.compile(r"[A-Z]{2}[A-Z0-9]{9}\d|\d{3}[A-Z0-9]{5}\d|\d{7}[A-Z]")
+IDENTIFIER = re.compile(r"[A-Z]{2}[A-Z0-9]{9}\d|\d{3}[A-Z0-9]{5}\d|\d{7}[A-Z]")
 _CLASSES = {
     "an option": re.compile(r"option|^f?opt?$|warrant", re.IGNORECASE),
     "a future": re.compile(r"futures?$|^fut$|forward|swap|cfd", re.IGNORECASE),
@@ -37,9 +38,12 @@ def position_in(cells: dict[str, str], figures: Figures) -> Position | None:
     symbol, name = cells["symbol"].strip(" -"), cells["name"]
     quantity, weight, value = (None if isnan(x) else x for x in figures[:3])
     currency = _currency(cells["currency"])
-    is_ticker = bool(symbol) and " " not in re.sub(r" [A-Z]$", "", symbol)
+    is_ticker = bool(symbol) and " " not in re.sub(
+        r" [A-Z]$", "", without_american_exchange(symbol)
+    )
     is_sum = quantity is None or _TOTAL.fullmatch(symbol.removesuffix(":"))
-    if is_sum and not (is_ticker and symbol.isupper()) and _TOTAL.search(symbol or name):
+    is_listed = is_ticker and symbol.isupper() and "TOTAL" not in symbol  # as SUM is
+    if is_sum and not is_listed and _TOTAL.search(symbol or name):
         return None
     if _is_cash(symbol, cells, figures, is_ticker):
         spelled = _CASH_SYMBOL.fullmatch(symbol.upper())
@@ -64,8 +68,10 @@ def _is_cash(symbol: str, cells: dict[str, str], figures: Figures, is_ticker: bo
         return symbol.upper() != CASH or not figures.price > 1  # it is a bank's ticker too
     if _CASH.search(cells["asset_class"]):
         return True
-    is_an_account = isnan(figures.quantity) and bool(_ACCOUNT.search(cells["name"]))
-    return not is_ticker and bool(_CASH.search(f"{symbol} {cells['name']}") or is_an_account)
+    has_no_price = isnan(figures.quantity) or figures.price == 1
+    is_an_account = has_no_price and bool(_ACCOUNT.search(cells["name"]))
+    is_called_cash = bool(_CASH.search(f"{symbol} {cells['name']}"))
+    return not is_ticker and (is_called_cash or is_an_account)
 
 
 def _why_unvalued(symbol: str, asset_class: str, figures: Figures, is_ticker: bool) -> str | None:
@@ -77,6 +83,6 @@ def _why_unvalued(symbol: str, asset_class: str, figures: Figures, is_ticker: bo
         return "an option"
     if figures.multiplier > 1:
         return "a contract"
-    if not is_ticker or _IDENTIFIER.fullmatch(symbol):
+    if not is_ticker or IDENTIFIER.fullmatch(symbol):
         return "no ticker"
     return "no quantity" if isnan(figures.quantity) and isnan(figures.weight) else None

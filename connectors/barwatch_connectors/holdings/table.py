@@ -14,6 +14,7 @@ from barwatch_connectors.formats.cells.names import name_key
 from barwatch_connectors.formats.cells.numbers import loose_number, parse_number, possible_marks
 from barwatch_connectors.formats.options import DecimalMark
 from barwatch_connectors.formats.reasons import InputError, quoted
+from barwatch_connectors.holdings.guessing import guess_names
 from barwatch_connectors.holdings.positions import CASH, DEFAULT_PORTFOLIO, Holdings, Position
 from barwatch_connectors.holdings.rows import Figures, position_in
 from barwatch_connectors.side_tables import Row, Section, Table, TableKind
@@ -22,7 +23,7 @@ MOST_PORTFOLIOS, MOST_POSITIONS = 100, 5000
 
 _COLUMNS = {
     "symbol": """symbol ticker tickersymbol issuerticker emittententicker symbolcusip symbolisin
-        slice tradingsymbol stocksymbol instrumentsymbol epic code instrument isin""",
+        slice tradingsymbol stocksymbol instrumentsymbol epic code instrument""",
     "quantity": """quantity qty shares sharesheld ownedquantity currentshares position units
         unitsheld noofshares numberofshares sharecount quantityheld quantityavailable holding anzahl
         stuck stucke bestand nominale quantite aantal cantidad quantita antal amount""",
@@ -37,7 +38,8 @@ _COLUMNS = {
     "currency": "marketcurrency localcurrency currencyprimary currency ccy wahrung",
     "detail": "datadiscriminator levelofdetail",
     "action": "transactiontype action transcode buysell activitytype side longshort type",
-    "as_of": "asof asofdate reportdate date",
+    "as_of": "asof asofdate reportdate cobdate date",
+    "ending_cash": "endingcash",
 }
 _TRADE = re.compile(r"\b(buy|sell|bought|sold|dividend|deposit|kauf|verkauf)", re.IGNORECASE)
 _DATED = re.compile(r"as of|downloaded|generated|period|\bper\b|stichtag", re.IGNORECASE)
@@ -88,6 +90,7 @@ HOLDINGS = TableKind(
     ("symbol", "quantity or weight"),
     _holdings,
     ("symbol", "quantity"),
+    guess_names,
 )
 
 
@@ -150,7 +153,8 @@ def _stated_day(table: Table, sections: list[Section]) -> int | None:
     """A title or a footer may say when the file was made, or else a column that never changes."""
     lines = (" ".join(row.raw)[:200] for section in table.sections for row in section.rows)
     dates = [date for line in lines if _DATED.search(line) for date in _DATE.findall(line)[-1:]]
-    in_column = {row.cells["as_of"] for section in sections for row in section.rows} - {""}
+    rows = (row for section in sections for row in section.rows if row.cells["symbol"])
+    in_column = {row.cells["as_of"] for row in rows} - {""}
     orders = table.options.date_order or ("dmy" if table.separator == ";" else "mdy"), None
     days = (
         day_under(date, DateRules(order))
@@ -163,16 +167,21 @@ def _stated_day(table: Table, sections: list[Section]) -> int | None:
 def _ending_cash(table: Table) -> Iterator[Position]:
     """A statement gives its cash in a table of its own: by currency, and once more as a sum."""
     rows = [
-        (row.cells["currency"], loose_number(row.raw[place + 2]))
+        (row.cells["currency"], loose_number(amount))
         for section in table.sections
         for row in section.rows
-        for place, cell in enumerate(row.raw[:-2])
-        if name_key(cell[:20]) == "endingcash"
+        if (amount := row.cells["ending_cash"] or _after_ending_cash(row.raw))
     ]
     by_currency = [(currency, amount) for currency, amount in rows if len(currency) == 3]
     for currency, amount in by_currency or [("", amount) for _, amount in rows[:1]]:
         if not isnan(amount):
             yield Position(CASH, amount, None, currency or None, amount)
+
+
+def _after_ending_cash(cells: list[str]) -> str:
+    """The words may head a row, and then the currency and the amount follow."""
+    pairs = zip(cells, cells[2:], strict=False)
+    return next((amount for name, amount in pairs if name_key(name[:20]) == "endingcash"), "")
 
 
 def _portfolio_name(cell: str) -> str:

@@ -11,6 +11,7 @@ from barwatch.service.settings import Settings
 from barwatch_connectors.holdings.positions import CASH, Holdings, Position
 from barwatch_connectors.providers.exchanges import US, exchange_of
 from barwatch_connectors.providers.options import ticker_of
+from barwatch_connectors.spelling import without_american_exchange
 
 _RUN_TOGETHER = {"BRKA": "BRK-A", "BRKB": "BRK-B", "BFA": "BF-A", "BFB": "BF-B"}
 
@@ -23,7 +24,8 @@ def chosen_symbols(settings: Settings, holdings: Holdings | None) -> list[str]:
 def _ticker(position: Position) -> str | None:
     """One in another currency that lacks its exchange would pass for an American company's."""
     with suppress(ValueError):
-        symbol = ticker_of(_RUN_TOGETHER.get(position.symbol, position.symbol))
+        plain = without_american_exchange(position.symbol)
+        symbol = ticker_of(_RUN_TOGETHER.get(plain, plain))
         return (
             None if exchange_of(symbol) is US and position.currency not in (None, "USD") else symbol
         )

@@ -1,8 +1,10 @@
-"""A side table's file as cells: text, a workbook or JSON."""
+"""A side table's file as cells: text, a workbook, Parquet or JSON."""
 
 import csv
+import re
 from collections.abc import Iterator
 from contextlib import suppress
+from io import StringIO
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import IO, NamedTuple, TypeAlias
@@ -18,6 +20,7 @@ from barwatch_connectors.formats.table.splitting import split_cells
 SEPARATORS = ",\t;| "
 _WORKBOOKS = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 _MOST_LINES_IN_A_ROW, _MOST_CELLS = 20, 500
+_ISO_DATE = re.compile(r"\d{4}-\d\d-\d\d")
 
 Record: TypeAlias = dict[str, object]
 
@@ -32,15 +35,31 @@ def texts_of(path: Path, encoding: str | None) -> list[str]:
     try:
         stream, size, _ = open_plain(str(path))
         with stream:
-            if size > MAX_DOCUMENT_BYTES:
-                raise InputError("too_large", f"it is larger than {MAX_DOCUMENT_BYTES // MIB} MiB")
+            _check_size(size)
             stream.seek(0)
             if (data := stream.read()).startswith(_WORKBOOKS):
                 return _sheets(stream, size)
+            if data.startswith(b"PAR1"):
+                return [_parquet(stream, size)]
     except OSError as error:
         raise InputError("unreadable", f"it cannot be read: {error.strerror}") from None
     text = decode(data, unicode_encoding(data) or encoding or "utf-8")
     return [as_western(text).lstrip("\ufeff")]
+
+
+def _check_size(size: int) -> None:
+    if size > MAX_DOCUMENT_BYTES:
+        raise InputError("too_large", f"it is larger than {MAX_DOCUMENT_BYTES // MIB} MiB")
+
+
+def _parquet(stream: IO[bytes], size: int) -> str:
+    from barwatch_connectors.formats.table.parquet import Parquet  # an extra, and slow to import
+
+    text = StringIO()
+    for line in Parquet(stream, size).lines():
+        text.write(f"{line}\n")
+        _check_size(text.tell())
+    return text.getvalue()
 
 
 def _sheets(stream: IO[bytes], size: int) -> list[str]:
@@ -71,15 +90,18 @@ def lines_of(text: str, separator: str) -> Iterator[Line]:
 
 
 def records_of(text: str) -> Iterator[tuple[Record, Record]]:
-    """Yield each object in a JSON text, with the plain fields of those around it."""
+    """Yield each object in a JSON text, with the plain fields and dates that it is under."""
     pending: list[tuple[object, Record]] = [(_json(text), {})]
     while pending:
         value, around = pending.pop()
         if isinstance(value, dict):
             plain = {name: x for name, x in value.items() if not isinstance(x, dict | list)}
             yield plain, around
-            value, around = [*value.values()] if len(plain) < len(value) else [], around | plain
-        if isinstance(value, list):
+            for name, inner in reversed(value.items()):
+                if name not in plain:
+                    dated = {"date": name} if _ISO_DATE.fullmatch(name) else {}
+                    pending.append((inner, around | plain | dated))
+        elif isinstance(value, list):
             pending += ((inner, around) for inner in reversed(value))
 
 

@@ -192,8 +192,11 @@ class TableKind(Generic[T]):
                     places = self._places(self.guess([*names], [cells]))
                 sections[names] = self._section([*names], places), places
             section, places = sections[names]
-            # An object of labels, or one that only holds the records, is no row.
-            is_own = min(places.values(), default=0) < len(own) > places.get("symbol", 0)
+            # An object of labels is no row, and nor is a part of a row, such as one of its lots.
+            is_part = places.get("symbol", 0) >= len(own) and self._is_usable(
+                self._places([*around])
+            )
+            is_own = min(places.values(), default=0) < len(own) and not is_part
             if section.is_usable and is_own and not _is_label(cells, places):
                 section.rows.append(self._row(f", record {(count := count + 1)}", cells, places))
         if not count and "[]" not in "".join(text.split()):

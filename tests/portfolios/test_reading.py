@@ -45,7 +45,8 @@ def test_each_brokers_export_reads_right_or_is_refused_with_advice():
         "Mein Depot\n\nTicker;Stück;Wert\nAAPL;1.200;1,5\nBRK-B;-0,5;2\nSumme;;3,5\n",
         'Side,Ticker,Shares\nLong,AAPL,"1,200"\nShort,BRK-B,0.5\n',
         "Symbol\tQty\nAAPL\t1200\nBRK-B\t(0.5)\n",
-        '[{"symbol": "AAPL", "quantity": 1200}, {"symbol": "BRK-B", "quantity": -0.5}]',
+        '[{"symbol": "AAPL", "quantity": 1200, "lots": [{"quantity": 1200}]},'
+        ' {"symbol": "BRK-B", "quantity": -0.5}]',
     ],
 )
 def test_ordinary_forms(read, text):

@@ -5,6 +5,7 @@ import json
 import random
 
 import numpy as np
+import pandas as pd
 import pytest
 
 from barwatch_connectors.earnings import EARNINGS
@@ -29,6 +30,20 @@ EXPORTS = [
     "AAA\t1/23/2024\tAfter Market Close\nNA\t4/18/2024\tBefore Market Open\n",
     "Earnings Date,Symbol\n2024-01-23 16:05:00-05:00,AAA\n2024-04-18 07:00:00-04:00,NA\n",
     "ticker,anndats,anntims\nAAA,23JAN2024,16:05:00\nNA,18APR2024,6:30 AM\n",
+    "Symbol,Recent earnings date,Upcoming earnings date,When\n"
+    "AAA,2023-10-20,2024-01-23,amc\nNA,2024-01-19,2024-04-18,bmo\n"
+    '"Downloaded from a vendor as of 01-20-2024 05:00pm CST"\n',
+    json.dumps({row["date"]: [{"symbol": row["symbol"], "time": row["hour"]}] for row in RECORDS}),
+    json.dumps(
+        [
+            {
+                "symbol": row["symbol"],
+                "annual": [{"fiscalDateEnding": "2023-12-31", "reportedEPS": 1}],
+                "quarterly": [{"reportedDate": row["date"], "reportTime": row["hour"]}],
+            }
+            for row in RECORDS
+        ]
+    ),
     json.dumps({"earningsCalendar": RECORDS}),
     "\n".join(map(json.dumps, RECORDS)),
 ]
@@ -102,6 +117,12 @@ def test_a_faulty_row_is_named_and_the_rest_are_used(read):
 def test_a_file_that_is_no_calendar_is_refused_with_the_cause(read, text, cause):
     with pytest.raises(InputError, match=cause):
         read(text)
+
+
+def test_a_calendar_may_be_parquet(read):
+    saved = pd.DataFrame(RECORDS).astype({"date": "datetime64[ns]"}).to_parquet()
+
+    assert read(saved) == (BOTH, [])
 
 
 def test_a_calendar_may_be_empty(read):

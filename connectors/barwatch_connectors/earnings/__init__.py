@@ -30,7 +30,7 @@ Calendar: TypeAlias = dict[str, dict[int, When]]
 
 # Fiscal periods have dates too, so `date` counts only where there is no `report`.
 _COLUMNS = {
-    "symbol": "symbol ticker actsymbol code",
+    "symbol": "symbol oftic ticker actsymbol code",
     "report": """reportdate reporteddate earningsdate nextearningsdate nextreportdate
         announcementdate announcedate anndats rdq expectedreportdate earningsreleasedate
         earningsannouncementdate resultdate resultsdate""",
@@ -40,14 +40,17 @@ _COLUMNS = {
     "when": """when beforeaftermarket beforeafter announcetime announcementtime reporttiming
         timeoftheday timeofday reporttime earningscalltime calltime
         earningstime releasetime timing anntims hour session time""",
-    "event": "eventtype event eventname purpose",
+    "event": "eventtype event eventname purpose ereignis",
     "remark": "type kind category status",
     "eps": "epsestimate reportedeps epsactual eps",
 }
-_A_REPORT = re.compile(r"(?i)earn|result|report|quarter|interim|\b(q[1-4]|[1-4]q|h[12]|fy)|^2$")
+_A_REPORT = re.compile(
+    r"(?i)earn|result|report|quart|interim|zahlen|bericht|\b(q[1-4]|[1-4]q|h[12]|fy)|^2$"
+)
 _NO_REPORT = re.compile(r"(?i)meeting|\b[ae]gm\b|dividend|split|\bipo\b|investor|cancel|postpon")
 _NO_SYMBOL = re.compile(r"(?i)[-_. ]*(earnings?|calendar|reports?|dates?|history|export|data)")
 _SAME_REPORT_DAYS, _TOO_CLOSE_DAYS = 45, 14
+_WORDS_OF_A_DATE = 7  # at most, as in Jul 22, 2025 at 7 AM EDT
 
 
 class _Listed(NamedTuple):
@@ -95,8 +98,9 @@ def _when_cell(row: Row) -> str:
 
 
 def _is_a_report(row: Row) -> bool:
-    event = row.cells["event"]
-    if event and not _A_REPORT.search(event):
+    event, filled = row.cells["event"], [*filter(None, row.raw)]
+    is_a_notice = len(filled) == 1 and len(filled[0].split()) > _WORDS_OF_A_DATE
+    if is_a_notice or (event and not _A_REPORT.search(event)):
         return False
     return not _NO_REPORT.search(row.cells["remark"])
 

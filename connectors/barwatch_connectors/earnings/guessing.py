@@ -10,7 +10,8 @@ from barwatch_connectors.formats.cells.names import name_key
 _CURRENCIES = {"USD", "EUR", "GBP", "CAD", "JPY", "CHF", "INR", "CNY", "HKD", "AUD"}
 _FIGURE = re.compile(r"\d{9,}|-?\d*\.\d+")
 _TICKER = re.compile(r"[A-Z0-9^][A-Z0-9.^=/:&_-]{0,19}")
-_OTHER_DATE = re.compile(r"(?i)fiscal|period|quarter|last|prev|prior|end|as.?of|updat")
+_FISCAL = re.compile(r"(?i)fiscal|period")
+_OTHER_DATE = re.compile(r"(?i)quarter|last|prev|prior|recent|end|as.?of|updat")
 
 
 def guess_names(header: list[str], rows: list[list[str]]) -> list[str]:
@@ -21,6 +22,7 @@ def guess_names(header: list[str], rows: list[list[str]]) -> list[str]:
         found = [
             p for p, cells in enumerate(columns) if 2 * sum(map(bool, map(fits, cells))) > len(rows)
         ]
+        found = [place for place in found if not _FISCAL.search(header[place])]
         if len(found) > 1 and unlike:
             found = [place for place in found if not unlike.search(header[place])]
         return found[0] if len(found) == 1 else None

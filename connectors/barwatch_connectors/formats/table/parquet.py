@@ -4,6 +4,7 @@ import csv
 import io
 from collections.abc import Iterator
 from contextlib import contextmanager
+from itertools import islice
 from typing import IO, Any
 
 import numpy as np
@@ -62,16 +63,15 @@ class Parquet:
             raise InputError("too_large", f"it has more than {limits.MAX_COLUMNS:,} columns")
 
     def head(self) -> list[str]:
-        """Return the header and the first rows, as a CSV file would have them."""
+        return list(islice(self.lines(), 1 + _SAMPLE_ROWS))
+
+    def lines(self) -> Iterator[str]:
+        """Yield the header and the rows, as a CSV file would have them."""
+        names = ["" if name == "__index_level_0__" else name for name in self._names]
+        yield from _lines([names])
         with _guarded():
-            batch = next(self._file.iter_batches(_SAMPLE_ROWS, None, self._names, False), None)
-            names = ["" if name == "__index_level_0__" else name for name in self._names]
-            rows = (
-                ArrowRows(dict(enumerate(self._columns(batch))), len(names), 0).lines()
-                if batch
-                else []
-            )
-            return [*_lines([names]), *rows]
+            for batch in self._file.iter_batches(_SAMPLE_ROWS, None, self._names, False):
+                yield from ArrowRows(dict(enumerate(self._columns(batch))), len(names), 0).lines()
 
     def batches(self, layout: Layout) -> Iterator["ArrowRows"]:
         used = sorted({index for group in layout.groups for _, index in group.places})

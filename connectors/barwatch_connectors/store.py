@@ -124,6 +124,9 @@ class Store:
         self._db.execute("PRAGMA synchronous = FULL")
         self._db.execute("PRAGMA secure_delete = FAST")  # some builds zero every freed page
         self._db.execute("PRAGMA journal_size_limit = 67108864")
+        # A batch of events is then deleted before it is read back, or copied out of the log.
+        self._db.execute("PRAGMA cache_size = -16384")
+        self._db.execute("PRAGMA wal_autocheckpoint = 8192")
         if version < FORMAT_VERSION:
             self._db.executescript(_migration(version))
 

@@ -34,7 +34,7 @@ def _packed(lines: bytes) -> bytes:
     """SQLite copies a payload several times, which costs more than compressing it."""
     if len(lines) < _WORTH_PACKING:
         return lines
-    return zstandard.ZstdCompressor(level=-1, write_checksum=True).compress(lines)
+    return zstandard.ZstdCompressor(level=1, write_checksum=True).compress(lines)
 
 
 def lines_in(payload: bytes) -> bytes | None:

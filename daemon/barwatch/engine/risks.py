@@ -13,7 +13,8 @@ from barwatch.models.moves import Floats
 from barwatch.models.risk.horizons import SHORTFALL
 
 # In the order of the fields. Five decimals keep the narrowest quantiles of a day apart.
-_SCALES = np.array([1e5] * 8 + [1e3] * 14)
+_DECIMALS = np.array([5] * 8 + [3] * 14)
+_SCALES = 10.0**_DECIMALS
 _LARGEST_WRITTEN, _LONGEST_NUMBER = 1e12, 16
 _ZERO, _POINT, _MINUS = b"0.-"
 
@@ -44,7 +45,7 @@ def encoded_risks(digits: Floats, early: NDArray[np.bool_]) -> list[msgspec.Raw 
     if not (np.abs(digits[is_known]) < _LARGEST_WRITTEN).all():
         return [*risks(digits, early)]
     text = np.empty(len(digits) * (_FORMS.shape[1] + _LONGEST_NUMBER * len(_SCALES)), np.uint8)
-    ends = _write(digits, early, _SCALES, _FORMS, text).tolist()
+    ends = _write(digits, early, _DECIMALS, _FORMS, text).tolist()
     whole = text[: ends[-1]].tobytes()
     return [msgspec.Raw(whole[start:end]) if end > start else None for start, end in pairwise(ends)]
 
@@ -63,7 +64,7 @@ _FORMS = _forms()
 def _write(
     digits: Floats,
     early: NDArray[np.bool_],
-    scales: Floats,
+    decimals: NDArray[np.int64],
     forms: NDArray[np.uint8],
     text: NDArray[np.uint8],
 ) -> NDArray[np.int64]:
@@ -73,7 +74,7 @@ def _write(
         column = 0
         for letter in forms[int(early[row]), : 0 if isnan(digits[row, 0]) else forms.shape[1]]:
             if not letter:
-                at = _write_number(int(digits[row, column]), int(scales[column]), text, at)
+                at = _write_number(int(digits[row, column]), decimals[column], text, at)
                 column += 1
             elif letter != ord(" "):
                 text[at], at = letter, at + 1
@@ -82,15 +83,18 @@ def _write(
 
 
 @kernel
-def _write_number(number: int, scale: int, text: NDArray[np.uint8], at: int) -> int:
+def _write_number(number: int, decimals: int, text: NDArray[np.uint8], at: int) -> int:
+    """The last digit comes first, since dividing by ten is far quicker than by any power of it."""
     if number < 0:
         text[at], at, number = _MINUS, at + 1, -number
-    place = scale
-    while place * 10 <= number:
-        place *= 10
-    while place >= scale // 10 or number:
-        text[at], at = _ZERO + number // place, at + 1
-        if place == scale:
-            text[at], at = _POINT, at + 1
-        number, place = number % place, place // 10
-    return at
+    while decimals > 1 and number % 10 == 0:
+        number, decimals = number // 10, decimals - 1
+    point, too_large = at + 1, 10 ** (decimals + 1)
+    while number >= too_large:
+        point, too_large = point + 1, too_large * 10
+    for place in range(point + decimals, at - 1, -1):
+        if place == point:
+            text[place] = _POINT
+        else:
+            text[place], number = _ZERO + number % 10, number // 10
+    return point + decimals + 1

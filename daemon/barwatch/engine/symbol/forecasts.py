@@ -1,9 +1,14 @@
 """Turn the models' outputs into each day's forecast."""
 
-from math import exp, isnan
+from collections.abc import Iterable
+from itertools import repeat
+from math import exp
+from operator import mul
 from typing import Any
 
 import numpy as np
+from msgspec import UNSET
+from numpy.typing import NDArray
 
 from barwatch.engine.events import Forecast, ForecastEvent, event_id
 from barwatch.engine.risks import encoded_risks, in_last_digits, risks
@@ -36,50 +41,36 @@ def forecasts(
         found: list[Any] = encoded_risks(digits[:-1], early[:-1]) + risks(digits[-1:], early[-1:])
     else:
         found = risks(digits, early)
-    returns = (
-        outputs.expected_return,
-        outputs.expected_return_2,
-        outputs.band_low,
-        outputs.band_high,
-    )
-    rows = zip(
-        dates,
-        closes.tolist(),
-        *(column[skip:].tolist() for column in returns),
-        (100 * large_moves).tolist(),
-        found,
-        _chances_by_field(outputs, skip, len(dates)),
-        strict=True,
-    )
-    made: list[Forecast | None] = []
-    for date, close, expected, expected_2, low, high, large_move, risk, chances in rows:
-        if risk is None:
-            made.append(None)
-            continue
-        cold_ar = isnan(expected) or close > _HIGHEST_CLOSE
-        made.append(
-            Forecast(
-                symbol,
-                date,
-                close,
-                None if cold_ar else close * exp(expected),
-                None if cold_ar else close * exp(expected_2),
-                None if cold_ar else (close * exp(low), close * exp(high)),
-                large_move_percent=None if isnan(large_move) else large_move,
-                risk=risk,
-                **chances,
-            )
-        )
-    return made
+    # A column at a time: a loop over the rows would take a tenth of a back-fill.
+    is_cold = np.isnan(outputs.expected_return[skip:]) | (closes > _HIGHEST_CLOSE)
 
+    def prices(returns: Floats) -> list[float]:
+        growth = map(exp, np.where(is_cold, 0.0, returns[skip:]).tolist())
+        return [*map(mul, closes.tolist(), growth)]
 
-def _chances_by_field(outputs: Outputs, skip: int, count: int) -> list[dict[str, Any]]:
-    rows: list[dict[str, Any]] = [{} for _ in range(count)]
+    band = zip(prices(outputs.band_low), prices(outputs.band_high), strict=True)
+    columns: dict[str, Iterable[Any]] = {
+        "symbol": repeat(symbol),
+        "date": dates,
+        "close": closes.tolist(),
+        "expected_close": _null_where(is_cold, prices(outputs.expected_return)),
+        "expected_close_2": _null_where(is_cold, prices(outputs.expected_return_2)),
+        "score_band": _null_where(is_cold, [*band]),
+        "large_move_percent": _null_where(early, (100 * large_moves).tolist()),
+        "risk": found,
+        "for_date": repeat(UNSET),
+    }
     for chance in CHANCES:
-        field, column = chance.field, outputs.chances[chance.name].probability[skip:].tolist()
-        for row, probability in zip(rows, column, strict=True):
-            row[field] = None if isnan(probability) else probability
-    return rows
+        probability = outputs.chances[chance.name].probability[skip:]
+        columns[chance.field] = _null_where(np.isnan(probability), probability.tolist())
+    made = map(Forecast, *(columns[field] for field in Forecast.__struct_fields__))
+    return [None if forecast.risk is None else forecast for forecast in made]
+
+
+def _null_where(is_null: NDArray[np.bool_], values: list[Any]) -> list[Any]:
+    for row in is_null.nonzero()[0].tolist():
+        values[row] = None
+    return values
 
 
 def forecast_event(made: Forecast) -> ForecastEvent:

@@ -64,7 +64,7 @@ class MetricsStage(Stage):
         metrics = self._metrics
         if turn.news:
             self._incident_times = self.context.store.memos(_INCIDENT_TIME)
-        counts = Counter(event.__class__ for event in turn.events)
+        counts = Counter(map(type, turn.events))
         for kind, count in counts.items():
             metrics.events.labels(kind.type()).inc(count)
         for event in turn.news:

@@ -45,8 +45,7 @@ def forecasts(
     is_cold = np.isnan(outputs.expected_return[skip:]) | (closes > _HIGHEST_CLOSE)
 
     def prices(returns: Floats) -> list[float]:
-        growth = map(exp, np.where(is_cold, 0.0, returns[skip:]).tolist())
-        return [*map(mul, closes.tolist(), growth)]
+        return [*map(mul, closes.tolist(), map(exp, returns[skip:].tolist()))]
 
     band = zip(prices(outputs.band_low), prices(outputs.band_high), strict=True)
     columns: dict[str, Iterable[Any]] = {

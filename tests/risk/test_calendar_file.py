@@ -125,6 +125,12 @@ def test_a_calendar_may_be_parquet(read):
     assert read(saved) == (BOTH, [])
 
 
+def test_rows_that_differ_in_case_are_of_one_symbol(read):
+    text = "symbol,date\nAAA,2024-01-23\naaa,2024-04-18"
+
+    assert read(text) == ({"AAA": {JAN_23: "", APR_18: ""}}, [])
+
+
 def test_a_calendar_may_be_empty(read):
     assert read("symbol,date,when\n") == read('{"earningsCalendar": []}') == ({}, [])
 

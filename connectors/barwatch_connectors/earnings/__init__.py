@@ -73,6 +73,7 @@ def _calendar(table: Table) -> Calendar:
         raise InputError("unknown_columns", "no header names a symbol, and nor does the file")
     stamps = {text for row, text in rows} | {row.cells["as_of"] for row, _ in rows}
     rules, listed = date_rules(stamps, table.options), defaultdict(list)
+    spellings: dict[str, str] = {}  # the first of each symbol's
     for row, text in rows:
         with table.noting_faults(row):
             symbol = symbol_of(row.cells["symbol"] if has_symbols else named.upper(), None)
@@ -82,6 +83,7 @@ def _calendar(table: Table) -> Calendar:
             )
             with table.noting_faults(row):
                 when = time_of_day(_when_cell(row), day, rules) or when
+            symbol = spellings.setdefault(symbol.upper().rstrip("."), symbol)
             listed[symbol].append(_Listed(as_of or -inf, day, when, row.place))
     return {symbol: _standing(symbol, own, table) for symbol, own in listed.items()}
 

@@ -10,6 +10,7 @@ for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"):
     os.environ.setdefault(variable, "1")
 
 SLOWEST = "test_cluster", "test_outages", "test_markets", "test_rights"
+HEAVIEST = "test_settling", "test_process", "test_forecasts", "test_earnings", "test_risk"
 _NEEDS_KAFKA = pytest.StashKey[bool]()
 
 
@@ -21,7 +22,7 @@ def pytest_configure():
 
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
-    """A file's tests stay on one worker, with their fixtures. Those that need Kafka go first."""
+    """A file's tests stay on one worker, with their fixtures. The longest go first."""
     with_kafka = {
         item.path
         for item in items
@@ -33,9 +34,11 @@ def pytest_collection_modifyitems(items):
             item.add_marker(pytest.mark.xdist_group(f"{item.path.parent.name}.{item.path.stem}"))
     items.sort(
         key=lambda item: (
+            item.path.parent.name != "web",
             item.path.stem not in SLOWEST,
             item.path not in with_kafka,
-            item.path.parent.name not in ("operations", "web"),
+            item.path.stem not in HEAVIEST,
+            item.path.parent.name not in ("operations", "fetching"),
         )
     )
     # As the daemon does, or each collection would walk every library's objects.

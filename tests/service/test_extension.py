@@ -4,7 +4,8 @@ from contextlib import ExitStack
 
 import pytest
 
-from barwatch.engine.events import DataIssue, issue_event
+from barwatch.engine.events import issue_event
+from barwatch.engine.payloads import DataIssue
 from barwatch.service import assembly, inputs
 from barwatch.service.output import sinks
 from barwatch.service.settings import Settings

@@ -91,7 +91,9 @@ def _why(parsing: Parsing, layout: Layout, column: str, index: int) -> str:
         return "by what it holds, since no column has the usual name"
     used = {index for group in layout.groups for _, index in group.places}
     others = [n for i, n in enumerate(layout.names) if i not in used and column in columns_named(n)]
-    return "by its name" + f", which goes before {quoted(', '.join(others))}" * bool(others)
+    return (
+        f"by its name, which goes before {quoted(', '.join(others))}" if others else "by its name"
+    )
 
 
 def _style(parsing: Parsing, dialect: Dialect) -> Iterator[tuple[str, str]]:

@@ -167,10 +167,10 @@ def _stated_day(table: Table, sections: list[Section]) -> int | None:
 def _ending_cash(table: Table) -> Iterator[Position]:
     """A statement gives its cash in a table of its own: by currency, and once more as a sum."""
     rows = [
-        (row.cells["currency"], loose_number(amount))
+        (row.cells["currency"], loose_number(cell))
         for section in table.sections
         for row in section.rows
-        if (amount := row.cells["ending_cash"] or _after_ending_cash(row.raw))
+        if (cell := row.cells["ending_cash"] or _after_ending_cash(row.raw))
     ]
     by_currency = [(currency, amount) for currency, amount in rows if len(currency) == 3]
     for currency, amount in by_currency or [("", amount) for _, amount in rows[:1]]:

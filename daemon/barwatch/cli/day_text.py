@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Iterator
 
-from barwatch.engine.events import Danger, Incident
+from barwatch.engine.payloads import Danger, Incident
 from barwatch.evaluation.tables import TextTable, text_of, wrapped
 from barwatch.views.shapes import Day
 from barwatch_connectors.wording import counted

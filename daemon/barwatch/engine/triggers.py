@@ -8,8 +8,9 @@ import numpy as np
 from msgspec import Struct
 from pydantic import BaseModel, ConfigDict, Field, model_validator
 
-from barwatch.engine.events import Retraction, RetractionEvent, Trigger, TriggerEvent, event_id
+from barwatch.engine.events import RetractionEvent, TriggerEvent, event_id
 from barwatch.engine.market.options import Patterns
+from barwatch.engine.payloads import Retraction, Trigger
 from barwatch.engine.series import Series
 from barwatch_connectors.bar import iso_date
 from barwatch_connectors.sink import Severity

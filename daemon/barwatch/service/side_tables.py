@@ -54,5 +54,7 @@ def warn_of_spelling(path: Path, listed: Collection[str], symbols: Collection[st
     if listed and symbols:
         log.warning(
             "%s names none of the symbols here: it has %s, and the bars have %s",
-            *(path, min(listed), min(symbols)),
+            path,
+            min(listed),
+            min(symbols),
         )

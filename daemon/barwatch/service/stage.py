@@ -10,8 +10,9 @@ from typing import TypeAlias
 
 from msgspec import UNSET
 
-from barwatch.engine.events import DataIssue, Event, issue_event
+from barwatch.engine.events import Event, issue_event
 from barwatch.engine.market.policy import Policy
+from barwatch.engine.payloads import DataIssue
 from barwatch.engine.symbol.summary import Summary
 from barwatch.service.ages import Ages
 from barwatch.service.board import Board

@@ -5,11 +5,11 @@ from functools import cache
 
 from msgspec.structs import replace
 
-from barwatch.engine.events import Danger
 from barwatch.engine.market.amendments import Told
 from barwatch.engine.market.briefs import LISTED
 from barwatch.engine.market.history import Account
 from barwatch.engine.market.policy import Policy
+from barwatch.engine.payloads import Danger
 from barwatch.views.journal_index import gravity, known_incident
 from barwatch.views.market_now import MarketNow
 from barwatch.views.shapes import Day, Moves

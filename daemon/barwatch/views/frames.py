@@ -11,8 +11,9 @@ import msgspec
 import narwhals as nw
 import numpy as np
 
-from barwatch.engine.events import DataIssue, Event, Quantiles
+from barwatch.engine.events import Event
 from barwatch.engine.market.history import histories_of
+from barwatch.engine.payloads import DataIssue, Quantiles
 from barwatch.engine.portfolio.book import held_symbols
 from barwatch.engine.portfolio.offline import ShelfInMemory, portfolio_events
 from barwatch.engine.symbol.schedule import brought_up_to_date

@@ -11,9 +11,10 @@ import msgspec
 from msgspec import Raw, Struct
 from msgspec.structs import asdict
 
-from barwatch.engine.events import Incident, IncidentEvent
+from barwatch.engine.events import IncidentEvent
 from barwatch.engine.market.amendments import Told
 from barwatch.engine.market.places import title_of
+from barwatch.engine.payloads import Incident
 from barwatch.views.shapes import Day, KnownIncident
 from barwatch_connectors.errors import BarwatchError
 from barwatch_connectors.sink import SEVERITIES, Severity

@@ -6,7 +6,6 @@ from math import inf, isnan
 import numpy as np
 
 from barwatch.engine import readings as reading
-from barwatch.engine.events import Brief, Danger
 from barwatch.engine.market import words
 from barwatch.engine.market.amendments import Told
 from barwatch.engine.market.briefs import dangers
@@ -15,6 +14,7 @@ from barwatch.engine.market.history import Account, MarketHistory
 from barwatch.engine.market.policy import Policy
 from barwatch.engine.market.sizes import WINDOW_DAYS
 from barwatch.engine.market.table import Window, reports_due
+from barwatch.engine.payloads import Brief, Danger
 from barwatch.engine.readings import period_of
 from barwatch.views.shapes import Move
 from barwatch_connectors.store import Store

@@ -2,7 +2,7 @@
 
 from math import expm1
 
-from barwatch.engine.events import Portfolio
+from barwatch.engine.payloads import Portfolio
 from barwatch.engine.portfolio.money import money
 from barwatch.evaluation.tables import TextTable, shown
 from barwatch.views.shapes import PortfolioView
@@ -34,7 +34,7 @@ def _losses(today: Portfolio) -> TextTable:
             rows.append([span, *(_loss(loss, base, today) for loss in losses)])
     columns = "within", "1 time in 20", "1 time in 100", "mean of the worst 1 in 40"
     return TextTable(
-        "What you may lose", columns, rows, "From few days." * bool(risk and risk.early)
+        "What you may lose", columns, rows, "From few days." if risk and risk.early else ""
     )
 
 
@@ -45,13 +45,12 @@ def _loss(share: float, base: float, today: Portfolio) -> str:
 def _holdings(today: Portfolio) -> TextTable:
     rows = [
         [
-            *(
-                one.symbol,
-                amount(one.value, today),
-                f"{one.weight:.1%}",
-                signed(one.change_percent),
-            ),
-            *(amount(one.change, today, sign="+"), shown(one.risk_share, ".0%")),
+            one.symbol,
+            amount(one.value, today),
+            f"{one.weight:z.1%}",
+            signed(one.change_percent),
+            amount(one.change, today, sign="+"),
+            shown(one.risk_share, "z.0%"),
         ]
         for one in today.contributions
     ]
@@ -62,7 +61,12 @@ def _holdings(today: Portfolio) -> TextTable:
 
 def _sectors(today: Portfolio) -> TextTable:
     rows = [
-        [s.sector, f"{s.weight:.1%}", amount(s.change, today, sign="+"), shown(s.risk_share, ".0%")]
+        [
+            s.sector,
+            f"{s.weight:z.1%}",
+            amount(s.change, today, sign="+"),
+            shown(s.risk_share, "z.0%"),
+        ]
         for s in today.sectors
     ]
     return TextTable("Sectors", ("sector", "weight", "change", "share of risk"), rows)

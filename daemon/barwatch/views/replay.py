@@ -5,9 +5,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from barwatch.engine import readings as reading
-from barwatch.engine.events import Forecast, ForecastEvent, Outlier, OutlierEvent
+from barwatch.engine.events import ForecastEvent, OutlierEvent
 from barwatch.engine.market.incidents import cause_of
 from barwatch.engine.market.words import percent_of
+from barwatch.engine.payloads import Forecast, Outlier
 from barwatch.engine.symbol.watch import Watch
 from barwatch.models.moves import DAY, Floats, Moves
 from barwatch.models.options import ModelOptions

@@ -4,7 +4,7 @@ from typing import Literal
 
 from msgspec import Struct
 
-from barwatch.engine.events import (
+from barwatch.engine.payloads import (
     Brief,
     Cause,
     Danger,

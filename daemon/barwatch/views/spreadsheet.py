@@ -10,7 +10,7 @@ from msgspec import UNSET, Struct
 from msgspec.structs import astuple
 
 if TYPE_CHECKING:
-    from barwatch.engine.events import Forecast
+    from barwatch.engine.payloads import Forecast
     from barwatch.views.shapes import KnownIncident, Moves, Symbol
 
 _FORMULA_STARTS = "=", "+", "-", "@", "\t", "\r"

@@ -6,7 +6,7 @@ from math import inf
 from msgspec.structs import replace
 from prometheus_client import CollectorRegistry
 
-from barwatch.engine.events import Outlier
+from barwatch.engine.payloads import Outlier
 from barwatch.engine.symbol.watch import Watch
 from barwatch.forecasters.ledger import Score, Standing
 from barwatch.models.options import ModelOptions

@@ -57,7 +57,7 @@ def hints_of_file(folders: list[str], stem: str, *, is_part: bool) -> Hints:
     stem, copy = copy_number(stem)
     plain = [folder for folder in folders if "=" not in folder]
     parent = plain[-1].removesuffix(".parquet").removesuffix(".csv") if plain else stem
-    hints = Hints(stem, "the file's name" + ", less the mark of a copy" * bool(copy))
+    hints = Hints(stem, "the file's name, less the mark of a copy" if copy else "the file's name")
     if symbol := symbol_by_vendor(stem):
         hints = Hints(symbol, "the file's name, less its dates")
     elif (_PART if is_part else _SPARK_PART).fullmatch(stem):

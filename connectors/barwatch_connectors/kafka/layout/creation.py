@@ -101,7 +101,9 @@ def _create(admin: Any, plan: TopicPlan, copies: int) -> None:
             log.warning("%s goes without %s=%s (%s)", plan.name, key, plan.tuning[key], why)
     log.info(
         "created the topic %s (partitions: %d, replicas: %s)",
-        *(plan.name, plan.partitions, answer.get("replication_factor", copies)),
+        plan.name,
+        plan.partitions,
+        answer.get("replication_factor", copies),
     )
 
 

@@ -140,7 +140,10 @@ class Ownership:
         self._stats.restore_seconds += seconds
         log.info(
             "holding partitions %s; restored %d of them, with %d symbols, in %.1f s",
-            *(sorted(self.offsets), len(wanted), len(gained.keys() - {MARKETS}), seconds),
+            sorted(self.offsets),
+            len(wanted),
+            len(gained.keys() - {MARKETS}),
+            seconds,
         )
 
 

@@ -44,7 +44,10 @@ class Stalls:
                 log.warning(
                     "a producer's open transaction at %s[%d]@%d holds back %d records until it "
                     "ends; kafka-transactions.sh describe-producers shows whose it is",
-                    *(self._topic, partition, stall.offset, records[partition]),
+                    self._topic,
+                    partition,
+                    stall.offset,
+                    records[partition],
                 )
         self.records = records
         self.seconds = {p: now - self._open[p].since if records[p] else 0 for p in records}

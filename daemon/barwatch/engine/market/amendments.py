@@ -14,16 +14,7 @@ from msgspec import Struct
 from msgspec.structs import replace
 
 from barwatch.engine import readings as reading
-from barwatch.engine.events import (
-    About,
-    BriefEvent,
-    Event,
-    Incident,
-    IncidentEvent,
-    Retraction,
-    RetractionEvent,
-    as_revision,
-)
+from barwatch.engine.events import BriefEvent, Event, IncidentEvent, RetractionEvent, as_revision
 from barwatch.engine.market import words
 from barwatch.engine.market.course import Backdrop
 from barwatch.engine.market.history import MarketHistory, Rules, Standard
@@ -32,6 +23,7 @@ from barwatch.engine.market.places import title_of
 from barwatch.engine.market.policy import Thresholds
 from barwatch.engine.market.sectors import SectorOf
 from barwatch.engine.market.table import Table
+from barwatch.engine.payloads import About, Incident, Retraction
 from barwatch.engine.readings import period_of
 from barwatch_connectors.sink import SEVERITIES
 

@@ -7,16 +7,7 @@ import numpy as np
 from msgspec.structs import replace
 
 from barwatch.engine import readings as reading
-from barwatch.engine.events import (
-    Brief,
-    BriefEvent,
-    Danger,
-    DueReport,
-    Mover,
-    OwnMove,
-    SectorMove,
-    event_id,
-)
+from barwatch.engine.events import BriefEvent, event_id
 from barwatch.engine.market import words
 from barwatch.engine.market.attendance import missing_symbols
 from barwatch.engine.market.feed_faults import repeated_closes
@@ -25,6 +16,7 @@ from barwatch.engine.market.group_incidents import leaders_in_words, whole_move
 from barwatch.engine.market.levels import NOTHING
 from barwatch.engine.market.outcomes import NAMED, breaches, have_reported, warnings_scored
 from barwatch.engine.market.table import Flags, Integers, Window, is_suspect, leaders, reports_due
+from barwatch.engine.payloads import Brief, Danger, DueReport, Mover, OwnMove, SectorMove
 from barwatch.models.risk.reports import NOT_DUE, UNLIKELY
 from barwatch_connectors.bar import iso_date
 from barwatch_connectors.wording import counted
@@ -92,11 +84,9 @@ def write_briefs(found: Findings) -> Iterator[BriefEvent]:
             *_line("Missing", words.some_of(missing[index], NAMED)),
         ]
         is_quiet = is_calm.item(index) and not news
-        lines = [
-            *_facts(found, index, brief),
-            *(["A quiet day: nothing unusual"] * is_quiet),
-            *news,
-        ]
+        lines = [*_facts(found, index, brief), *news]
+        if is_quiet:
+            lines.append("A quiet day: nothing unusual")
         data = replace(brief, quiet=is_quiet, message=". ".join(lines))
         yield BriefEvent(id=event_id("brief", brief.date, found.name), data=data)
 

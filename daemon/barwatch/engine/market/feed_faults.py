@@ -5,10 +5,11 @@ from math import isnan
 
 import numpy as np
 
-from barwatch.engine.events import DataIssue, DataIssueEvent, event_id, issue_event
+from barwatch.engine.events import DataIssueEvent, event_id, issue_event
 from barwatch.engine.market import words
 from barwatch.engine.market.findings import Findings
 from barwatch.engine.market.group_incidents import whole_move
+from barwatch.engine.payloads import DataIssue
 from barwatch_connectors.bar import iso_date
 
 

@@ -8,7 +8,6 @@ import numpy as np
 from msgspec import UNSET
 
 from barwatch.engine import readings as reading
-from barwatch.engine.events import Mover
 from barwatch.engine.market import words
 from barwatch.engine.market.course import Course
 from barwatch.engine.market.grades import Grades
@@ -19,6 +18,7 @@ from barwatch.engine.market.policy import Thresholds
 from barwatch.engine.market.sectors import SectorMoves
 from barwatch.engine.market.sizes import Sizes
 from barwatch.engine.market.table import Flags, Integers, Window, is_suspect, leaders
+from barwatch.engine.payloads import Mover
 from barwatch.models.moves import Floats
 from barwatch_connectors.bar import iso_date
 

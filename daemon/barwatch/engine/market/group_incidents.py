@@ -3,16 +3,16 @@
 from math import isnan, log1p
 
 import numpy as np
-from msgspec import UNSET
 
 from barwatch.engine import readings as reading
-from barwatch.engine.events import Incident, IncidentEvent, event_id
+from barwatch.engine.events import IncidentEvent, event_id
 from barwatch.engine.market import words
 from barwatch.engine.market.course import Course
 from barwatch.engine.market.findings import WHOLE_LIST, Findings
 from barwatch.engine.market.incidents import evidence_of
 from barwatch.engine.market.levels import NOTHING
 from barwatch.engine.market.market_grades import MarketGrade
+from barwatch.engine.payloads import Incident
 from barwatch_connectors.bar import iso_date
 from barwatch_connectors.sink import SEVERITIES
 
@@ -56,8 +56,17 @@ def market_incident(found: Findings, index: int) -> IncidentEvent:
         at_risk=at_risk,
     )
     data = Incident(
-        *(date, found.name, "market", None, SEVERITIES[grade.incident_level], change, None),
-        *(words.rounded(grade.volume), None, evidence, words.sentence(". ".join(lines))),
+        date=date,
+        market=found.name,
+        kind="market",
+        symbol=None,
+        severity=SEVERITIES[grade.incident_level],
+        change_percent=change,
+        own_percent=None,
+        volume_ratio=words.rounded(grade.volume),
+        cause=None,
+        evidence=evidence,
+        message=words.sentence(". ".join(lines)),
         market_name=title.whole,
     )
     return IncidentEvent(id=event_id("incident.market", date, found.name), data=data)
@@ -147,7 +156,19 @@ def sector_incident(found: Findings, index: int, sector: int) -> IncidentEvent:
     )
     severity = SEVERITIES[found.sector_levels.item(index, sector)]
     data = Incident(
-        *(date, found.name, "sector", None, severity, change, words.percent(own), None, None),
-        *(evidence, text, UNSET, title.whole, name, members),
+        date=date,
+        market=found.name,
+        kind="sector",
+        symbol=None,
+        severity=severity,
+        change_percent=change,
+        own_percent=words.percent(own),
+        volume_ratio=None,
+        cause=None,
+        evidence=evidence,
+        message=text,
+        market_name=title.whole,
+        sector=name,
+        members=members,
     )
     return IncidentEvent(id=event_id("incident.sector", date, f"{found.name}:{name}"), data=data)

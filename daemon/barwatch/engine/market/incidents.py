@@ -6,17 +6,10 @@ from typing import Any, NamedTuple
 from msgspec import UNSET
 
 from barwatch.engine import readings as reading
-from barwatch.engine.events import (
-    Cause,
-    Evidence,
-    Incident,
-    IncidentEvent,
-    Kind,
-    ReportTime,
-    event_id,
-)
+from barwatch.engine.events import IncidentEvent, event_id
 from barwatch.engine.market import words
 from barwatch.engine.market.levels import CRITICAL, NOTHING
+from barwatch.engine.payloads import Cause, Evidence, Incident, Kind, ReportTime
 from barwatch_connectors.bar import iso_date
 from barwatch_connectors.sink import SEVERITIES
 

@@ -59,20 +59,31 @@ def grade_market(course: Course, rows: Integers, warn_large_move: float) -> list
     scatters = np.where(course.is_repeated, np.nan, tally.scatters / np.sqrt(spans))
     times_scatter, moves = _times_usual(scatters)[rows], stated[rows]
     is_lonely = tally.alike < FEWEST_FOR_A_MEDIAN
-    columns = (
-        *(column[rows] for column in (course.days, stated, course.middle, is_average)),
-        *(course.since[rows], spans[rows]),
-        *(course.chances[rows], year, abs(moves) / year, abs(moves) / recent, times_scatter),
-        *(column[rows] for column in (tally.volumes, course.is_repeated, is_lonely, at_risk)),
-        is_new(course.days, at_risk[:, None], rows)[:, 0],
-    )
+    columns = {
+        "day": course.days[rows],
+        "move": moves,
+        "middle": course.middle[rows],
+        "is_average": is_average[rows],
+        "since": course.since[rows],
+        "span": spans[rows],
+        "chance": course.chances[rows],
+        "usual": year,
+        "times_year": abs(moves) / year,
+        "times_recent": abs(moves) / recent,
+        "times_scatter": times_scatter,
+        "volume": tally.volumes[rows],
+        "is_repeated": course.is_repeated[rows],
+        "is_lonely": is_lonely[rows],
+        "at_risk": at_risk[rows],
+        "risk_rose": is_new(course.days, at_risk[:, None], rows)[:, 0],
+    }
     # An average that one or two symbols have made is their news, and not the list's.
     is_broad = ~is_lonely & (2 * tally.medians * stated >= stated**2)
     is_shared = (~is_average | is_broad)[rows].tolist()
     is_scattered = ((times_scatter >= _SPLIT_SIZE) & (scatters[rows] >= _SPLIT_SCATTER)).tolist()
     grades = []
-    for index, figures in enumerate(zip(*(column.tolist() for column in columns), strict=True)):
-        grade = MarketGrade(*figures)
+    for index in range(len(rows)):
+        grade = MarketGrade(**{name: column.item(index) for name, column in columns.items()})
         if is_shared[index] and grade.times_year >= _AMONG_WORST_SIZE:
             rank = _rank(course, stated, grade) if grade.move < 0 else 0
             level = _level(100 * abs(grade.move), grade.times_year, rank)

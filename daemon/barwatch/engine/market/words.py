@@ -2,7 +2,7 @@
 
 import math
 
-from barwatch.engine.events import Mover, ReportTime
+from barwatch.engine.payloads import Mover, ReportTime
 from barwatch.engine.readings import NOT_POSITIVE, YEAR
 from barwatch.models.risk import reports
 from barwatch_connectors.bar import iso_date

@@ -6,9 +6,9 @@ from typing import NamedTuple, Protocol
 
 from msgspec.structs import replace
 
-from barwatch.engine.events import LeftOut
 from barwatch.engine.market.places import market_by_spelling, titles
 from barwatch.engine.market.policy import Policy
+from barwatch.engine.payloads import LeftOut
 from barwatch.engine.portfolio.money import Leg, legs, whole_unit
 from barwatch.engine.series import Series
 from barwatch_connectors.holdings.positions import CASH, Holdings, Position

@@ -8,10 +8,11 @@ from typing import NamedTuple
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from barwatch.engine.events import Incident, IncidentEvent, event_id
+from barwatch.engine.events import IncidentEvent, event_id
 from barwatch.engine.market import words
 from barwatch.engine.market.course import sum_of_year_before
 from barwatch.engine.market.incidents import evidence_of
+from barwatch.engine.payloads import Incident
 from barwatch.engine.portfolio.valuation import Valuation
 from barwatch.engine.portfolio.wording import day_in_words, loss_in_words, rough
 from barwatch.models.moves import Floats
@@ -83,16 +84,17 @@ def portfolio_incident(
     loss = 100 * grade.loss / valued.bases.item(row)
     ((market, _),) = Counter(map(market_of, book.series)).most_common(1)
     data = Incident(
-        *(
-            date,
-            market,
-            "portfolio",
-            None,
-            grade.severity,
-            round(100 * valued.returns.item(row), 3),
-        ),
-        *(None, None, None, evidence_of(times_year=grade.times_year, value_at_risk_percent=loss)),
-        ". ".join(lines),
+        date=date,
+        market=market,
+        kind="portfolio",
+        symbol=None,
+        severity=grade.severity,
+        change_percent=round(100 * valued.returns.item(row), 3),
+        own_percent=None,
+        volume_ratio=None,
+        cause=None,
+        evidence=evidence_of(times_year=grade.times_year, value_at_risk_percent=loss),
+        message=". ".join(lines),
         portfolio=book.name,
     )
     return IncidentEvent(id=event_id("incident.portfolio", date, book.name), data=data)

@@ -6,7 +6,8 @@ from math import expm1
 from msgspec import Struct
 from msgspec.structs import replace
 
-from barwatch.engine.events import Event, IncidentEvent, Retraction, RetractionEvent, as_revision
+from barwatch.engine.events import Event, IncidentEvent, RetractionEvent, as_revision
+from barwatch.engine.payloads import Retraction
 from barwatch.engine.portfolio.messages import Report
 from barwatch_connectors.sink import SEVERITIES
 

@@ -7,18 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from barwatch.engine.events import (
-    Contribution,
-    Cost,
-    IncidentEvent,
-    LeftOut,
-    Portfolio,
-    PortfolioEvent,
-    SectorShare,
-    event_id,
-)
+from barwatch.engine.events import IncidentEvent, PortfolioEvent, event_id
 from barwatch.engine.market import words
 from barwatch.engine.market.policy import Policy
+from barwatch.engine.payloads import Contribution, Cost, LeftOut, Portfolio, SectorShare
 from barwatch.engine.portfolio.book import Book
 from barwatch.engine.portfolio.incidents import LOOK_BACK, grade_days, portfolio_incident
 from barwatch.engine.portfolio.money import money
@@ -182,5 +174,5 @@ def cost_of(book: Book, symbol: str, day: int) -> Cost | None:
     )
     change = size * (close / before - 1 if book.by_weight else close - before)
     amount = f"{abs(change):.1%}" if book.by_weight else money(change, held[0].currency)
-    text = f"That {'cost' if change < 0 else 'made'} {called(book)} {amount}"
+    text = f"That {'cost' if change < 0 else 'earned'} {called(book)} {amount}"
     return Cost(book.name, _amount(book, change), held[0].currency, text)

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from msgspec import Struct
 
-from barwatch.engine.events import Date
+from barwatch.engine.payloads import Date
 from barwatch.engine.portfolio.valuation import Valuation
 from barwatch.engine.symbol import risk_score
 from barwatch.engine.symbol.summary import RiskScore

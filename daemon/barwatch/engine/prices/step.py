@@ -5,7 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from barwatch.engine.events import Event, PriceForecast, PriceForecastEvent, as_revision, event_id
+from barwatch.engine.events import Event, PriceForecastEvent, as_revision, event_id
+from barwatch.engine.payloads import PriceForecast
 from barwatch.engine.prices.progress import PriceProgress
 from barwatch.engine.symbol.preparation import newest_history
 from barwatch.forecasters import schedule

@@ -3,17 +3,14 @@
 import math
 from typing import Literal, NamedTuple, cast
 
-from barwatch.engine.events import (
+from barwatch.engine.events import OutlierEvent, VerdictEvent, WarningEvent, event_id
+from barwatch.engine.payloads import (
     Forecast,
     Outlier,
-    OutlierEvent,
     RiskWarning,
     Suspicion,
     Verdict,
-    VerdictEvent,
-    WarningEvent,
     WarningModel,
-    event_id,
 )
 from barwatch.engine.readings import SUSPECT_PRICE, SUSPECTED_SPLIT
 from barwatch.engine.symbol.preparation import STALE_SHARE, PreparedDays, facts

@@ -3,16 +3,8 @@
 import numpy as np
 from msgspec.structs import replace
 
-from barwatch.engine.events import (
-    Alert,
-    DataIssue,
-    DataIssueEvent,
-    Event,
-    Outlier,
-    Verdict,
-    event_id,
-    issue_event,
-)
+from barwatch.engine.events import Alert, DataIssueEvent, Event, event_id, issue_event
+from barwatch.engine.payloads import DataIssue, Outlier, Verdict
 from barwatch_connectors.bar import ADJUSTED_CLOSE, CLOSE, DAY, FIGURES, BarArray, iso_date
 from barwatch_connectors.revision import Revision, differing
 

@@ -6,7 +6,8 @@ from math import inf
 
 from msgspec.structs import replace
 
-from barwatch.engine.events import Event, Forecast, ForecastEvent, OutlierEvent
+from barwatch.engine.events import Event, ForecastEvent, OutlierEvent
+from barwatch.engine.payloads import Forecast
 from barwatch.engine.readings import NOT_POSITIVE
 from barwatch.engine.symbol import alerts, forecasts
 from barwatch.engine.symbol.alerts import Move

@@ -5,9 +5,9 @@ from typing import get_args
 
 from msgspec import Struct
 
-from barwatch.engine.events import Incident, Kind
 from barwatch.engine.market.history import histories_of
 from barwatch.engine.market.policy import Policy
+from barwatch.engine.payloads import Incident, Kind
 from barwatch.evaluation.backtest.record import Record
 from barwatch.evaluation.tables import TextTable
 from barwatch_connectors.sink import SEVERITIES

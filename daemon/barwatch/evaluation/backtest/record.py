@@ -9,9 +9,9 @@ import numpy as np
 from msgspec.structs import astuple
 from numpy.typing import NDArray
 
-from barwatch.engine.events import (
+from barwatch.engine.events import Event
+from barwatch.engine.payloads import (
     DataIssue,
-    Event,
     Forecast,
     Outlier,
     PriceForecast,

@@ -69,7 +69,8 @@ class Settler:
         if self._first_load.is_too_few and not (before.is_too_few or self._journal.head):
             log.info(
                 "the market %s is new, and has few symbols; waiting up to %.0f s for more",
-                *(self._history.name, settling.FIRST_LOAD_SECONDS),
+                self._history.name,
+                settling.FIRST_LOAD_SECONDS,
             )
 
     def work(self, turn: Turn, is_all_read: Callable[[], bool]) -> bool:

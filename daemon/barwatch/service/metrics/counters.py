@@ -15,7 +15,8 @@ from prometheus_client import (
     disable_created_metrics,
 )
 
-from barwatch.engine.events import Alert, Event, Kind
+from barwatch.engine.events import Alert, Event
+from barwatch.engine.payloads import Kind
 from barwatch_connectors.sink import SEVERITIES
 from barwatch_connectors.store import FORMAT_VERSION
 

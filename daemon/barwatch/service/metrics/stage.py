@@ -6,14 +6,8 @@ from collections import Counter
 from itertools import product
 from typing import get_args
 
-from barwatch.engine.events import (
-    Alert,
-    DataIssueEvent,
-    Event,
-    IncidentEvent,
-    Kind,
-    RetractionEvent,
-)
+from barwatch.engine.events import Alert, DataIssueEvent, Event, IncidentEvent, RetractionEvent
+from barwatch.engine.payloads import Kind
 from barwatch.service.metrics.markets import market_collector
 from barwatch.service.metrics.overdue import overdue_collector
 from barwatch.service.metrics.scrape import AtScrape, Scrape, midnight
@@ -64,7 +58,7 @@ class MetricsStage(Stage):
         metrics = self._metrics
         if turn.news:
             self._incident_times = self.context.store.memos(_INCIDENT_TIME)
-        counts = Counter(map(type, turn.events))
+        counts: Counter[type[Event]] = Counter(map(type, turn.events))
         for kind, count in counts.items():
             metrics.events.labels(kind.type()).inc(count)
         for event in turn.news:

@@ -13,8 +13,8 @@ from typing import TypeAlias
 
 import numpy as np
 
-from barwatch.engine.events import Outlier
 from barwatch.engine.market.settling import earliest_start
+from barwatch.engine.payloads import Outlier
 from barwatch.engine.symbol.summary import Summary
 from barwatch.forecasters.ledger import Standing
 from barwatch.models.moves import Floats

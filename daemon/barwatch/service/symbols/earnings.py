@@ -29,7 +29,9 @@ class Earnings:
         self.first_day = min(days, default=-inf)
         log.info(
             "%s lists %d reports of %d symbols%s",
-            *(self.file.path, len(days), len(self.contents)),
+            self.file.path,
+            len(days),
+            len(self.contents),
             f", through {iso_date(max(days))}" if days else "",
         )
 

@@ -11,12 +11,7 @@ from math import inf
 
 import numpy as np
 
-from barwatch.engine.events import (
-    DataIssueEvent,
-    Event,
-    as_revision,
-    event_id,
-)
+from barwatch.engine.events import DataIssueEvent, Event, as_revision, event_id
 from barwatch.engine.readings import VERSION as NO_READINGS
 from barwatch.engine.readings import period_of
 from barwatch.engine.symbol.revisions import (

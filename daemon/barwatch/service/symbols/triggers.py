@@ -118,8 +118,13 @@ class Triggers(Stage):
         issues = [
             Issue(
                 event_id(f"trigger_level.{one.figure:g}", date, f"{symbol}:{one.name}"),
-                *("trigger_level", "triggers", triggers.outdated_level(symbol, one, split), 0),
-                *(symbol, date, "warning"),
+                reason="trigger_level",
+                where="triggers",
+                message=triggers.outdated_level(symbol, one, split),
+                refused=0,
+                symbol=symbol,
+                date=date,
+                severity="warning",
             )
             for one in self._conditions_of(symbol)
             if one.is_level

@@ -1,7 +1,8 @@
 """Put what the preparer has noted into words, for whoever looks after the feed."""
 
 from barwatch.engine import readings as mark
-from barwatch.engine.events import DataIssue, DataIssueEvent, event_id, issue_event
+from barwatch.engine.events import DataIssueEvent, event_id, issue_event
+from barwatch.engine.payloads import DataIssue
 from barwatch.engine.symbol.preparation import facts
 from barwatch_connectors.bar import iso_date
 

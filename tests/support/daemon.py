@@ -1,6 +1,5 @@
 """Real barwatch processes."""
 
-import json
 import os
 import re
 import signal
@@ -12,6 +11,7 @@ import urllib.error
 import urllib.request
 from pathlib import Path
 
+import msgspec
 from prometheus_client.parser import text_string_to_metric_families
 
 from tests.support.processes import start
@@ -50,7 +50,7 @@ def read_events(path):
     """Return the whole lines of an event file, or of the one in a state folder."""
     path = path / "events.jsonl" if path.is_dir() else path
     lines = path.read_bytes().split(b"\n")[:-1] if path.exists() else []
-    return [json.loads(line) for line in lines]
+    return [msgspec.json.decode(line) for line in lines]
 
 
 def wait_until(condition, what="the condition", patience=PATIENCE, pause=None):

@@ -54,7 +54,9 @@ def movers(found: list[Mover], most: int) -> str:
 
 
 def share_of(count: int, total: int) -> str:
-    return f"all {total:,}" if count == total else f"{count:,} of {total:,}"
+    if count != total:
+        return f"{count:,} of {total:,}"
+    return "both" if total == 2 else f"all {total:,}"
 
 
 def times(ratio: float) -> str:

@@ -28,24 +28,25 @@ class TrailingQuantile(Stateful):
 
     def run(self, values: Floats) -> Floats:
         """Return the quantile before each value, and after the last; NaN until `least` are in."""
-        return _run(self._window, values, self._q, self._least)
+        return _run(self._window, np.sort(self._window), values, self._q, self._least)
 
 
 @kernel
-def _run(window: Floats, values: Floats, q: float, least: int) -> Floats:
+def _run(window: Floats, ordered: Floats, values: Floats, q: float, least: int) -> Floats:
     """`window` has the oldest value first, and NaN before it until it is full."""
-    series, ordered = np.empty(WINDOW + len(values)), np.empty(WINDOW)
-    quantiles, count = np.full(len(values) + 1, nan), 0
+    series, quantiles = np.empty(WINDOW + len(values)), np.full(len(values) + 1, nan)
+    count = 0
     for place in range(len(series)):
         series[place] = window[place] if place < WINDOW else values[place - WINDOW]
-    for place in range(len(series)):
-        if not isnan(series[place]):
+        count += place < WINDOW and not isnan(series[place])
+    for place in range(WINDOW - 1, len(series)):
+        if place >= WINDOW and not isnan(series[place]):
             gap = count
             if count == WINDOW:
                 gap = _rank(ordered, count, series[place - WINDOW])
             count = min(count + 1, WINDOW)
             _insert(ordered, count, gap, series[place])
-        if place >= WINDOW - 1 and count >= least:
+        if count >= least:
             quantiles[place - WINDOW + 1] = _interpolated(ordered, count, q)
     for place in range(WINDOW):
         window[place] = series[len(values) + place]

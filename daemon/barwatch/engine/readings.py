@@ -113,16 +113,19 @@ def decode(encoded: dict[str, bytes]) -> tuple[list[str], list[int], Readings]:
 
     Another version's readings are passed over: their worker is about to replace them.
     """
-    symbols = sorted(
-        symbol
-        for symbol, data in encoded.items()
-        if data.startswith(VERSION) and len(data) % _ROW_BYTES == 1
-    )
-    rows = np.frombuffer(b"".join([encoded[symbol][1:] for symbol in symbols]), _FIGURE)
+    symbols = sorted(symbol for symbol, data in encoded.items() if _is_readable(data))
     counts = [len(encoded[symbol]) // _ROW_BYTES for symbol in symbols]
-    return symbols, counts, rows.reshape(-1, COLUMNS)
+    return symbols, counts, _joined([encoded[symbol] for symbol in symbols])
 
 
 def rows_of(periods: Mapping[int, bytes]) -> Readings:
     """Return all of one symbol's readings, in order."""
-    return decode({f"{period + 2**20:08}": data for period, data in periods.items()})[2]
+    return _joined([data for _, data in sorted(periods.items()) if _is_readable(data)])
+
+
+def _is_readable(data: bytes) -> bool:
+    return data.startswith(VERSION) and len(data) % _ROW_BYTES == 1
+
+
+def _joined(encoded: list[bytes]) -> Readings:
+    return np.frombuffer(b"".join([data[1:] for data in encoded]), _FIGURE).reshape(-1, COLUMNS)

@@ -57,9 +57,9 @@ class Series(NamedTuple):
                 )
         returns[is_guessed] = 0
         kept = ~has_mark(marks, _BAD_PRINT) & (quoted > 0) & (rows[:, reading.SPAN] != 0)
-        volatilities = rows[:, reading.VOLATILITY : reading.VOLATILITY + 3].T.astype(float)
+        volatilities = rows[:, reading.VOLATILITY : reading.VOLATILITY + 3].T.compress(kept, axis=1)
         figures = quoted[kept], splits[kept], hidden[kept], is_guessed[kept], returns[kept]
-        return cls(days[kept].astype(np.int64), *figures, volatilities[:, kept])
+        return cls(days[kept].astype(np.int64), *figures, volatilities.astype(float))
 
     @property
     def closes(self) -> Floats:

@@ -21,7 +21,7 @@ class Valuation:
     def __init__(self, book: Book, through: float, market_of: Callable[[str], str]) -> None:
         self.book, self._market_of, self._names = book, market_of, list(book.series)
         traded = [book.series[one.symbol].days for one in book.holdings if one.symbol != CASH]
-        days = np.unique(np.concatenate([np.empty(0, np.int64), *traded]))
+        days = _distinct(np.concatenate([np.empty(0, np.int64), *traded]))
         self.days: Integers = days[days <= through]
         self._newest = [own.days.searchsorted(self.days, "right") for own in book.series.values()]
         self._places = {name: place for place, name in enumerate(self._names)}
@@ -31,12 +31,10 @@ class Valuation:
         for place, factor, power in self._links:
             prices[place] *= closes[:, factor] ** power
         prices, sizes = prices.T, np.array([one.size for one in book.holdings])
-        self.moves: Floats = np.nan_to_num(prices / _day_before(prices) - 1)
+        self.moves: Floats = _known(prices / _day_before(prices) - 1)
         """Of each price, in the portfolio's currency."""
-        self.values: Floats = np.nan_to_num(
-            sizes * (np.isfinite(prices) if book.by_weight else prices)
-        )
-        self.changes: Floats = np.nan_to_num(_day_before(self.values)) * self.moves
+        self.values: Floats = _known(sizes * (np.isfinite(prices) if book.by_weight else prices))
+        self.changes: Floats = _known(_day_before(self.values) * self.moves)
         net, gross = self.values.sum(axis=1), np.abs(self.values).sum(axis=1)
         self.bases: Floats = (
             np.ones(len(net))
@@ -45,8 +43,8 @@ class Valuation:
         )
         """What its percentages are of."""
         with np.errstate(all="ignore"):
-            self.returns: Floats = np.nan_to_num(self.changes.sum(axis=1) / _day_before(self.bases))
-            self.weights: Floats = np.nan_to_num(self.values / self.bases[:, None])
+            self.returns: Floats = _known(self.changes.sum(axis=1) / _day_before(self.bases))
+            self.weights: Floats = _known(self.values / self.bases[:, None])
 
     @cached_property
     def _links(self) -> list[tuple[int, int, int]]:
@@ -60,10 +58,10 @@ class Valuation:
 
     def _by_factor(self, figures: list[Floats]) -> Floats:
         """Return each factor's newest figure on each day."""
-        columns = [
-            np.append(np.nan, own)[at] for own, at in zip(figures, self._newest, strict=True)
-        ]
-        return np.array(columns).reshape(len(columns), len(self.days)).T
+        columns = np.empty((len(figures), len(self.days)))
+        for column, own, at in zip(columns, figures, self._newest, strict=True):
+            column[:] = np.append(np.nan, own)[at]
+        return columns.T
 
     @cached_property
     def last_days(self) -> Floats:
@@ -93,7 +91,7 @@ class Valuation:
         for members in markets.values():
             is_whole &= ~(np.fmax.reduce(self.last_days[:, members], axis=1) < self.days)
         returns = growth - _day_before(growth)
-        return Factors(returns, np.array(volatilities), exposures.T, is_whole, len(markets) > 1)
+        return Factors(returns, volatilities, exposures.T, is_whole, len(markets) > 1)
 
     def risk_shares(self, marginals: Floats) -> Floats:
         """Turn the last days' marginals, by factor, into each holding's share of the variance."""
@@ -101,6 +99,18 @@ class Valuation:
         for place, factor, power in self._links:
             shares[place] += power * marginals[:, factor]
         return np.asarray(shares.T * self.weights[len(self.days) - len(marginals) :])
+
+
+def _distinct(days: Integers) -> Integers:
+    """As np.unique, but by counting: the days are millions, and their range is narrow."""
+    first = days.min(initial=0)
+    return np.asarray(first + np.flatnonzero(np.bincount(days - first)))
+
+
+def _known(figures: Floats) -> Floats:
+    """Put zero for what is not a number, in place: these arrays take tens of megabytes."""
+    figures[~np.isfinite(figures)] = 0
+    return figures
 
 
 def _day_before(figures: Floats) -> Floats:

@@ -3,6 +3,7 @@
 Every figure of a day comes from that day and earlier ones. docs/methods/risk.md gives the method.
 """
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -26,8 +27,8 @@ class Factors(NamedTuple):
 
     returns: Floats
     """Log returns; NaN on a day with no bar."""
-    volatilities: Floats
-    """Of the next 1, 5 and 10 returns, in that order along the first axis. NaN while young."""
+    volatilities: Sequence[Floats]
+    """Of the next 1, 5 and 10 returns, in that order. NaN while young."""
     exposures: Floats
     """As shares of the portfolio."""
     is_whole: NDArray[np.bool_]
@@ -50,7 +51,7 @@ def forecast(factors: Factors, outcomes: Floats, first: int) -> PortfolioRisk:
     """Forecast from each day on from `first`. `outcomes` are the portfolio's own log returns."""
     start = max(first - _TAIL_DAYS - 10 * _REFIT_EVERY, 0)
     surprises, ends = _surprises(factors), np.cumsum(factors.is_whole, dtype=np.int64)
-    volatilities = _with_stand_ins(factors.volatilities[0, start:])
+    volatilities = _with_stand_ins(factors.volatilities[0][start:])
     loads = factors.exposures[start:] * volatilities
     pulls = _correlated(loads, surprises, ends[start:], factors.closes_apart)
     plain = np.sqrt((loads * pulls).sum(axis=1))
@@ -64,7 +65,8 @@ def forecast(factors: Factors, outcomes: Floats, first: int) -> PortfolioRisk:
     shapes, wanted = _tails(standard, start, first), slice(first - start, None)
 
     sizes = [(plain * stretch)[wanted]]
-    for days, further in zip((5, 10), factors.volatilities[1:, first:], strict=True):
+    for days, of_all_days in zip((5, 10), factors.volatilities[1:], strict=True):
+        further = of_all_days[first:]
         own = factors.exposures[first:] * np.where(
             further > 0, further, volatilities[wanted] * days**0.5
         )
@@ -85,7 +87,7 @@ def _surprises(factors: Factors) -> Floats:
     """Where a factor has no past, it is taken to have gone whichever way hurt."""
     rows = np.flatnonzero(factors.is_whole)
     expected, sides = (
-        factors.volatilities[0, np.maximum(rows - 1, 0)],
+        factors.volatilities[0][np.maximum(rows - 1, 0)],
         np.sign(factors.exposures[-1]),
     )
     known = np.nan_to_num(factors.returns[rows] / expected).clip(-_MOST_SURPRISE, _MOST_SURPRISE)

@@ -4,10 +4,15 @@ import csv
 import io
 import json
 import re
+from contextlib import closing
+from types import SimpleNamespace
 
 import pytest
 
+from barwatch.service.markets.recipe import Recipe
+from barwatch.views import reader
 from barwatch.web import api
+from barwatch_connectors.errors import BarwatchError
 from tests.support.bars import make_bars, write_csv
 from tests.support.daemon import barwatch
 from tests.support.markets import Made
@@ -106,3 +111,30 @@ def test_an_empty_token_file_stops_serve(tmp_path):
     (tmp_path / "token").write_text("\n")
     done = barwatch("serve", "--state", tmp_path, serve_token_file=tmp_path / "token", status=2)
     assert "is empty" in done.stderr
+
+
+@pytest.mark.parametrize("cpu_seconds_a_wait", [1, 15])
+def test_the_wait_for_untold_days_is_limited_by_work(tmp_path, monkeypatch, cpu_seconds_a_wait):
+    """Each wait takes half a minute, and the days are ready after the third."""
+    with Service(tmp_path, events_max_age="1d") as service:
+        fill(service, {"OLD": make_bars(400)})
+    waits = []
+
+    def sleep(_):
+        waits.append(30)
+        if len(waits) == 3:
+            list(state.fill_in_history())
+
+    clock = SimpleNamespace(
+        sleep=sleep,
+        monotonic=lambda: sum(waits),
+        process_time=lambda: cpu_seconds_a_wait * len(waits),
+    )
+    monkeypatch.setattr(reader, "time", clock)
+    with closing(reader.Reader(service.state, Recipe())) as state:
+        if cpu_seconds_a_wait == 1:
+            state.await_history()
+            assert len(waits) == 3
+        else:
+            with pytest.raises(BarwatchError, match="still being worked out"):
+                state.await_history()

@@ -46,7 +46,8 @@ _STALE_DAYS = 5  # longer than a long weekend
 _KEPT_SYMBOLS = 16
 _REPLAYED = SUMMARY, REVISIONS, EARNINGS
 _REPLAY_SHARE = 0.2
-_PATIENCE_SECONDS = 20
+_PATIENCE_CPU_SECONDS = 20
+_LONGEST_WAIT_SECONDS = 180
 
 UPGRADE_ADVICE = "This state has no incidents yet. Start this release's `barwatch run` on it."
 
@@ -117,10 +118,14 @@ class Reader:
         return [head.skipped_through for head in heads if head and head.skipped_through is not None]
 
     def await_history(self) -> None:
-        """Wait for another thread to fill in the days that the daemon skipped, or else raise."""
-        deadline = time.monotonic() + _PATIENCE_SECONDS
+        """Wait for another thread to fill in the days that the daemon skipped, or else raise.
+
+        Patience is counted in work done, since `serve` gives way to all else on a busy machine.
+        """
+        enough_work = time.process_time() + _PATIENCE_CPU_SECONDS
+        deadline = time.monotonic() + _LONGEST_WAIT_SECONDS
         while self._skipped() != self._filled:
-            if time.monotonic() > deadline:
+            if time.process_time() > enough_work or time.monotonic() > deadline:
                 raise BarwatchError("The earlier days are still being worked out. Try again soon.")
             time.sleep(0.1)
 

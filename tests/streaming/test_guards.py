@@ -4,17 +4,20 @@ If a `bare` case fails, an upgrade has mended the fault: delete the guard. If a 
 fails, an upgrade has defeated it. Only bare clients are waited for briefly: they are stuck.
 """
 
+import gc
 import random
 import socket
 import struct
 import threading
 import time
+import weakref
 from concurrent.futures import wait
 from contextlib import nullcontext, suppress
 
 import pytest
 from kafka import KafkaAdminClient, KafkaConsumer, KafkaProducer, TopicPartition, errors
 from kafka.net.compat import KafkaNetClient
+from kafka.net.inet import KafkaNetSocket
 from kafka.record.util import calc_crc32c
 
 from barwatch_connectors.errors import BarwatchError
@@ -108,6 +111,28 @@ def test_every_start_connects_past_a_silent_bootstrap_server(brokers, guarded, m
     silent.accept()[0].close()
     with pytest.raises(BlockingIOError):
         silent.accept()  # only the first waited for it
+
+
+def test_a_refused_connection_leaves_no_socket_open(brokers, guarded, monkeypatch):
+    dead = brokers.enter_context(reserve_port()).getsockname()[1]
+    made, make = [], KafkaNetSocket.socket
+
+    def watched(*arguments):
+        sock = make(*arguments)
+        made.append(weakref.ref(sock))
+        return sock
+
+    def dead_one_first(servers):
+        return max(servers, key=lambda server: (getattr(server, "port", 0) == dead) != bool(made))
+
+    monkeypatch.setattr(KafkaNetSocket, "socket", watched)
+    monkeypatch.setattr(guards, "_failed_at", {})
+    monkeypatch.setattr(random, "choice", dead_one_first)
+    brokers.callback(gc.enable)
+    gc.disable()
+    options = KafkaOptions(kafka=f"127.0.0.1:{dead},{brokers.address()}")
+    open_client(KafkaAdminClient, options, bootstrap_timeout_ms=LONG_MS).close()
+    assert len(made) > 1 and (made[0]() is None) == guarded
 
 
 def test_a_question_for_any_broker_is_asked_again(brokers, guarded):

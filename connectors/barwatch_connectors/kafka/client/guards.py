@@ -6,6 +6,7 @@ upgrade defeats the guard, or makes it needless.
 """
 
 import time
+import traceback
 from typing import Any
 
 from kafka import KafkaConsumer
@@ -149,6 +150,20 @@ class _NewPrincipal(KafkaConnectionManager):  # type: ignore[misc]
         return super()._connect(node, connection, **rest)
 
 
+class _LetGo(KafkaConnectionManager):  # type: ignore[misc]
+    """The client never closes the socket of a refused connection, and its error holds on to it.
+
+    In an outage they would pile up between garbage collections.
+    """
+
+    async def _build_transport(self, *arguments: Any, **keywords: Any) -> Any:
+        try:
+            return await super()._build_transport(*arguments, **keywords)
+        except KafkaConnectionError as error:
+            traceback.clear_frames(error.__traceback__)
+            raise
+
+
 def _awaited(connection: Any) -> Any:
     """Return the future of the oldest thing that a connection waits for, if there is one."""
     if connection and connection.initializing:
@@ -160,7 +175,7 @@ def _broker_id(connection: Any) -> int:
     return int(str(connection.node_id).removeprefix("coordinator-"))
 
 
-class _Connections(_LastWords, _ServersInTurn, _AnyBroker, _HangUp, _NewPrincipal):
+class _Connections(_LastWords, _ServersInTurn, _AnyBroker, _HangUp, _NewPrincipal, _LetGo):
     pass
 
 

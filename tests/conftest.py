@@ -2,6 +2,7 @@
 
 import gc
 import os
+import warnings
 
 import pytest
 
@@ -51,3 +52,7 @@ def pytest_runtest_setup(item):
 
     if not item.stash[_NEEDS_KAFKA]:
         stop_own_broker()
+    if item.get_closest_marker("filterwarnings"):
+        # Or this test would fail for what earlier ones left open.
+        with warnings.catch_warnings(action="ignore", category=ResourceWarning):
+            gc.collect()

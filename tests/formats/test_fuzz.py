@@ -20,6 +20,7 @@ from tests.formats.support import exports
 from tests.formats.support.frames import saved
 from tests.formats.support.outcome import HEADER
 from tests.support.bars import csv_rows, make_bars
+from tests.support.environment import FAILS_ON_A_WARNING
 
 ROUNDS = int(os.environ.get("FUZZ_ROUNDS", 800))
 SEED = int(os.environ.get("FUZZ_SEED", 0))
@@ -94,7 +95,7 @@ def check(histories, issues):
         assert len(msgspec.json.encode(issue)) < 4000
 
 
-@pytest.mark.filterwarnings("error")
+@FAILS_ON_A_WARNING
 def test_files(read):
     rng = random.Random(SEED)
     for _ in range(ROUNDS):

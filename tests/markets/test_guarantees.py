@@ -14,7 +14,7 @@ from barwatch_connectors.bar import CLOSE, DAY, OPEN, VOLUME, iso_date
 from barwatch_connectors.files.histories import read_histories
 from barwatch_connectors.formats.options import ReadOptions
 from tests.support.bars import make_bars
-from tests.support.environment import real_data
+from tests.support.environment import FAILS_ON_A_WARNING, real_data
 from tests.support.markets import (
     Made,
     between,
@@ -101,7 +101,7 @@ def test_beta_and_the_sizes_agree_with_least_squares():
     assert incident["own_percent"] == pytest.approx(100 * np.expm1(own[-1]), abs=1e-3)
 
 
-@pytest.mark.filterwarnings("error")
+@FAILS_ON_A_WARNING
 @pytest.mark.parametrize("seed", range(6))
 def test_any_bars_give_events_that_fit_the_schema_and_say_each_day_once(seed):
     rng, histories = np.random.default_rng(seed), eventful(11, 300, seed)

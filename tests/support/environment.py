@@ -10,6 +10,9 @@ import pytest
 
 ROOT = Path(__file__).resolve().parents[2]
 
+# For tests that open no socket: a Kafka client of an earlier test may still be trying to connect.
+FAILS_ON_A_WARNING = pytest.mark.filterwarnings("error", "ignore:unclosed <socket:ResourceWarning")
+
 
 def real_data(name):
     """Return a path in the optional folder of real bars, or skip the test."""

@@ -108,7 +108,7 @@ def _distinct(days: Integers) -> Integers:
 
 
 def _known(figures: Floats) -> Floats:
-    """Put zero for what is not a number, in place: these arrays take tens of megabytes."""
+    """Put zero for NaN and infinity, in place: these arrays take tens of megabytes."""
     figures[~np.isfinite(figures)] = 0
     return figures
 

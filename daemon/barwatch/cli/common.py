@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from barwatch.domain.errors import UsageError
 from barwatch.service.logs import printable as printable
 
 if TYPE_CHECKING:
@@ -43,6 +44,11 @@ JsonOption = Annotated[bool, typer.Option("--json", help="Print JSON.")]
 KafkaOption = Annotated[
     str | None, typer.Option(metavar="HOST:PORT", help="Kafka's bootstrap servers.")
 ]
+
+
+def require_one_form(*, as_json: bool, as_csv: bool) -> None:
+    if as_json and as_csv:
+        raise UsageError("--json cannot go with --csv")
 
 
 def config_in_use(named: Path | None) -> Path | None:

@@ -14,6 +14,7 @@ from barwatch.cli.common import (
     StateOption,
     ToOption,
     load_settings,
+    require_one_form,
 )
 from barwatch.domain.errors import UsageError
 
@@ -38,8 +39,7 @@ def forecasts(
     from barwatch.state.status import no_such_symbols
     from barwatch_connectors.store import Store
 
-    if as_json and as_csv:
-        raise UsageError("--json cannot go with --csv")
+    require_one_form(as_json=as_json, as_csv=as_csv)
     if first and last and first > last:
         raise UsageError("--from is after --to")
     settings = load_settings(config, state=state)

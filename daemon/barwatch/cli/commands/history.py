@@ -13,8 +13,9 @@ from barwatch.cli.common import (
     StateOption,
     load_settings,
     printable,
+    require_one_form,
 )
-from barwatch.domain.errors import BarwatchError, UsageError
+from barwatch.domain.errors import BarwatchError
 
 
 def history(
@@ -32,8 +33,7 @@ def history(
     from barwatch.service.pipeline_setup import settings_in_force
     from barwatch.state.status import no_such_symbols
 
-    if as_json and as_csv:
-        raise UsageError("--json cannot go with --csv")
+    require_one_form(as_json=as_json, as_csv=as_csv)
     settings = load_settings(config, state=state)
     with closing(Reader(settings.state, settings_in_force(settings))) as reader:
         if symbol not in reader.search(symbol, 100):

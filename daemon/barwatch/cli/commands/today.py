@@ -14,8 +14,9 @@ from barwatch.cli.common import (
     StateOption,
     load_settings,
     printable,
+    require_one_form,
 )
-from barwatch.domain.errors import BarwatchError, UsageError
+from barwatch.domain.errors import BarwatchError
 
 
 def today(
@@ -40,8 +41,7 @@ def today(
     from barwatch.reports.page.spreadsheet import moves_csv
     from barwatch.service.pipeline_setup import settings_in_force
 
-    if as_json and as_csv:
-        raise UsageError("--json cannot go with --csv")
+    require_one_form(as_json=as_json, as_csv=as_csv)
     settings, wanted = load_settings(config, state=state), date.date().isoformat() if date else None
     with closing(Reader(settings.state, settings_in_force(settings))) as reader:
         shown = wanted or reader.newest_day(market)

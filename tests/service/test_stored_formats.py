@@ -131,6 +131,8 @@ def test_stored_holdings_stand_in_for_a_lost_file_and_no_day_is_told_again(tmp_p
 
     (day,) = of_type(service.events, "portfolio")
     assert (day["date"], day["value"]) == (PAID_ON, pytest.approx(8 * BARS[260, CLOSE]))
+    if version >= 4:  # its record goes on from its first day
+        assert day["periods"]["all"]["since"] == iso_date(BARS[258, DAY])
 
 
 @pytest.mark.parametrize("version", range(2, FORMAT_VERSION + 1))
@@ -153,17 +155,6 @@ def test_sent_forecasts_are_kept_from_format_4_on_and_await_their_outcome(tmp_pa
     assert closes == (list(pairwise(BARS[298:301, CLOSE])) if version >= 4 else [])
     assert all(row["stnn_expected_close"] and row["score_band_low"] for row in rows)
     assert scored == (3 if version >= 4 else None)
-
-
-@pytest.mark.parametrize("version", range(4, FORMAT_VERSION + 1))
-def test_a_portfolios_record_goes_on_from_its_first_day(tmp_path, version):
-    with opened(version, tmp_path) as service:
-        service.restart(holdings=tmp_path / "lost.csv")
-        service.take(scaled(BARS[260:261], 0.8), "FALLEN")
-        service.read_files()
-
-    (day,) = of_type(service.events, "portfolio")
-    assert day["periods"]["all"]["since"] == iso_date(BARS[258, DAY])
 
 
 if __name__ == "__main__":

@@ -201,6 +201,17 @@ def test_a_withdrawn_bar_keeps_its_row_and_has_its_outcomes_again_when_it_return
     assert live(service) == {model: pytest.approx(score) for model, score in scores.items()}
 
 
+def test_a_withdrawn_bar_that_returns_changed_has_a_forecast_with_a_new_id(service):
+    live_through(service, 332)
+    service.take(scaled(BARS[331:332], np.nan))
+
+    (again,) = of_type(service.take(scaled(BARS[331:332], 1.01)), "forecast")
+
+    ids = [event["id"] for event in service.events]
+    assert len(ids) == len(set(ids))
+    assert as_sent(export(service.state)[-1:]) == [sent.row_of({"online": again})]
+
+
 @pytest.mark.parametrize("event", ["split", "dividend", "restated", "suspect", "halt"])
 def test_what_is_no_move_is_no_miss(service, event):
     (made,) = live_through(service, 330)

@@ -89,7 +89,7 @@ class Pipeline:
     def add_price_forecasts(self, symbol: str, events: list[Event], turn: Turn) -> None:
         """Add to a prepared turn what the price models have made in the background."""
         turn.events += events
-        self._symbols.enter_prices(symbol, [event.data for event in events], turn)
+        self._symbols.sending.enter_prices(symbol, [event.data for event in events], turn)
 
     def committed(self, turn: Turn) -> None:
         self.summaries |= turn.summaries

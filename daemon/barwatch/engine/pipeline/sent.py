@@ -5,20 +5,26 @@ batches, so the second is often not known yet. The row is then entered in doubt:
 its symbol's next bar comes before the input has once been caught up.
 """
 
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from msgspec.structs import replace
 
-from barwatch.domain.events import Event, ForecastEvent, OutlierEvent, WarningEvent
+from barwatch.domain.admission import Provenance
+from barwatch.domain.bar import day_of_iso
+from barwatch.domain.events import Event, ForecastEvent, OutlierEvent, WarningEvent, as_revision
+from barwatch.domain.payloads import PriceForecast
 from barwatch.domain.records import RecordStore
 from barwatch.engine.pipeline.turn import Turn
 from barwatch.engine.records import forecasts
-from barwatch.engine.records.archive import Archive
-from barwatch.engine.records.live import Live
+from barwatch.engine.records.archive import REVISIONS, SUMMARY, Archive
+from barwatch.engine.records.live import Live, encode_summary
 from barwatch.engine.records.settings import StoredSettings
 from barwatch.engine.sent.record import Doubt, Record, judged_windows
 from barwatch.engine.sent.scores import NO_TALLIES, tallies_of
 from barwatch.engine.settings_id import model_settings, settings_id
+from barwatch.engine.symbol.forecasts import forecast_event
 from barwatch.engine.symbol.watch import Watch
 
 
@@ -55,7 +61,97 @@ class Sent:
         self.record.enter(row, more_waits=turn.batch.more_waits)
 
 
-class SettingsChange:
+@dataclass(slots=True)
+class Loaded:
+    """What is in memory of one symbol."""
+
+    watch: Watch
+    sent: Sent
+    provenance: Provenance | None = None
+    """None until a file gives bars."""
+
+    def summarise(self, turn: Turn) -> bytes:
+        """Put its summary in the turn, and return that as it is stored."""
+        summary = self.watch.summary()
+        made = summary.forecast
+        if made and (band := self.sent.record.band_for(day_of_iso(made.date), made.close)):
+            summary = replace(summary, close_band=band)
+        turn.summaries[summary.symbol] = summary
+        turn.live_tallies[summary.symbol] = self.sent.live.live_tallies
+        return encode_summary(summary, self.sent.live)
+
+
+class Sending:
+    """Keeps the record and the stored summary of each loaded symbol."""
+
+    def __init__(
+        self, settings: StoredSettings, store: RecordStore, loaded: Mapping[str, Loaded]
+    ) -> None:
+        self.unsettled: set[str] = set()
+        """Those with a row in doubt or a forecast to send again, once the input is caught up."""
+        self._store = store
+        self._loaded = loaded
+        self._settings_change = _SettingsChange(settings, store)
+
+    def resume(self, archive: Archive, watch: Watch, turn: Turn) -> Loaded:
+        """Join a watch that has just been replayed to what was sent of its symbol."""
+        stored = archive.get(SUMMARY)
+        loaded = Loaded(watch, Sent.stored_in(archive, stored))
+        if self._settings_change.voids(loaded.sent, watch, turn) or loaded.sent.record.doubt:
+            self.unsettled.add(archive.symbol)
+        if watch.bars and (summary := loaded.summarise(turn)) != stored:
+            archive.put(SUMMARY, summary)
+        return loaded
+
+    def enter(self, changed: list[tuple[Archive, list[Event]]], turn: Turn) -> None:
+        """Take the events of each symbol whose bars the turn has changed."""
+        for archive, events in changed:
+            loaded = self._loaded[archive.symbol]
+            loaded.sent.note(loaded.watch, events, turn)
+        self._save([archive for archive, _ in changed], turn)
+        if not turn.batch.more_waits:
+            self._settle(turn)
+
+    def enter_prices(self, symbol: str, made: list[PriceForecast], turn: Turn) -> None:
+        if loaded := self._loaded.get(symbol):
+            for forecast in made:
+                loaded.sent.record.enter_price(forecast)
+            # Only a row with no outcome takes them, so the tallies stand.
+            loaded.sent.record.save(Archive(symbol, self._store, turn.change))
+
+    def _save(self, archives: list[Archive], turn: Turn) -> None:
+        _save_all([(archive, self._loaded[archive.symbol].sent) for archive in archives])
+        for archive in archives:
+            loaded = self._loaded[archive.symbol]
+            archive.put(SUMMARY, loaded.summarise(turn))
+            if loaded.sent.record.doubt:
+                self.unsettled.add(archive.symbol)
+
+    def _settle(self, turn: Turn) -> None:
+        """No bar is waiting, so the rows in doubt are live, and void forecasts are sent again."""
+        changed = []
+        for symbol in sorted(self.unsettled):
+            watch, sent = self._loaded[symbol].watch, self._loaded[symbol].sent
+            sent.record.doubt = None
+            is_void = sent.live.sent_with != watch.settings_id
+            if is_void or sent.live.doubted_day is not None:
+                changed.append(Archive(symbol, self._store, turn.change))
+            if is_void and watch.forecast:
+                again = as_revisions([forecast_event(watch.forecast)], changed[-1])
+                turn.events += again
+                sent.note(watch, again, turn)
+        self.unsettled.clear()
+        self._save(changed, turn)
+
+
+def as_revisions(events: Sequence[Event], archive: Archive) -> list[Event]:
+    """Count one more revision of a symbol. Its price models see that, and forecast again too."""
+    revision = archive.revisions + 1
+    archive.put(REVISIONS, b"%d" % revision)
+    return [as_revision(event, revision) for event in events]
+
+
+class _SettingsChange:
     """Finds the forecasts that were sent under other models or settings than today's."""
 
     def __init__(self, settings: StoredSettings, store: RecordStore) -> None:
@@ -72,7 +168,7 @@ class SettingsChange:
             turn.remarks.append(
                 f"the models or their settings have changed{self._differences(before)}: "
                 f"settings_id was {before} and is now {watch.settings_id}. Each recent forecast "
-                "that still stands is sent again, as a revision"
+                "is sent again as a revision, unless its next bar is already in the input"
             )
         if has_changed and watch.forecast and watch.forecast.date >= turn.ages.timely:
             return True
@@ -91,7 +187,7 @@ class SettingsChange:
         return f" ({', '.join(changes)})"
 
 
-def save_all(changed: list[tuple[Archive, Sent]]) -> None:
+def _save_all(changed: list[tuple[Archive, Sent]]) -> None:
     """Write the records of a turn's symbols, and bring all their tallies up to date at once."""
     windows: list[bytes] = []
     owners: list[int] = []

@@ -4,7 +4,6 @@ Bars for new days go straight to the watch. When the past changes, the watch is 
 stored bars, and the newest day's events are sent again as a revision.
 """
 
-from collections.abc import Sequence
 from dataclasses import dataclass, field
 from itertools import islice
 from math import inf
@@ -12,26 +11,24 @@ from math import inf
 import msgspec
 import numpy as np
 
-from barwatch.domain.admission import Provenance, admit
-from barwatch.domain.bar import CLOSE, DAY, DIVIDEND, BarArray, between, day_of_iso
+from barwatch.domain.admission import admit
+from barwatch.domain.bar import CLOSE, DAY, DIVIDEND, BarArray, between
 from barwatch.domain.batch import Batch, Issue
-from barwatch.domain.events import DataIssueEvent, Event, as_revision, event_id
+from barwatch.domain.events import DataIssueEvent, Event, event_id
 from barwatch.domain.instruments import instrument_of
 from barwatch.domain.overlap import LARGE_DIVIDEND, late_dividends, merged_actions, with_actions
-from barwatch.domain.payloads import PriceForecast
 from barwatch.domain.rates import bad_prints_since, without_old_bad_prints
 from barwatch.domain.records import Records, RecordStore
 from barwatch.domain.revision import IdleDeletion, NewDays, Revision, store_bars
 from barwatch.engine import readings
 from barwatch.engine.market.policy import Policy
-from barwatch.engine.pipeline.sent import Sent, SettingsChange, save_all
+from barwatch.engine.pipeline.sent import Loaded, Sending, as_revisions
 from barwatch.engine.pipeline.turn import Clock, Setup, Turn
 from barwatch.engine.pipeline.watches import Watches
 from barwatch.engine.readings import period_of
-from barwatch.engine.records.archive import INHERITED, LISTING, REVISIONS, SUMMARY, Archive
-from barwatch.engine.records.live import encode_summary
+from barwatch.engine.records.archive import INHERITED, LISTING, Archive
 from barwatch.engine.records.prices import share_dividends
-from barwatch.engine.symbol import forecasts, revisions
+from barwatch.engine.symbol import revisions
 from barwatch.engine.symbol.outlooks import Outlooks
 from barwatch.engine.symbol.schedule import EarningsDates
 from barwatch.engine.symbol.watch import Watch
@@ -60,14 +57,6 @@ class SymbolChange:
         return self.first_day <= self.last_day_before
 
 
-@dataclass(slots=True)
-class _Symbol:
-    watch: Watch
-    sent: Sent
-    provenance: Provenance | None = None
-    """None until a file gives bars."""
-
-
 class Symbols:
     def __init__(self, store: RecordStore, setup: Setup, policy: Policy, clock: Clock) -> None:
         self.unloaded: dict[str, None] = {}
@@ -80,12 +69,10 @@ class Symbols:
         self._policy = policy
         self._clock = clock
         self._watches = Watches(setup.settings, encodes_risks=setup.encodes_risks)
-        self._loaded: dict[str, _Symbol] = {}
+        self._loaded: dict[str, Loaded] = {}
         self._with_actions: set[str] = set()
         self._earnings: EarningsDates | None = None
-        self._settings_change = SettingsChange(setup.settings, store)
-        self._unsettled: set[str] = set()
-        """Those with a row in doubt or a forecast to send again, once the input is caught up."""
+        self.sending = Sending(setup.settings, store, self._loaded)
 
     def take(self, turn: Turn) -> list[SymbolChange]:
         """Take the turn's batch. Return a change for each symbol that it alters and leaves bars."""
@@ -114,20 +101,8 @@ class Symbols:
                 self._erase(archive, turn)
 
         # After all the models have run, since a short loop stays in the processor's cache.
-        for change in changes:
-            loaded = self._loaded[change.archive.symbol]
-            loaded.sent.note(loaded.watch, change.events, turn)
-        self._save([change.archive for change in changes], turn)
-        if not batch.more_waits:
-            self._settle(turn)
+        self.sending.enter([(change.archive, change.events) for change in changes], turn)
         return changes
-
-    def enter_prices(self, symbol: str, made: list[PriceForecast], turn: Turn) -> None:
-        if loaded := self._loaded.get(symbol):
-            for forecast in made:
-                loaded.sent.record.enter_price(forecast)
-            # Only a row with no outcome takes them, so the tallies stand.
-            loaded.sent.record.save(Archive(symbol, self._store, turn.change))
 
     def committed(self) -> None:
         self.to_load = len(self.unloaded)
@@ -135,7 +110,7 @@ class Symbols:
     def forget(self) -> None:
         self._loaded.clear()
         self.unloaded.clear()
-        self._unsettled.clear()
+        self.sending.unsettled.clear()
         self.to_load = 0
 
     def _hand_over(self, turn: Turn) -> None:
@@ -150,7 +125,7 @@ class Symbols:
     def _evict(self, symbol: str, turn: Turn) -> None:
         self._loaded.pop(symbol, None)
         self.unloaded.pop(symbol, None)
-        self._unsettled.discard(symbol)
+        self.sending.unsettled.discard(symbol)
         turn.evicted.append(symbol)
 
     def _erase(self, archive: Archive, turn: Turn) -> None:
@@ -159,7 +134,7 @@ class Symbols:
         turn.live_tallies.pop(archive.symbol, None)
         self._evict(archive.symbol, turn)
 
-    def _load(self, archive: Archive, turn: Turn) -> _Symbol:
+    def _load(self, archive: Archive, turn: Turn) -> Loaded:
         self.unloaded.pop(archive.symbol, None)
         place = turn.situation.readings_place
         is_outdated = self._watches.outdate_readings(archive, place)
@@ -171,37 +146,8 @@ class Symbols:
             turn.change.readings |= {(p, archive.symbol): data for p, data in new_readings.items()}
             if self._has_peers:
                 share_dividends(archive)
-        stored = archive.get(SUMMARY)
-        loaded = self._loaded[archive.symbol] = _Symbol(watch, Sent.stored_in(archive, stored))
-        if self._settings_change.voids(loaded.sent, watch, turn) or loaded.sent.record.doubt:
-            self._unsettled.add(archive.symbol)
-        if watch.bars and (summary := _summarise(loaded, turn)) != stored:
-            archive.put(SUMMARY, summary)
+        loaded = self._loaded[archive.symbol] = self.sending.resume(archive, watch, turn)
         return loaded
-
-    def _save(self, archives: list[Archive], turn: Turn) -> None:
-        save_all([(archive, self._loaded[archive.symbol].sent) for archive in archives])
-        for archive in archives:
-            loaded = self._loaded[archive.symbol]
-            archive.put(SUMMARY, _summarise(loaded, turn))
-            if loaded.sent.record.doubt:
-                self._unsettled.add(archive.symbol)
-
-    def _settle(self, turn: Turn) -> None:
-        """No bar is waiting, so the rows in doubt are live, and void forecasts are sent again."""
-        changed = []
-        for symbol in sorted(self._unsettled):
-            watch, sent = self._loaded[symbol].watch, self._loaded[symbol].sent
-            sent.record.doubt = None
-            is_void = sent.live.sent_with != watch.settings_id
-            if is_void or sent.live.doubted_day is not None:
-                changed.append(Archive(symbol, self._store, turn.change))
-            if is_void and watch.forecast:
-                again = _as_revisions([forecasts.forecast_event(watch.forecast)], changed[-1])
-                turn.events += again
-                sent.note(watch, again, turn)
-        self._unsettled.clear()
-        self._save(changed, turn)
 
     def _has_room_for(self, symbol: str) -> bool:
         is_known = symbol in self._loaded or symbol in self.unloaded
@@ -276,7 +222,7 @@ class Symbols:
             issue = revisions.late_action(symbol, days[0], turn.batch.origin_of(symbol))
             self._revise(change, days.item(0), issue, turn)
 
-    def _take_bars(self, loaded: _Symbol, bars: BarArray, change: SymbolChange, turn: Turn) -> None:
+    def _take_bars(self, loaded: Loaded, bars: BarArray, change: SymbolChange, turn: Turn) -> None:
         archive = change.archive
         origin = turn.batch.origin_of(archive.symbol)
         if file := turn.batch.files.get(archive.symbol):
@@ -320,7 +266,7 @@ class Symbols:
         self._revise(change, bad.item(0, DAY), issue, turn)
 
     def _take_new_days(
-        self, loaded: _Symbol, bars: BarArray, change: SymbolChange, turn: Turn
+        self, loaded: Loaded, bars: BarArray, change: SymbolChange, turn: Turn
     ) -> None:
         archive, watch = change.archive, loaded.watch
         first_day = bars.item(0, DAY)
@@ -336,7 +282,10 @@ class Symbols:
 
         since = turn.ages.first_written_day
         outcomes = loaded.sent.record.awaiting(archive, first_day)
-        turn.events += self._watches.advance(watch, archive, bars, since=since, outcomes=outcomes)
+        events = self._watches.advance(watch, archive, bars, since=since, outcomes=outcomes)
+        # Withdrawn days have come again. Under their old ids, their events would pass for repeats.
+        were_sent = watch.last_day <= loaded.sent.record.newest_day
+        turn.events += as_revisions(events, archive) if were_sent else events
         loaded.sent.record.judge(outcomes)
         change.first_day = min(change.first_day, first_day)
         _take_readings(change, watch, first_day)
@@ -376,16 +325,9 @@ class Symbols:
         is_intraday_update = issue.data.reason == "revised" and self._clock.wall() < closes_at
         if not is_intraday_update:
             events.insert(0, issue)
-        turn.events += _as_revisions(events, archive)
+        turn.events += as_revisions(events, archive)
         turn.revised.append(symbol)
         change.first_day = min(change.first_day, first_day)
-
-
-def _as_revisions(events: Sequence[Event], archive: Archive) -> list[Event]:
-    """Count one more revision of a symbol. Its price models see that, and forecast again too."""
-    revision = archive.revisions + 1
-    archive.put(REVISIONS, b"%d" % revision)
-    return [as_revision(event, revision) for event in events]
 
 
 def _empty_readings(change: SymbolChange, withdrawn: BarArray) -> None:
@@ -400,13 +342,3 @@ def _take_readings(change: SymbolChange, watch: Watch, first_day: float) -> None
     for period, data in watch.recorder.take().items():
         if period >= first_period:
             change.readings[period] = data
-
-
-def _summarise(loaded: _Symbol, turn: Turn) -> bytes:
-    summary = loaded.watch.summary()
-    made = summary.forecast
-    if made and (band := loaded.sent.record.band_for(day_of_iso(made.date), made.close)):
-        summary = msgspec.structs.replace(summary, close_band=band)
-    turn.summaries[summary.symbol] = summary
-    turn.live_tallies[summary.symbol] = loaded.sent.live.live_tallies
-    return encode_summary(summary, loaded.sent.live)

@@ -1,6 +1,8 @@
 """What the record of forecasts costs, by twin daemons of which only one finds its bars timely."""
 
 import gc
+import logging
+import shutil
 import subprocess
 import time
 from collections.abc import Iterator
@@ -18,14 +20,15 @@ from benchmarks.service.universe import Universe
 from tests.support.daemon import COMMAND, environment
 from tests.support.service import Service
 
-HISTORY = 300
+HISTORY = 273  # so that the first close begins a chunk of the record
 YEAR, YEAR_SYMBOLS = 252, 500
-MONTH = 25  # a chunk of the record, from empty to full
+MONTH = 25  # that chunk, from empty to full
 BACK_FILL_SYMBOLS = 50  # in a batch
 
 
 def cost(universe: Universe, scratch: Path) -> Iterator[str]:
     gc.set_threshold(50_000)  # as `barwatch run` does
+    logging.disable(logging.WARNING)  # real bars have faults, and each would be printed
     seconds = _twin_closes(universe, scratch / "month", universe.size, MONTH)
     share = median((kept - bare) / kept for kept, bare in seconds)
     yield (
@@ -49,23 +52,24 @@ def cost(universe: Universe, scratch: Path) -> Iterator[str]:
 
 def _twin_closes(universe: Universe, folder: Path, size: int, closes: int) -> list[list[float]]:
     """Return the seconds of each close, with the record and without it."""
-    histories = [(universe.symbol(n), _bars(universe, n, HISTORY)) for n in range(size)]
-    with (
-        Service(folder / "kept", events="off", alert_max_age="off") as kept,
-        Service(folder / "bare", events="off") as bare,
-    ):
+    with Service(folder / "bare", events="off") as service:
+        for start in range(0, size, BACK_FILL_SYMBOLS):
+            numbers = range(start, min(start + BACK_FILL_SYMBOLS, size))
+            bars = {universe.symbol(n): _bars(universe, n, HISTORY) for n in numbers}
+            service.loop.turn(Batch(bars=bars))
+    shutil.copytree(folder / "bare", folder / "kept")
+
+    with Service(folder / "kept", alert_max_age="off") as kept, Service(folder / "bare") as bare:
         for service in kept, bare:
-            for start in range(0, size, BACK_FILL_SYMBOLS):
-                some = histories[start : start + BACK_FILL_SYMBOLS]
-                service.loop.turn(Batch(bars=dict(some)))
-            service.restart(events=str(service.state / "events.jsonl"))
             while service.context.pipeline.symbols_to_load:
                 service.loop.turn(Batch())
 
         seconds = []
         for day in range(HISTORY, HISTORY + closes):
             (folder / "close.csv").write_text(universe.days_file(size, day, day + 1))
-            seconds.append([_timed(service, folder / "close.csv") for service in (kept, bare)])
+            in_turn = (kept, bare) if day % 2 else (bare, kept)  # the second finds warm caches
+            took = {service: _timed(service, folder / "close.csv") for service in in_turn}
+            seconds.append([took[kept], took[bare]])
         return seconds
 
 

@@ -10,6 +10,7 @@ from barwatch.engine.pipeline.replay import Replay
 from barwatch.engine.pipeline.turn import Setup, Tables
 from barwatch.models.options import ModelOptions
 from barwatch.reports.backtest import baselines, measures
+from barwatch.reports.backtest.quantiles import quantiles_of
 from barwatch.reports.backtest.record import Record
 from barwatch.reports.backtest.trials import PriceTrial, trials_of
 from tests.support.bars import crashed, make_bars
@@ -56,6 +57,19 @@ def test_a_constant_forecast_that_is_right_on_average_is_calibrated():
 
     assert observed == pytest.approx(promised)
     assert days.tolist() == [100] * 10
+
+
+@pytest.mark.parametrize("levels", [0.95, np.array([0, 0.01, 0.025, 0.5, 0.975, 0.99, 1])])
+@pytest.mark.parametrize("length", [1, 183, 250, 2000])
+def test_quantiles_are_numpys_to_the_last_bit(length, levels):
+    rows = np.random.default_rng(0).standard_t(3, (40, length))
+    rows[:10] = rows[:10].round(1)
+    rows[-1, 0] = np.nan
+
+    expected = np.quantile(rows, levels, axis=1).T
+
+    np.testing.assert_array_equal(quantiles_of(rows, levels), expected)
+    np.testing.assert_array_equal(quantiles_of(rows[20], levels), expected[20])
 
 
 def test_garch_matches_the_forecasts_of_arch_itself():

@@ -7,6 +7,7 @@ import numpy as np
 from scipy import signal, stats
 
 from barwatch.models.moves import Floats
+from barwatch.reports.backtest.quantiles import quantiles_of
 from barwatch.reports.backtest.record import Flags
 
 NOMINAL_RATE = 0.05
@@ -23,7 +24,7 @@ def large_move_thresholds(returns: Floats) -> Floats:
     thresholds = np.full(len(returns), np.nan)
     if len(returns) > THRESHOLD_DAYS:
         earlier = np.lib.stride_tricks.sliding_window_view(np.abs(returns[:-1]), THRESHOLD_DAYS)
-        thresholds[THRESHOLD_DAYS:] = np.quantile(earlier, 1 - NOMINAL_RATE, axis=1)
+        thresholds[THRESHOLD_DAYS:] = quantiles_of(earlier, 1 - NOMINAL_RATE)
     return thresholds
 
 

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from barwatch.models.moves import RETURN, TO_HIGH, TO_LOW, TO_OPEN, Floats, Moves
+from barwatch.reports.backtest.quantiles import quantiles_of
 
 LEVELS = np.array([0.01, 0.025, 0.05, 0.95, 0.975, 0.99])
 YEAR = 250
@@ -19,7 +20,7 @@ def historical(returns: Floats) -> Floats:
     """Return the quantiles of the 250 returns before each day, or NaN."""
     quantiles = np.full((len(returns), len(LEVELS)), np.nan)
     if len(returns) > YEAR:
-        quantiles[YEAR:] = np.quantile(sliding_window_view(returns[:-1], YEAR), LEVELS, axis=1).T
+        quantiles[YEAR:] = quantiles_of(sliding_window_view(returns[:-1], YEAR), LEVELS)
     return quantiles
 
 
@@ -30,7 +31,7 @@ def har(moves: Moves, thresholds: Floats) -> tuple[Floats, Floats]:
     """
     quantiles, chances = np.full((len(moves), len(LEVELS)), np.nan), np.full(len(moves), np.nan)
     for ahead, scales, errors in _har_fits(moves):
-        quantiles[ahead] = np.outer(scales, np.quantile(errors, LEVELS))
+        quantiles[ahead] = np.outer(scales, quantiles_of(errors, LEVELS))
         sizes = np.sort(np.abs(errors))
         larger = len(sizes) - sizes.searchsorted(thresholds[ahead] / scales, "right")
         chances[ahead] = (larger + 0.5) / (len(sizes) + 1)

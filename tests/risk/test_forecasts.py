@@ -1,5 +1,6 @@
 """What a subscriber finds in `risk`."""
 
+from functools import cache
 from itertools import pairwise
 
 import msgspec
@@ -174,9 +175,21 @@ def test_unchanged_closes_with_no_trade_do_not_narrow_the_band_for_long():
     assert np.sum(read(full_bars(returns)).score_statistic[-27:] > 3.8415) <= 4
 
 
+@pytest.fixture(scope="module")
+def walks_of():
+    """Gives the moves and the outcomes of each symbol in a folder of real bars."""
+
+    @cache
+    def walks(name):
+        return [(moves, walk(None, moves)) for moves in read_moves([str(real_data(name))]).values()]
+
+    yield walks
+    walks.cache_clear()
+
+
 @pytest.mark.parametrize("name", ["markets", "wide/china", "wide/hongkong"])
-def test_real_bars_beat_har_and_keep_their_promises(name):
-    symbols = [walk(None, moves).scored() for moves in read_moves([str(real_data(name))]).values()]
+def test_real_bars_beat_har_and_keep_their_promises(walks_of, name):
+    symbols = [days.scored() for _, days in walks_of(name)]
 
     figures, days = skills(symbols), pooled(symbols)
     kept, warned = calibration(days), calibration(days.where(days.chance >= 0.4))
@@ -187,11 +200,11 @@ def test_real_bars_beat_har_and_keep_their_promises(name):
     assert warned["outside 95%"] < 0.1
 
 
-def test_real_days_after_a_locked_limit_are_foreseen():
+def test_real_days_after_a_locked_limit_are_foreseen(walks_of):
     after_locked = []
-    for moves in read_moves([str(real_data("wide/china"))]).values():
+    for moves, days in walks_of("wide/china"):
         locked = (moves[:, TO_HIGH] == moves[:, TO_LOW]) & (np.abs(moves[:, RETURN]) > 0.09)
-        after_locked.append(walk(None, moves).where(np.r_[False, locked[:-1]]).scored())
+        after_locked.append(days.where(np.r_[False, locked[:-1]]).scored())
 
     figures = calibration(pooled(after_locked))
 

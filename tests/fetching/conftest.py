@@ -1,4 +1,5 @@
 import importlib.util
+import os
 import socket
 import time
 
@@ -28,6 +29,12 @@ def no_other_host(monkeypatch):
         trap.setblocking(False)
         with pytest.raises(BlockingIOError):
             trap.accept()
+
+
+@pytest.fixture(autouse=True)
+def no_bundle_of_certificates(monkeypatch):
+    """The stand-ins speak plain HTTP, and each client would parse the system's bundle anew."""
+    monkeypatch.setenv("SSL_CERT_FILE", os.devnull)
 
 
 def us_market(first, last):

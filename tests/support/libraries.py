@@ -1,7 +1,9 @@
-"""Importing this loads the slowest of the tests' libraries, once for all workers."""
+"""Importing this loads the slowest of the tests' libraries and calendars, once for all workers."""
 
 import importlib
 import sys
+
+from barwatch.domain.calendars import calendar_named
 
 MODULES = """arch confluent_kafka.admin cryptography.x509 exchange_calendars hypothesis.strategies
     jsonschema openpyxl playwright.sync_api pyarrow.parquet PyEMD pytest river.time_series
@@ -15,3 +17,7 @@ try:
         importlib.import_module(name)
 finally:
     del sys.modules["polars"]
+
+# Each takes about a second, which every process that fetches would spend again.
+for name in "XNYS", "XPAR", "XLON":
+    calendar_named(name)

@@ -5,11 +5,14 @@ import multiprocessing
 import pkgutil
 import time
 
+from apprise import Apprise
+
 from tests.support.bars import crashed, make_bars
 
 
 def modules():
     importlib.import_module("river.drift")  # barwatch loads it late
+    Apprise.instantiate("json://127.0.0.1")  # loads every plugin
     for name in "barwatch", "barwatch_connectors":
         package = importlib.import_module(name)
         for module in pkgutil.walk_packages(package.__path__, f"{name}."):

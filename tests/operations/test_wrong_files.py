@@ -13,7 +13,14 @@ from barwatch_connectors.formats.cells import dates
 from barwatch_connectors.store import Store
 from tests.operations.test_check import findings
 from tests.support.bars import append_csv, make_bars, scaled, write_csv
-from tests.support.daemon import COMMAND, PATIENCE, barwatch, environment, read_events
+from tests.support.daemon import (
+    COMMAND,
+    FORKED_COMMAND,
+    PATIENCE,
+    barwatch,
+    environment,
+    read_events,
+)
 from tests.support.markets import Made, incidents
 from tests.support.service import of_type
 
@@ -21,8 +28,10 @@ LIMITED = '{"Information": "Our standard API rate limit is 25 requests per day."
 
 
 def limited(kind, most, *arguments):
+    # A fork would begin with all the memory of the tests' libraries.
+    command = COMMAND if kind == resource.RLIMIT_AS else FORKED_COMMAND
     return subprocess.run(
-        [*COMMAND, *map(str, arguments)],
+        [*command, *map(str, arguments)],
         env=environment({"metrics": "off", "retrain": False}),
         preexec_fn=lambda: resource.setrlimit(kind, (most, most)),
         capture_output=True,

@@ -130,8 +130,8 @@ def test_a_write_that_fails_midway_stops_it_and_loses_nothing(tmp_path, padding,
     limit = events.stat().st_size + 10_000 if padding else 100_000
 
     failed = subprocess.run(
-        [*COMMAND, "run", file, "--once", "--no-retrain", "--state", state, "--events", events],
-        env=environment({"metrics": "off"}),
+        [*FORKED_COMMAND, "run", file, "--once", "--state", state, "--events", events],
+        env=environment({"metrics": "off", "retrain": False}),
         preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (limit, limit)),
         capture_output=True,
         text=True,

@@ -1,14 +1,16 @@
 """One parent for the whole test run, which loads barwatch once and then forks on request.
 
-A request is a Python command line, an environment, a folder and three open files. The answer is
-the child's id, and later its exit status. A child is killed when whoever asked for it is gone.
+A request is a Python command line, an environment, a folder, limits and three open files. The
+answer is the child's id, and later its exit status. A child is killed when its asker is gone.
 """
 
+import ctypes
 import gc
 import importlib
 import json
 import multiprocessing
 import os
+import resource
 import runpy
 import socket
 import sys
@@ -16,7 +18,9 @@ import traceback
 from contextlib import suppress
 from multiprocessing.connection import wait
 
-from tests.support.processes import NUMBER
+from tests.support.processes import NUMBER, capabilities
+
+_CAPABILITY_VERSION_3 = 0x20080522
 
 
 def serve(listener, preloads):
@@ -67,7 +71,16 @@ def _answer(client, number):
         client.sendall(NUMBER.pack(number))
 
 
-def _become(streams, not_its_own, *, arguments, environment, folder):
+def _keep_only(allowed):
+    """Give up this process's other capabilities, for good."""
+    low, high = allowed & 0xFFFFFFFF, allowed >> 32
+    header = (ctypes.c_uint32 * 2)(_CAPABILITY_VERSION_3, 0)
+    effective_permitted_inheritable = (ctypes.c_uint32 * 6)(low, low, 0, high, high, 0)
+    if ctypes.CDLL(None, use_errno=True).capset(header, effective_permitted_inheritable):
+        raise OSError(ctypes.get_errno(), "cannot give up capabilities")
+
+
+def _become(streams, not_its_own, *, arguments, environment, folder, file_size, allowed):
     for connection in not_its_own:
         connection.close()
     for standard, descriptor in enumerate(streams):
@@ -78,6 +91,9 @@ def _become(streams, not_its_own, *, arguments, environment, folder):
     os.environ.clear()
     os.environ.update(environment)
     os.chdir(folder)
+    resource.setrlimit(resource.RLIMIT_FSIZE, tuple(file_size))
+    if allowed != capabilities():
+        _keep_only(allowed)
     match arguments:
         case ["-m", module, *rest]:
             sys.argv = [module, *rest]

@@ -8,6 +8,7 @@ Run as a script, this stands in for `python`. So it imports only the standard li
 
 import json
 import os
+import resource
 import select
 import signal
 import socket
@@ -19,7 +20,8 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 
 FORKED_PYTHON = [sys.executable, "-IS", __file__]
-"""In place of `python` in a command line. It passes on its streams and the usual signals."""
+"""In place of `python` in a command line. It passes on its streams and the usual signals, its
+limit on the size of files, and the capabilities that `setpriv` has left it."""
 NUMBER = struct.Struct("i")
 """How the parent answers."""
 
@@ -76,6 +78,13 @@ def _read_at_start(environment):
     return {name: value for name, value in environment.items() if name.startswith(_READ_AT_START)}
 
 
+def capabilities():
+    """Return the bits of this process's effective capabilities, which only Linux has."""
+    with suppress(FileNotFoundError):
+        return int(Path("/proc/self/status").read_text().split("CapEff:")[1].split()[0], 16)
+    return 0
+
+
 class _Forked:
     def __init__(self, arguments, environment, streams):
         self._arguments, self._status = arguments, None
@@ -83,6 +92,8 @@ class _Forked:
             "arguments": arguments,
             "environment": dict(environment),
             "folder": str(Path.cwd()),
+            "file_size": resource.getrlimit(resource.RLIMIT_FSIZE),
+            "allowed": capabilities(),
         }
         self._parent = socket.socket(socket.AF_UNIX)
         self._parent.connect(str(run_folder() / "parent"))

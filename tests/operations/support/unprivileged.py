@@ -4,7 +4,7 @@ import os
 import subprocess
 
 from tests.operations.support.deployment import tool
-from tests.support.daemon import COMMAND, PATIENCE, environment
+from tests.support.daemon import FORKED_COMMAND, PATIENCE, environment
 
 
 def without_privileges():
@@ -16,7 +16,7 @@ def without_privileges():
 
 
 def unprivileged(*arguments, status=0, **settings):
-    command = [*without_privileges(), *COMMAND, *map(str, arguments)]
+    command = [*without_privileges(), *FORKED_COMMAND, *map(str, arguments)]
     done = subprocess.run(
         command, env=environment(settings), capture_output=True, text=True, timeout=PATIENCE
     )

@@ -14,4 +14,4 @@ def quantiles_of(rows: Floats, levels: Floats | float) -> Floats:
     share = ranks % 1
     found = np.where(share < 0.5, low + (high - low) * share, high - (high - low) * (1 - share))
     found[np.isnan(ordered[..., -1])] = np.nan
-    return found
+    return np.asarray(found)

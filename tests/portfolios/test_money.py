@@ -54,6 +54,19 @@ def test_the_change_is_right_to_the_cent_across_a_split_and_two_currencies(desk,
     assert sum(part["risk_share"] for part in told["contributions"]) == pytest.approx(1, abs=0.001)
 
 
+def test_a_suspected_split_leaves_the_risk_as_it_was(desk, made, tmp_path):
+    desk.restart(holdings=write_holdings(tmp_path, "symbol,quantity\nS01,1000\n", made.days[0]))
+    bars = made.bars(-100)["S01"]
+    bars[-1:] = scaled(bars[-1:], 0.25)
+
+    desk.settle({"S01": bars})
+
+    before, split = days(desk)[-2:]
+    assert "counted as a split of 4 for 1" in split["message"]
+    assert split["value_at_risk"] == pytest.approx(before["value_at_risk"], rel=0.1)
+    assert not incidents(desk.events, kind="portfolio", date=made.date(-1))
+
+
 def test_without_a_rate_or_bars_a_holding_is_named_and_never_added(desk, made, tmp_path):
     first, second, paris = (made.bars()[s][-1, CLOSE] for s in ("S01", "S02", "S05"))
     tenth = 10 * (first + second) / 7

@@ -69,7 +69,10 @@ class Series(NamedTuple):
         dividends = np.where(has_mark(rows[kept, reading.MARKS], reading.DIVIDEND), payouts, 0)
         if bars is not None:
             dividends = _with_declared(dividends, days, quoted[kept], bars)
-        volatilities = rows[:, reading.VOLATILITY : reading.VOLATILITY + 3].T
+        volatilities = rows[kept, reading.VOLATILITY : reading.VOLATILITY + 3].T.astype(float, "C")
+        # No model learns from such a day, so its last forecast stands. NaN would mean "young".
+        for place in np.flatnonzero(is_guessed[kept][1:]).tolist():
+            volatilities[:, place + 1] = volatilities[:, place]
         return cls(
             days=days,
             quoted=quoted[kept],
@@ -77,7 +80,7 @@ class Series(NamedTuple):
             hidden_splits=hidden_splits[kept],
             is_guessed=is_guessed[kept],
             returns=returns[kept],
-            volatilities=volatilities.compress(kept, axis=1).astype(float),
+            volatilities=volatilities,
             payouts=payouts,
             dividends=dividends,
             last_day=int(rows[is_believed, reading.DAY].max(initial=0)),

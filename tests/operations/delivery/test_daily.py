@@ -132,6 +132,30 @@ def test_a_day_of_coins_alone_is_told_only_for_news(tmp_path, receiver):
     assert "(stop)" in sunday and "Fri's final result" in sunday and "Sat " in sunday
 
 
+def test_a_summary_of_each_day_keeps_the_coins_weekend_for_monday(tmp_path, receiver):
+    held = "symbol,quantity\nAAA,100\nBTC-USD,10\n"
+    with Evenings(tmp_path, [*US, "BTC-USD"], holdings=held) as evenings:
+        evenings.tell(receiver.apprise_url, summary_at="21:00 America/New_York")
+        evenings.closes(FRI, [*US, "BTC-USD"], 22, since="2025-03-29")
+        assert len(heard(receiver)) == 1
+        for date in SAT, SUN:
+            evenings.closes(date, ["BTC-USD"], 22)
+        assert heard(receiver) == []
+        evenings.closes("2025-04-07", [*US, "BTC-USD"], 22)
+        (monday,) = heard(receiver)
+
+    assert "Mon 7 Apr" in monday and "Sat " in monday and "Sun " in monday
+
+
+def test_a_summary_of_each_day_goes_each_day_where_there_are_only_coins(tmp_path, receiver):
+    with Evenings(tmp_path, ["BTC-USD"]) as evenings:
+        evenings.tell(receiver.apprise_url, summary_at="21:00 America/New_York")
+        evenings.closes(FRI, ["BTC-USD"], 22, since="2025-03-29")
+        evenings.closes(SAT, ["BTC-USD"], 22)
+
+    assert len(heard(receiver)) == 2
+
+
 def test_a_day_that_could_not_be_delivered_outlasts_a_restart_and_comes_once(tmp_path, receiver):
     with Evenings(tmp_path, US, holdings=HOLDINGS) as evenings:
         evenings.tell(receiver.apprise_url, daily=True)

@@ -76,6 +76,11 @@ class Evening:
     def awaits(self, market: str) -> bool:
         return bool(self._awaited.get(market))
 
+    def is_between_sessions(self, day: int) -> bool:
+        """Say whether only coins traded, though more than coins are followed."""
+        is_session = day in self.sessions or self.close_of(None, day) > -inf
+        return bool(self.sessions) and not is_session
+
     def is_over(self, day: int, told: int, *, closes_by: float = inf) -> bool:
         """`told` is the last session that has had its message."""
         if any(one.is_settling and _newest(one) < day for one in self._leading):

@@ -92,9 +92,11 @@ def summary(
 
 
 def _is_afterthought(message: Gathered, told: Told, evening: Evening) -> bool:
-    """It only finishes a day that has been told, as a rate's close does."""
-    if message.is_news or (message.day or 0) > told.day:
+    """It only finishes a day that has been told, as a rate's close does, or only coins traded."""
+    if message.is_news:
         return False
+    if message.day and message.day > told.day:
+        return evening.is_between_sessions(message.day)
     is_revision = original_id(message.id) != message.id
     return is_revision or bool(message.market and not evening.awaits(message.market))
 

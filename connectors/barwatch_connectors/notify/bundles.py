@@ -1,13 +1,10 @@
 """Events that go to a target as one message. They wait in its queue in this form."""
 
 import hashlib
-from collections.abc import Callable
 from functools import reduce
-from itertools import filterfalse
 from typing import Literal, TypeAlias
 
 import msgspec
-from msgspec.structs import replace
 
 from barwatch.domain.bar import iso_date
 from barwatch.domain.routing import SEVERITIES, Message, Severity, TooOld
@@ -55,28 +52,6 @@ def bundled(
         body=msgspec.json.encode(event),
         queued_at=now,
     )
-
-
-def seen_with(summary: CloudEvent, may_see: Callable[[str], bool]) -> CloudEvent:
-    """Return it without other portfolios. A target may have lost one while its week gathered."""
-
-    def is_allowed(part: CloudEvent) -> bool:
-        return not part.get("portfolio") or may_see(part["portfolio"])
-
-    def with_allowed_costs(event: CloudEvent) -> CloudEvent:
-        data = event["data"]
-        for cost in filterfalse(is_allowed, data.get("costs") or ()):
-            message = data["message"].replace(f". {cost['message']}", "")
-            costs = [one for one in data["costs"] if one is not cost]
-            data = data | {"message": message, "costs": costs}
-        return event | {"data": data}
-
-    bundle = msgspec.convert(summary["data"], Bundle)
-    events = [with_allowed_costs(one) for one in bundle.events if is_allowed(one["data"])]
-    if too_old := bundle.too_old:
-        days = (day for day in too_old.days if is_allowed(msgspec.json.decode(day)["data"]))
-        too_old = replace(too_old, days=tuple(days))
-    return summary | {"data": msgspec.to_builtins(replace(bundle, events=events, too_old=too_old))}
 
 
 def events_in(message: Message) -> list[CloudEvent]:

@@ -18,11 +18,12 @@ from barwatch.domain.events import kinds_for_people
 from barwatch.domain.routing import SEVERITIES, Message, Severity
 from barwatch_connectors.clock import Clock
 from barwatch_connectors.notify import digests, payloads
-from barwatch_connectors.notify.bundles import bundled, events_in, seen_with, too_old_in
+from barwatch_connectors.notify.bundles import bundled, events_in, too_old_in
 from barwatch_connectors.notify.digests import too_old_in_words
 from barwatch_connectors.notify.options import NotifyOptions, Posted, TargetOptions
 from barwatch_connectors.notify.pacing import Pacer
 from barwatch_connectors.notify.payloads import CloudEvent
+from barwatch_connectors.notify.privacy import Privacy
 from barwatch_connectors.notify.summary.span import Span
 from barwatch_connectors.notify.webhook import Webhook
 from barwatch_connectors.sink import (
@@ -93,11 +94,11 @@ class Interest:
 class _Post:
     """Kept until it is settled, so that every attempt carries the same id."""
 
-    count: int
-    """Of the queue's messages."""
     alerts: list[CloudEvent]
     event: CloudEvent
     is_worth_sending: bool = True
+    count: int = 0
+    """Of the queue's messages, with those that the receiver may no longer see."""
     refusals: int = 0
     resolves: list[CloudEvent] = field(default_factory=list)
     """Retractions that are still to go before it."""
@@ -149,7 +150,12 @@ class Notifier:
 
     def _next_post(self, messages: list[Message]) -> _Post | None:
         count = self._pacer.due(len(messages), self.clock.now())
-        return self._post_of(messages[:count]) if count else None
+        if not count:
+            return None
+        allowed = [*Privacy(self.may_see).allowed(messages[:count])]
+        post = self._post_of(allowed) if allowed else _Post([], {}, is_worth_sending=False)
+        post.count = count
+        return post
 
     def _post_of(self, messages: list[Message]) -> _Post:
         alerts = [event for message in messages for event in events_in(message)]
@@ -160,7 +166,7 @@ class Notifier:
             event = digests.digest(told, self._pacer.size, too_old_in(messages))
         else:
             event = (told or alerts)[0]
-        return _Post(len(messages), alerts, event, bool(told), resolves=resolves)
+        return _Post(alerts, event, bool(told), resolves=resolves)
 
     def close(self) -> None:
         """No connection outlasts its message."""
@@ -220,7 +226,6 @@ class TargetNotifier(Notifier):
             told = [one for one in messages if one.type != payloads.RETRACTION]
             post.event = _catch_up(told if post.resolves else messages) or post.event
         elif post.event["type"] == payloads.SUMMARY:
-            post.event = seen_with(post.event, self.may_see)
             span = Span(post.event)
             post.is_worth_sending = bool(span.events) and not self._skips(span)
         elif (too_old := too_old_in(messages)) and too_old.was_away:

@@ -16,6 +16,7 @@ from barwatch_connectors.notify.summary.composition import Summary
 from barwatch_connectors.notify.titles import title
 from tests.operations.delivery.test_services import ntfy, phone
 from tests.operations.delivery.test_targets import target
+from tests.operations.delivery.test_webhook import sink_for
 
 __all__ = ["ntfy", "phone"]
 
@@ -291,6 +292,46 @@ def test_amounts_that_were_gathered_stay_from_a_target_that_has_lost_the_portfol
     target(receiver.apprise_url, daily=True).send([bundled(told, "week", now=0)])
     (week,) = receiver.taken
     assert "AAA" in week["message"] and "$" not in week["title"] + week["message"]
+
+
+def queued_with_amounts():
+    """Return a stock's incident, and three messages about the portfolio `hers`."""
+    costs = [payloads.Cost(name, -7, "USD", f"That cost {name} $7") for name in ("hers", "mine")]
+    move = incident().with_costs(costs)
+    own = replace(move.data, kind="portfolio", symbol=None, portfolio="hers", costs=msgspec.UNSET)
+    crash = events.IncidentEvent(id="incident:hers", data=own)
+    retraction = events.retraction_of(crash, "hers fell $1", portfolio="hers")
+    return [*map(message_of, (move, crash, valuation(name="hers", message="hers"), retraction))]
+
+
+@pytest.mark.parametrize("digest_size", [0, 2])
+@pytest.mark.parametrize("is_webhook", [False, True])
+def test_amounts_that_were_queued_stay_from_a_receiver_that_has_lost_the_portfolio(
+    receiver, is_webhook, digest_size
+):
+    if is_webhook:
+        sink = sink_for(receiver, webhook_portfolios=["mine"], webhook_digest_size=digest_size)
+    else:
+        sink = target(receiver.apprise_url, portfolios=["mine"], digest_size=digest_size)
+    queue = queued_with_amounts()
+
+    while queue:
+        sent = sink.send(queue)
+        assert sent
+        del queue[:sent]
+
+    assert "hers" not in str(receiver.taken)
+    (told,) = receiver.taken
+    assert "That cost mine $7" in str(told)
+
+
+def test_a_catch_up_does_not_add_up_the_missed_days_of_a_lost_portfolio(receiver):
+    missed = TooOld(0, 0, "", "", days=(msgspec.json.encode(valuation(THU)),), was_away=True)
+    told = [*map(message_of, (brief(THU), brief(), trigger()))]
+    told[0] = replace(told[0], too_old=missed)
+    target(receiver.apprise_url, digest_size=2).send(told)
+    (catch_up,) = receiver.taken
+    assert "in 2 days" in catch_up["title"] and "$" not in catch_up["title"] + catch_up["message"]
 
 
 def test_skipping_quiet_days_keeps_the_money_of_a_summary(receiver):

@@ -271,6 +271,31 @@ def test_after_a_trade_the_day_is_as_it_was_held_and_the_risk_is_of_what_is_held
     assert view_of(desk, is_trial=True).as_held is None
 
 
+@pytest.mark.parametrize("sold_to", [{"AAA": 1, "NOPE": 5}, {"CASH": 1000}])
+def test_the_evening_of_a_trade_gives_the_risk_of_the_new_holdings(desk, made, tmp_path, sold_to):
+    path = save(tmp_path / "holdings.csv", {"AAA": 1000}, f"{made.date(0)}T23:00")
+    bars = made.bars(-100)["S01"]
+    desk.restart(holdings=path, currency="USD")
+    desk.settle({"AAA": bars[:-1]})
+    with path.open("w") as file:  # a file of only cash would be refused
+        file.write("portfolio,symbol,quantity\nother,AAA,1\n")
+        file.writelines(f"default,{symbol},{count}\n" for symbol, count in sold_to.items())
+    saved_at(path, f"{made.date(-1)}T23:00")
+    desk.restart()
+
+    desk.settle({"AAA": bars})
+
+    day = [one for one in days(desk) if one["portfolio"] == "default"][-1]
+    assert day["value"] == pytest.approx(1000 * bars[-1, CLOSE], abs=0.01)
+    if "AAA" in sold_to:
+        loss = day["after_trades"]["value_at_risk"]
+        assert loss == pytest.approx(day["value_at_risk"] / 1000, abs=0.01)
+        assert "with your new holdings, not counting NOPE" in day["message"]
+    else:
+        assert "would lose" not in day["message"]
+    assert view_of(desk, only="default").today.message == day["message"]
+
+
 def test_an_upgrade_begins_the_record_at_the_last_told_day_with_the_old_file(served, holder):
     through_files(served, holder.bars(BEGINS))
     served.close()

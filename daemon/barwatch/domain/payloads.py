@@ -404,6 +404,16 @@ class Extreme(Struct, frozen=True, gc=False):
     """There is none, and `since` is their first stored day."""
 
 
+class RiskAfterTrades(Struct, frozen=True, gc=False):
+    """The next day's risk of what is held from this close on, where that has just changed."""
+
+    risk: Risk | None = None
+    value_at_risk: float | None = None
+    risk_times_usual: float | None = None
+    lacks: list[str] = []
+    """What is held, and is not counted."""
+
+
 class Portfolio(Struct, frozen=True, gc=False):
     """One day of a portfolio, as it was held. With weights, the amounts of money are null."""
 
@@ -441,3 +451,4 @@ class Portfolio(Struct, frozen=True, gc=False):
     extreme: Extreme | None = None
     risk_times_usual: float | None = None
     """The next day's value at risk, as a share of the value, over its median of the last year."""
+    after_trades: RiskAfterTrades | None = None

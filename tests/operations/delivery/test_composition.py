@@ -131,6 +131,13 @@ def test_several_portfolios_are_added_up_only_in_one_currency(currency, opening)
     assert ira.startswith("ira: -$1,000 (-3.3%), now $29,000") and pea.startswith("pea: ")
 
 
+def test_after_a_trade_the_risk_is_that_of_the_new_holdings():
+    traded = payloads.RiskAfterTrades(value_at_risk=300, lacks=["NEW"])
+    assert text_of(brief(), valuation(after_trades=traded))[-1] == (
+        "Monday: 1 chance in 100 of losing over $300 with the new holdings, not counting NEW."
+    )
+
+
 def test_weights_give_percentages():
     parts = [Contribution(symbol, None, 0.33, None, x, None) for symbol, x in MOVES.items()]
     day = valuation(value=None, change=None, value_at_risk=None, contributions=parts)

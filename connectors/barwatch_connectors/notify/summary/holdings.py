@@ -210,13 +210,19 @@ class Holdings:
         day = self.newest
         if not self.has_news:
             return
-        if day.value_at_risk:
-            loss = wording.money(day.value_at_risk, day.currency, is_rough=True)
-        elif day.risk:
-            loss = f"{-wording.percent(day.risk.quantiles.one / 100):.1f}%"
+        ahead = day.after_trades or day
+        if ahead.value_at_risk:
+            loss = wording.money(ahead.value_at_risk, day.currency, is_rough=True)
+        elif ahead.risk:
+            loss = f"{-wording.percent(ahead.risk.quantiles.one / 100):.1f}%"
         else:
             return
-        times = day.risk_times_usual or 1
+        if traded := day.after_trades:
+            loss += " with the new holdings"
+            loss += (
+                f", not counting {wording.some_of(traded.lacks, _NAMED)}" if traded.lacks else ""
+            )
+        times = ahead.risk_times_usual or 1
         usual = f", {wording.times(times)} the usual" if times >= _RAISED_RISK else ""
         yield f"{self._next_day()}: 1 chance in 100 of losing over {loss}{usual}"
 

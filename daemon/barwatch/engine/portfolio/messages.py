@@ -1,7 +1,7 @@
 """A portfolio's days in words: what it made or lost, and what it may lose next."""
 
 from collections import defaultdict
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from math import expm1, isnan
 from typing import NamedTuple
 
@@ -10,7 +10,7 @@ import numpy as np
 from barwatch.domain.bar import iso_date
 from barwatch.domain.events import IncidentEvent, PortfolioEvent, event_id
 from barwatch.domain.holdings import CASH
-from barwatch.domain.payloads import Contribution, Cost, Portfolio, SectorShare
+from barwatch.domain.payloads import Contribution, Cost, Portfolio, RiskAfterTrades, SectorShare
 from barwatch.engine.market.policy import Policy
 from barwatch.engine.portfolio.caveats import Caveats, cost_in_doubt, splits_in_doubt
 from barwatch.engine.portfolio.incidents import (
@@ -23,6 +23,7 @@ from barwatch.engine.portfolio.phrases import (
     NAMED,
     day_in_words,
     exact_amount,
+    loss_after_trades_in_words,
     loss_in_words,
     name_in_words,
     payouts_in_words,
@@ -53,9 +54,17 @@ class Report(NamedTuple):
 
 
 def reports(
-    valued: Valuation, after: float, policy: Policy, most: int = _LISTED
+    valued: Valuation,
+    after: float,
+    policy: Policy,
+    most: int = _LISTED,
+    *,
+    after_trades: Mapping[int, RiskAfterTrades] = {},
 ) -> Iterator[Report]:
-    """Yield that of each day after one. `most` holdings are listed, the riskiest first."""
+    """Yield that of each day after one. `most` holdings are listed, the riskiest first.
+
+    `after_trades` is by the day at whose close these holdings give way to others.
+    """
     first = max(int(valued.days.searchsorted(after, "right")), 1)
     if first >= len(valued.days):
         return
@@ -86,7 +95,9 @@ def reports(
         contributions = _contributions(valued, row, shares, by_risk[:most])
         lines = [day_in_words(valued, row), *payouts_in_words(valued, row)]
         lines += caveats.of_the_day(row)
-        if loss:
+        if traded := after_trades.get(day):
+            lines += loss_after_trades_in_words(traded, portfolio.currency)
+        elif loss:
             lines.append(loss_in_words(portfolio, loss) + _riskiest(portfolio, contributions[0]))
         lines += caveats.of_the_holdings()
         data = Portfolio(
@@ -110,6 +121,7 @@ def reports(
             gross=None if isnan(gross) else round(gross, 2),
             extreme=extreme_of(valued, row),
             risk_times_usual=_times_usual(risk.tails[: row - start + 1, 0, 0]),
+            after_trades=traded,
         )
         event = PortfolioEvent(id=event_id("portfolio", date, portfolio.name), data=data)
         grade = grades.get(row)
@@ -124,6 +136,15 @@ def reports(
             paid_percent=_paid_percent(valued, row),
             is_whole=valued.is_whole.item(row),
         )
+
+
+def last_risk(valued: Valuation, policy: Policy) -> RiskAfterTrades:
+    lacks = [one.symbol for one in valued.portfolio.left_out]
+    if len(valued.days) < 2:
+        return RiskAfterTrades(lacks=lacks)
+    (report,) = reports(valued, valued.days[-2], policy)
+    data = report.event.data
+    return RiskAfterTrades(data.risk, data.value_at_risk, data.risk_times_usual, lacks=lacks)
 
 
 def _times_usual(quantiles: Floats) -> float | None:

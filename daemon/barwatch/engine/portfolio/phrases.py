@@ -8,7 +8,7 @@ import numpy as np
 from barwatch.domain import wording
 from barwatch.domain.bar import iso_date
 from barwatch.domain.holdings import CASH, DEFAULT_PORTFOLIO
-from barwatch.domain.payloads import Trade
+from barwatch.domain.payloads import RiskAfterTrades, Trade
 from barwatch.domain.wording import money
 from barwatch.engine.portfolio.resolution import ResolvedPortfolio
 from barwatch.engine.portfolio.valuation import Valuation
@@ -19,6 +19,7 @@ NAMED = 3
 _TRADES_NAMED = 6
 _MOSTLY = 0.6  # of all the changes in the portfolio's direction
 _HALF_A_CENT = 0.005
+_LOSS = "On one day in a hundred like tomorrow you would lose over"
 
 
 def name_in_words(portfolio: ResolvedPortfolio) -> str:
@@ -134,5 +135,13 @@ def rough_amount(portfolio: ResolvedPortfolio, amount: float) -> str:
 
 
 def loss_in_words(portfolio: ResolvedPortfolio, loss: float) -> str:
-    amount = rough_amount(portfolio, loss)
-    return f"On one day in a hundred like tomorrow you would lose over {amount}"
+    return f"{_LOSS} {rough_amount(portfolio, loss)}"
+
+
+def loss_after_trades_in_words(traded: RiskAfterTrades, currency: str | None) -> Iterator[str]:
+    if traded.risk:
+        amount = f"{-wording.percent(traded.risk.quantiles.one / 100):.1f}%"
+        if traded.value_at_risk:
+            amount = money(traded.value_at_risk, currency, is_rough=True)
+        lacks = f", not counting {wording.some_of(traded.lacks, NAMED)}" if traded.lacks else ""
+        yield f"{_LOSS} {amount} with your new holdings{lacks}"

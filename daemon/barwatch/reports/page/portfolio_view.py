@@ -112,7 +112,9 @@ def _as_it_was_held(record: Record, day: int) -> Portfolio | None:
     valued = Valuation(portfolio, day, record.policy.market_of)
     if len(valued.days) < 2:
         return None
-    (report,) = reports(valued, valued.days[-2], record.policy, len(portfolio.holdings))
+    traded = Teller(record).after_trades(record.stretch_of(day), valued)
+    most = len(portfolio.holdings)
+    (report,) = reports(valued, valued.days[-2], record.policy, most, after_trades=traded)
     return report.event.data
 
 

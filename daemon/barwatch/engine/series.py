@@ -121,11 +121,11 @@ class Series(NamedTuple):
 
     def growth_of_shares(self, day: int, quoted: tuple[int, float] | None) -> float:
         """Return how many shares one has become since a day. `quoted` is a price of that time."""
-        is_later = self.days > day
-        hidden = float(self.hidden_splits[is_later].prod())
+        later = slice(self.days.searchsorted(day, "right"), None)
+        hidden = float(self.hidden_splits[later].prod())
         if hidden == 1 and quoted:
             hidden = self._rescaling_since(*quoted)
-        return hidden * float(self.splits[is_later].prod())
+        return hidden * float(self.splits[later].prod())
 
     def _rescaling_since(self, day: int, price: float) -> float:
         place = int(self.days.searchsorted(day, "right")) - 1
@@ -186,6 +186,8 @@ def nearest_split(ratio: float) -> float:
 
 def rescaling(ratio: float) -> float:
     """Return the split that explains why an old price is so many times what is stored, or 1."""
+    if abs(log(ratio)) < _SMALLEST_RESCALING - _RESCALING_MISS:  # as nearly always
+        return 1.0
     split = nearest_split(ratio)
     is_near = abs(log(ratio / split)) < _RESCALING_MISS
     return split if is_near and abs(log(split)) > _SMALLEST_RESCALING else 1.0

@@ -52,7 +52,8 @@ class Portfolios:
         self._in_force = HoldingsInForce(store, setup, policy, listed)
         self._changed_at = clock.wall()
         self._records: dict[str, Record | None] = {}
-        """By name, until the bars or the file change."""
+        self._tellers: dict[str, Teller] = {}
+        """Both by name, until the bars or the file change."""
         self._to_value: list[str] = []
         self._planned_for: object = None
         self._plan_again_at = inf
@@ -117,6 +118,7 @@ class Portfolios:
 
     def _note_change(self) -> None:
         self._records.clear()
+        self._tellers.clear()
         self._planned_for = None
         self._changed_at = self._clock.wall()
 
@@ -151,7 +153,7 @@ class Portfolios:
 
         # The next close may be here already, and only its market not yet settled.
         closed_through = min((own.last_day for own in portfolio.series.values()), default=0)
-        teller = Teller(record)
+        teller = self._tellers.setdefault(portfolio.name, Teller(record))
         events: list[Event] = []
         for stretch, valued in zip(stretches, valuations, strict=True):
             ledger, of_spell = ledger.brought_up_to_date(

@@ -32,6 +32,7 @@ class Caveats:
         self._portfolio = valued.portfolio
         self._waiting = waiting
         self._symbols = list(valued.portfolio.series)
+        self._is_old = valued.days[:, None] - valued.last_days > _OLD_CLOSE_DAYS
         self._with_guesses = [
             symbol
             for symbol, own in valued.portfolio.series.items()
@@ -41,11 +42,6 @@ class Caveats:
     def of_the_day(self, row: int) -> list[str]:
         """Return those that bear on the day's change, which come straight after it."""
         return [*self._lacking_closes(row), *self._leaps(row), *self._splits(row)]
-
-    def besides_waiting(self, row: int) -> list[str]:
-        """Return all but the one that only words the event's `waiting`."""
-        lines = [*self.of_the_day(row), *self.of_the_holdings()]
-        return [line for line in lines if not line.startswith(_UNPRICED)]
 
     def of_the_holdings(self) -> list[str]:
         portfolio = self._portfolio
@@ -66,8 +62,7 @@ class Caveats:
         valued = self._valued
         day = valued.days.item(row)
         awaited = self._waiting.awaited_on(day)
-        is_old = day - valued.last_days[row] > _OLD_CLOSE_DAYS
-        old = [self._symbols[place] for place in np.flatnonzero(is_old).tolist()]
+        old = [self._symbols[place] for place in self._is_old[row].nonzero()[0].tolist()]
         old = [symbol for symbol in old if symbol not in awaited]
         waiting = self._waiting.on(day)
         # A stock that skips a day has not traded, but a currency has.
@@ -104,6 +99,11 @@ class Caveats:
         day = self._valued.days.item(row)
         for symbol in self._with_guesses:
             yield from splits_in_doubt(self._portfolio, symbol, day)
+
+
+def besides_waiting(caveats: list[str]) -> list[str]:
+    """Return all but the one that only words the event's `waiting`."""
+    return [line for line in caveats if not line.startswith(_UNPRICED)]
 
 
 def unit_in_words(listing: Verdict) -> str:

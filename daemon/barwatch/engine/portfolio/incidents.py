@@ -67,11 +67,11 @@ def grade_days(valued: Valuation, leeway: Floats, worst: Floats, start: int) -> 
     is_critical = is_unusual & (-returns >= _CRITICAL_FALL)
 
     losses = -np.expm1(worst)
-    loss_for_today = _days_before(losses, 1)[:, 0]
+    loss_for_today = days_before(losses, 1)[:, 0]
     is_breach = -returns > np.maximum(loss_for_today, _LEAST_BREACH)
 
-    jumps = losses / np.median(_days_before(losses, _MONTH), axis=1)
-    was_high_lately = (_days_before(jumps, _CALM_DAYS) >= _RISK_JUMP).any(axis=1)
+    jumps = losses / np.median(days_before(losses, _MONTH), axis=1)
+    was_high_lately = (days_before(jumps, _CALM_DAYS) >= _RISK_JUMP).any(axis=1)
     has_jumped = (jumps >= _RISK_JUMP) & ~was_high_lately & (leeway == 0)
 
     amounts = losses * valued.bases[start:]
@@ -94,7 +94,7 @@ def _scale_of_year(returns: Floats) -> Floats:
     return np.asarray(SIGMAS_IN_MEAN * total / np.where(counts >= _MONTH, counts, nan))
 
 
-def _days_before(figures: Floats, days: int) -> Floats:
+def days_before(figures: Floats, days: int) -> Floats:
     """Return a row for each day, with the figures of so many before it."""
     return sliding_window_view(np.append(np.full(days, nan), figures), days)[:-1]
 
@@ -137,10 +137,16 @@ def portfolio_incident(
 
 def extreme_of(valued: Valuation, row: int) -> Extreme | None:
     today = valued.gains.item(row)
-    matches = np.flatnonzero(valued.gains[:row] * np.sign(today) >= abs(today))
-    since = valued.days.item(matches[-1] if len(matches) else 0)
-    is_long_ago = valued.days[row] - since >= LONG_AGO_DAYS
-    return Extreme(iso_date(since), is_record=not len(matches)) if is_long_ago else None
+    # Most days have a match among the last few, so the search goes backwards.
+    matches = (one for one in range(row)[::-1] if _goes_as_far(valued.gains.item(one), today))
+    match = next(matches, None)
+    since = valued.days.item(match or 0)
+    is_long_ago = valued.days.item(row) - since >= LONG_AGO_DAYS
+    return Extreme(iso_date(since), is_record=match is None) if is_long_ago else None
+
+
+def _goes_as_far(gain: float, today: float) -> bool:
+    return today == 0 or (gain >= today if today > 0 else gain <= today)
 
 
 def _how_rare(valued: Valuation, row: int) -> str:

@@ -12,9 +12,16 @@ from barwatch.domain.events import IncidentEvent, PortfolioEvent, event_id
 from barwatch.domain.holdings import CASH
 from barwatch.domain.payloads import Contribution, Cost, Portfolio, RiskAfterTrades, SectorShare
 from barwatch.engine.market.policy import Policy
-from barwatch.engine.portfolio.caveats import Caveats, cost_in_doubt, splits_in_doubt
+from barwatch.engine.market.table import Integers
+from barwatch.engine.portfolio.caveats import (
+    Caveats,
+    besides_waiting,
+    cost_in_doubt,
+    splits_in_doubt,
+)
 from barwatch.engine.portfolio.incidents import (
     LOOK_BACK,
+    days_before,
     extreme_of,
     grade_days,
     portfolio_incident,
@@ -84,6 +91,9 @@ def reports(
     stated_risks = risks(digits, risk.is_early)
     portfolio = valued.portfolio
     sectors = _members_of_sectors(portfolio, policy.sector_of)
+    times_usual = _times_usual(risk.tails[:, 0, 0], first - start)
+    orders = _by_risk(valued.weights[first:], risk_shares[first - start :])
+    of_the_holdings = caveats.of_the_holdings()
     for row in range(first, len(valued.days)):
         day = valued.days.item(row)
         date = iso_date(day)
@@ -91,15 +101,15 @@ def reports(
         shares = risk_shares[row - start]
         loss = -expm1(stated.quantiles.one / 100) * valued.bases.item(row) if stated else None
         gross = valued.gross_bases.item(row - 1)
-        by_risk = _by_risk(valued, row, shares)
+        by_risk = orders[row - first].tolist()
         contributions = _contributions(valued, row, shares, by_risk[:most])
-        lines = [day_in_words(valued, row), *payouts_in_words(valued, row)]
-        lines += caveats.of_the_day(row)
+        of_the_day = [*payouts_in_words(valued, row), *caveats.of_the_day(row)]
+        lines = [day_in_words(valued, row), *of_the_day]
         if traded := after_trades.get(day):
             lines += loss_after_trades_in_words(traded, portfolio.currency)
         elif loss:
             lines.append(loss_in_words(portfolio, loss) + _riskiest(portfolio, contributions[0]))
-        lines += caveats.of_the_holdings()
+        lines += of_the_holdings
         data = Portfolio(
             portfolio=portfolio.name,
             date=date,
@@ -114,13 +124,13 @@ def reports(
             sectors=_sector_shares(valued, row, shares, sectors),
             left_out=portfolio.left_out,
             waiting=waiting.on(day),
-            caveats=[*payouts_in_words(valued, row), *caveats.besides_waiting(row)],
+            caveats=besides_waiting(of_the_day + of_the_holdings),
             positions=len(portfolio.holdings),
             movers=_contributions(valued, row, shares, _movers(valued, row, by_risk[most:])),
             dividends=_amount(portfolio, valued.dividends[row].sum()),
             gross=None if isnan(gross) else round(gross, 2),
             extreme=extreme_of(valued, row),
-            risk_times_usual=_times_usual(risk.tails[: row - start + 1, 0, 0]),
+            risk_times_usual=times_usual[row - first],
             after_trades=traded,
         )
         event = PortfolioEvent(id=event_id("portfolio", date, portfolio.name), data=data)
@@ -147,18 +157,23 @@ def last_risk(valued: Valuation, policy: Policy) -> RiskAfterTrades:
     return RiskAfterTrades(data.risk, data.value_at_risk, data.risk_times_usual, lacks=lacks)
 
 
-def _times_usual(quantiles: Floats) -> float | None:
-    """Hold the last of these 1% quantiles against the median of the year before it."""
-    losses = -np.expm1(quantiles[-_YEAR - 1 :])
-    earlier = losses[:-1][losses[:-1] > 0]
-    if len(earlier) < _FEWEST_FORECASTS or not losses[-1] > 0:
-        return None
-    return _rounded(float(losses[-1] / np.median(earlier)), 2)
+def _times_usual(quantiles: Floats, first: int) -> list[float | None]:
+    """Hold each of these 1% quantiles from `first` on against the median of the year before it."""
+    losses = -np.expm1(quantiles)
+    losses[~(losses > 0)] = np.nan
+    years = np.sort(days_before(losses, _YEAR)[first:])  # NaN comes last
+    counts = np.isfinite(years).sum(axis=1)
+    rows = np.arange(len(years))
+    medians = (years[rows, (counts - 1) // 2] + years[rows, counts // 2]) / 2
+    ratios = np.where(counts >= _FEWEST_FORECASTS, losses[first:] / medians, np.nan)
+    return [None if isnan(ratio) else _rounded(ratio, 2) for ratio in ratios.tolist()]
 
 
 def _paid_percent(valued: Valuation, row: int) -> float:
+    if not valued.has_payments[row]:
+        return 0.0
     paid = np.where(valued.dividends[row] != 0, valued.dividends[row], valued.payouts[row])
-    return _rounded(100 * float(paid.sum()) / valued.bases.item(row - 1), 3) if paid.any() else 0.0
+    return _rounded(100 * float(paid.sum()) / valued.bases.item(row - 1), 3)
 
 
 def _rounded(figure: float, digits: int) -> float:
@@ -173,9 +188,9 @@ def _share(share: float) -> float | None:
     return None if isnan(share) else _rounded(share, 4)
 
 
-def _by_risk(valued: Valuation, row: int, shares: Floats) -> list[int]:
-    """Return the largest shares of the risk first, and among equals the largest weights."""
-    return [*np.lexsort((-np.abs(valued.weights[row]), -np.nan_to_num(shares))).tolist()]
+def _by_risk(weights: Floats, shares: Floats) -> Integers:
+    """Order each day's places: the largest shares of the risk first, then the largest weights."""
+    return np.asarray(np.lexsort((-np.abs(weights), -np.nan_to_num(shares))))
 
 
 def _movers(valued: Valuation, row: int, places: list[int]) -> list[int]:

@@ -1,6 +1,7 @@
 """The sentences that a portfolio's report and its incident share."""
 
 from collections.abc import Iterator
+from itertools import accumulate
 from math import isnan
 
 import numpy as np
@@ -37,6 +38,8 @@ def day_in_words(valued: Valuation, row: int) -> str:
 
 def payouts_in_words(valued: Valuation, row: int) -> Iterator[str]:
     """A feed may show a payout only as a step of its adjusted close, which names no dividend."""
+    if not valued.has_payments[row]:
+        return
     portfolio = valued.portfolio
     dividends = valued.dividends[row]
     payouts = valued.payouts[row]
@@ -113,13 +116,13 @@ def _mostly_rates(valued: Valuation, row: int) -> str:
 def _mostly(valued: Valuation, row: int) -> str:
     """Name the fewest holdings that made most of the day's change, or else the first few."""
     changes = valued.changes[row] * np.sign(valued.changes[row].sum())
-    if np.count_nonzero(changes) < 2 or abs(valued.returns[row]) < wording.FLAT:
+    if np.count_nonzero(changes) < 2 or abs(valued.returns.item(row)) < wording.FLAT:
         return ""
-    leaders = np.argsort(-changes, kind="stable")[:NAMED]
-    leaders = leaders[changes[leaders] > 0]
-    running_share = np.cumsum(changes[leaders]) / changes.clip(0).sum()
-    needed = int((running_share < _MOSTLY).sum()) + 1
-    symbols = [valued.portfolio.holdings[place].symbol for place in leaders[:needed].tolist()]
+    largest = (-changes).argsort(kind="stable")[:NAMED].tolist()
+    leaders = [place for place in largest if changes.item(place) > 0]
+    total = float(np.maximum(changes, 0).sum())
+    needed = 1 + sum(so_far / total < _MOSTLY for so_far in accumulate(map(changes.item, leaders)))
+    symbols = [valued.portfolio.holdings[place].symbol for place in leaders[:needed]]
     names = ["the exchange rate" if symbol == CASH else symbol for symbol in symbols]
     return f", {'mostly' if needed <= len(leaders) else 'led by'} {wording.joined(names)}"
 

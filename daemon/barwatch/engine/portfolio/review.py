@@ -57,7 +57,8 @@ class Review(NamedTuple):
 
 def review(valued: Valuation, first_scored_day: float = -np.inf) -> Review:
     with np.errstate(all="ignore"):
-        promised = forecast(valued.factors(), valued.outcomes, 0).tails[:-1, 0, :-1]
+        risk = forecast(valued.factors(), valued.outcomes, 0, only_next_day=True)
+    promised = risk.tails[:-1, 0, :-1]
     days = past_days(valued, promised)
     promised[valued.days[1:] < first_scored_day] = np.nan
     is_whole = valued.is_whole[1:]

@@ -173,6 +173,11 @@ class Valuation:
         return is_whole
 
     @cached_property
+    def has_payments(self) -> Flags:
+        """A holding has a dividend or another payout that day."""
+        return np.asarray(self.dividends.any(axis=1) | self.payouts.any(axis=1))
+
+    @cached_property
     def gross_bases(self) -> Floats:
         """The bases that shorts or debts have made the gross value; NaN on other days."""
         is_gross = self.bases > self.values.sum(axis=1) + _CENT

@@ -47,7 +47,9 @@ class PortfolioRisk(NamedTuple):
     is_early: NDArray[np.bool_]
 
 
-def forecast(factors: Factors, outcomes: Floats, first: int) -> PortfolioRisk:
+def forecast(
+    factors: Factors, outcomes: Floats, first: int, *, only_next_day: bool = False
+) -> PortfolioRisk:
     """Forecast from each day on from `first`. `outcomes` are the portfolio's own log returns."""
     start = max(first - _TAIL_DAYS - 10 * _REFIT_EVERY, 0)
     surprises, ends = _surprises(factors), np.cumsum(factors.is_whole, dtype=np.int64)
@@ -65,7 +67,8 @@ def forecast(factors: Factors, outcomes: Floats, first: int) -> PortfolioRisk:
     shapes, wanted = _tails(standard, start, first), slice(first - start, None)
 
     sizes = [(plain * stretch)[wanted]]
-    for days, of_all_days in zip((5, 10), factors.volatilities[1:], strict=True):
+    horizons = () if only_next_day else zip((5, 10), factors.volatilities[1:], strict=True)
+    for days, of_all_days in horizons:
         further = of_all_days[first:]
         own = factors.exposures[first:] * np.where(
             further > 0, further, volatilities[wanted] * days**0.5
@@ -114,11 +117,13 @@ def _correlated(loads: Floats, surprises: Floats, ends: NDArray[np.int64], apart
 def _pulls(loads: Floats, surprises: Floats, ends: NDArray[np.int64], keeps: float) -> Floats:
     """The matrix is never formed, since that would cost the square of the holdings each day."""
     pulls, memory = np.empty_like(loads), int(4 / (1 - keeps))
+    # By age, between a zero for what is still to come and one for what is forgotten.
+    by_age = np.pad(keeps ** np.arange(memory), 1)
     for start in range(0, len(loads), _BLOCK):
         rows = slice(start, start + _BLOCK)
         known = np.arange(max(ends[rows][0] - memory, 0), ends[rows][-1])
         ages, past = ends[rows, None] - 1 - known, surprises[known]
-        weights = np.where((ages >= 0) & (ages < memory), keeps ** np.abs(ages), 0)
+        weights = by_age.take(ages + 1, mode="clip")
         scales = np.sqrt(weights @ past**2)
         with np.errstate(all="ignore"):
             together = (np.where(scales > 0, loads[rows] / scales, 0) @ past.T * weights) @ past

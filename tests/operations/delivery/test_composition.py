@@ -168,7 +168,7 @@ def test_a_target_without_daily_gets_a_catch_up_as_one_and_else_a_word_on_what_i
     told = [*map(message_of, (brief(THU), valuation(THU), brief(), valuation()))]
     told[0] = replace(told[0], too_old=note)
 
-    assert target(receiver.apprise_url, digest_size=3).send(told) == 4
+    assert target(receiver.apprise_url, digest_size=3, portfolios=["*"]).send(told) == 4
     assert target(receiver.apprise_url).send(told) == 1
 
     catch_up, single = receiver.taken

@@ -9,6 +9,7 @@ from sklearn.metrics import mean_pinball_loss
 
 from barwatch.domain.bar import CLOSE
 from barwatch.engine.pipeline.turn import Setup
+from barwatch.engine.symbol import risk_score
 from barwatch.engine.symbol.watch import Watch
 from barwatch.models.moves import RETURN
 from barwatch.models.options import ModelOptions
@@ -73,9 +74,10 @@ def test_the_scorecard_agrees_with_the_events_and_the_backtest():
     bars[:, CLOSE] = bars[:, CLOSE].round()  # so that returns tie
     watch = Watch("A", ModelOptions())
     watch.advance(bars[:251])
-    early = watch.scorecard.tallies()[-1]
+    sums = watch.scorecard.state[-risk_score.STATE_SIZE :][: risk_score.NAIVE_LOSS + 1]  # a view
+    early = sums.copy()
     risks = [event.data.risk for event in watch.advance(bars[251:]) if hasattr(event.data, "risk")]
-    scored, loss, naive_loss = watch.scorecard.tallies()[-1] - early
+    scored, loss, naive_loss = sums - early
 
     backtest, _ = run_backtest({"A": bars}, Plan(Setup(), None, garch=False))
 

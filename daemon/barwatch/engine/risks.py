@@ -15,6 +15,8 @@ from barwatch.models.risk.horizons import SHORTFALL
 # In the order of the fields. Five decimals keep the narrowest quantiles of a day apart.
 _DECIMALS = np.array([5] * 8 + [3] * 14)
 _SCALES = 10.0**_DECIMALS
+_DIGITS_IN_ONE = 100 * _SCALES
+_SHORTFALL_FIRST = np.array([SHORTFALL, *range(SHORTFALL)])
 _LARGEST_WRITTEN, _LONGEST_NUMBER = 1e12, 16
 _ZERO, _POINT, _MINUS = b"0.-"
 
@@ -23,10 +25,9 @@ def in_last_digits(
     volatility: Floats, shortfall: Floats, quantiles: Floats, horizons: Floats
 ) -> Floats:
     """Return each row's figures in percent, as whole numbers of their last decimal place."""
-    further = horizons[:, :, [SHORTFALL, *range(SHORTFALL)]].reshape(len(horizons), 14)
-    return np.asarray(
-        np.rint(np.column_stack((volatility, shortfall, quantiles, further)) * (100 * _SCALES))
-    )
+    further = horizons.take(_SHORTFALL_FIRST, axis=2).reshape(len(horizons), 14)
+    figures = np.concatenate((volatility[:, None], shortfall[:, None], quantiles, further), axis=1)
+    return np.asarray(np.rint(figures * _DIGITS_IN_ONE))
 
 
 def risks(digits: Floats, early: NDArray[np.bool_]) -> list[Risk | None]:

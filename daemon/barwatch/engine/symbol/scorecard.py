@@ -37,17 +37,6 @@ _CLOSES, _HELD, _ERROR, _NO_CHANGE_ERROR, _CLOSE_SIZE = range(5, 10)
 _CLOSE = len(SCORED) * _TRACK_SIZE
 _RISK = _CLOSE + _CLOSE_SIZE
 
-_TALLIES = np.array(
-    [
-        *(
-            start + np.array([_SCORED, _LOSS, _NAIVE_LOSS])
-            for start in range(0, _CLOSE, _TRACK_SIZE)
-        ),
-        _CLOSE + np.array([_CLOSES, _ERROR, _NO_CHANGE_ERROR]),
-        _RISK + np.array([risk_score.SCORED, risk_score.LOSS, risk_score.NAIVE_LOSS]),
-    ]
-)
-
 
 class Scorecard:
     """One symbol's record: each online forecast, and the naive one, against what happened.
@@ -84,10 +73,6 @@ class Scorecard:
             self._close, moves, outputs.expected_return, outputs.band_low, outputs.band_high
         )
         risk_score.score_quantiles(self._risk, moves, outputs.quantiles)
-
-    def tallies(self) -> Floats:
-        """Return a row for each of `TALLIED`: scored days, their loss, and the naive forecast's."""
-        return self.state.take(_TALLIES)
 
     def scores(self) -> Scores:
         chances = [ProbabilityScore(*_defined(_measures(track))) for track in self._tracks]

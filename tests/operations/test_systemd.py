@@ -73,13 +73,25 @@ def test_the_daemon_is_ready_then_alive_and_says_when_it_is_stuck(heard, tmp_pat
 def test_the_watchdog_is_fed_only_while_the_loop_is_alive(heard):
     faults = iter([None, "stuck", "stuck", None])
     health = SimpleNamespace(
-        why_not_alive=lambda: next(faults, "stuck again"), why_not_ready=lambda: "waiting for Kafka"
+        why_not_alive=lambda: next(faults, "stuck again"),
+        why_not_ready=lambda: "waiting for Kafka",
+        has_refused_a_reload=False,
     )
     with ExitStack() as cleanup:
         systemd.keep_watchdog_fed(health, cleanup)
         wait_until(lambda: "STATUS=stuck again" in heard)
     fed = ["WATCHDOG=1", "STATUS=waiting for Kafka"]
     assert heard[:7] == [*fed, "STATUS=stuck", "STATUS=stuck", *fed, "STATUS=stuck again"]
+
+
+def test_the_status_tells_of_a_refused_reload_until_one_is_taken(heard, service):
+    service.read_files()
+    service.loop.reload(lambda: 1 / 0)
+    refused = "STATUS=running; the last reload failed, and the old settings stay in use"
+    wait_until(lambda: refused in heard)
+
+    service.loop.reload(lambda: service.context.settings)
+    wait_until(lambda: "STATUS=running" in heard[heard.index(refused) :])
 
 
 def test_a_loop_that_compiles_is_alive(service):

@@ -102,6 +102,7 @@ class Loop:
             switches = [stage.reload(settings) for stage in self.stages]
         except Exception as error:  # whatever the files hold, the daemon goes on
             self._metrics.reloaded.set(0)
+            self._health.has_refused_a_reload = True
             log.error("the reload failed, and the old settings stay in use: %s", error)
             return
         for switch in switches:
@@ -109,6 +110,7 @@ class Loop:
         self._pipeline.reload(settings.rules, message_options=settings)
         self.context.reloaded = settings
         self._metrics.reloaded.set(1)
+        self._health.has_refused_a_reload = False
         names = ", ".join(settings.notifier_names) or "nobody"
         log.info("reloaded; rules: %d; messages go to: %s", len(settings.rules), names)
         changed = [

@@ -17,6 +17,8 @@ _LONGEST_PAUSE = 1.0
 
 
 class Watched(Protocol):
+    has_refused_a_reload: bool
+
     def why_not_alive(self) -> str | None: ...
 
     def why_not_ready(self) -> str | None: ...
@@ -49,7 +51,7 @@ def keep_watchdog_fed(health: Watched, cleanup: ExitStack) -> None:
         while not stopped.wait(pause):
             fault = health.why_not_alive()
             if fault is None:
-                notify("WATCHDOG=1", f"STATUS={health.why_not_ready() or 'running'}")
+                notify("WATCHDOG=1", f"STATUS={_status_of(health)}")
             else:
                 notify(f"STATUS={fault}")
             if fault and was_alive:
@@ -58,3 +60,11 @@ def keep_watchdog_fed(health: Watched, cleanup: ExitStack) -> None:
 
     threading.Thread(target=feed, name="watchdog", daemon=True).start()
     cleanup.callback(stopped.set)
+
+
+def _status_of(health: Watched) -> str:
+    """`systemctl reload` only sends a signal, so it succeeds even if the settings are refused."""
+    status = health.why_not_ready() or "running"
+    if health.has_refused_a_reload:
+        return f"{status}; the last reload failed, and the old settings stay in use"
+    return status

@@ -25,6 +25,7 @@ class Health:
     def __init__(self, stuck_after: float) -> None:
         self._stuck_after = stuck_after
         self.waiting_for: Callable[[], str | None] = lambda: "start-up"
+        self.has_refused_a_reload = False
         self.beat()
 
     def beat(self) -> None:

@@ -9,6 +9,7 @@ from msgspec.structs import replace
 from prometheus_client import generate_latest
 
 from barwatch.domain.bar import DAY, day_of
+from barwatch.service.metrics import markets
 from barwatch.service.metrics.board import Board
 from barwatch.service.settings.coverage import CoverageOptions
 from barwatch.service.trading_days import TradingDays
@@ -165,3 +166,19 @@ def test_a_close_is_shown_with_the_band_that_was_forecast_for_it(tmp_path):
         ]
 
     assert edges == pytest.approx(before["score_band"])
+
+
+def test_the_gravest_incident_is_exported_though_its_bar_came_last(tmp_path, monkeypatch):
+    monkeypatch.setattr(markets, "_MOST_INCIDENTS", 1)
+    made = Made(12, 300)
+    made.common[-1] = 0
+    made.set_change("S01", -1, -25)
+    made.set_change("S11", -1, -40)
+    with Service(tmp_path, alert_max_age="off") as service:
+        for part in made.bars() | made.bars(0, -1, ["S11"]), made.bars(-1, None, ["S11"]):
+            for symbol, bars in part.items():
+                service.take(bars, symbol)
+            service.read_files()
+
+        worst = {"market": "default", "symbol": "S11", "kind": "move", "severity": "critical"}
+        assert service.metric("barwatch_incident_change_ratio", **worst) == pytest.approx(-0.4)

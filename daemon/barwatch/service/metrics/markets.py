@@ -1,5 +1,7 @@
 """Each market's newest settled day and each portfolio's score, built at each scrape."""
 
+from barwatch.domain.payloads import Incident
+from barwatch.domain.wording import gravity
 from barwatch.engine.pipeline.core import Pipeline
 from barwatch.service.metrics.board import Board
 from barwatch.service.metrics.scrape import AtScrape, Scrape, midnight
@@ -23,6 +25,11 @@ _OF_PORTFOLIOS = {
 _MOST_INCIDENTS = 20
 
 
+def _rank(incident: Incident) -> tuple[object, ...]:
+    """The stored order will not do: an incident that comes late is the last in it."""
+    return incident.severity == "critical", *gravity(incident)
+
+
 def market_collector(board: Board) -> AtScrape:
     def fill(scrape: Scrape) -> None:
         for market, told in sorted(board.settled.copy().items()):
@@ -33,7 +40,7 @@ def market_collector(board: Board) -> AtScrape:
             scrape.add("market_symbols", brief.symbols, market)
             scrape.add("market_missing_symbols", brief.missing_count, market)
             sent = (event.data for event in told.incidents if event.data.severity != "info")
-            for incident in sorted(sent, key=lambda i: i.severity != "critical")[:_MOST_INCIDENTS]:
+            for incident in sorted(sent, key=_rank, reverse=True)[:_MOST_INCIDENTS]:
                 labels = (
                     market,
                     incident.symbol or incident.sector or "",

@@ -128,6 +128,7 @@ COUNT, DATE = r"\d{1,3}(,\d{3})*", r"\d{4}-\d\d-\d\d"
 PERCENT, FINE_PERCENT = r"-?\d+\.\d%", r"\d+\.\d\d%"
 TENTHS, SCORE = r"\d+\.\d", r"0\.\d{3}"
 NAME = r".*"
+NO_POINT = {"NaN", "No data"}
 
 FIGURES = {
     ("markets", "Settled day"): DATE,
@@ -217,6 +218,22 @@ def test_each_figure_has_its_format(shown):
     for panel, form in FIGURES.items():
         (figures,) = shown[panel]
         assert all(re.fullmatch(form, text) for text in texts(figures).values()), (panel, figures)
+
+
+def test_each_graph_has_its_format(shown):
+    forms = {
+        "percentunit": PERCENT,
+        "locale": rf"{COUNT}(\.\d{{1,8}})?",
+        "short": r"[\d.]+( K| Mil)?",
+        "s": r"[\d.]+ (ns|µs|ms|s|mins?|hours?|days?|weeks?)",
+        "bytes": r"[\d.]+ [MG]iB",
+    }
+    for name in grafana.BOARDS:
+        for graph in (one for one in grafana.board(name)["panels"] if one["type"] == "timeseries"):
+            form = forms[graph["fieldConfig"]["defaults"]["unit"]]
+            (newest,) = shown[name, graph["title"]]
+            figures = set(texts(newest).values()) - NO_POINT
+            assert all(re.fullmatch(form, text) for text in figures), (graph["title"], figures)
 
 
 def test_each_table_has_its_columns_and_their_formats(shown):

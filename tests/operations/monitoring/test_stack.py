@@ -13,6 +13,8 @@ from tests.support.daemon import wait_until
 
 VARIABLES = {"job": "barwatch", "symbol": "SP500", "__rate_interval": "1m"}
 QUICK_FITS = {"epc_samples": 200, "epc_trials": 2, "epc_search_budget": 9, "stnn_samples": 100}
+FIRST_YEAR = "2016"
+"""Enough for every score. Each day before it would be told and posted, and fill no other panel."""
 
 
 def dashboard_queries():
@@ -36,6 +38,9 @@ def play_the_demo(site, daemon, folder, monkeypatch):
     for name, value in site.settings.items():
         monkeypatch.setenv(f"BARWATCH_{name.upper()}", str(value))
     runpy.run_path(DEPLOY / "compose/indexes.py")["write_history"](folder)
+    for path in folder.iterdir():
+        header, *rows = path.read_text().splitlines(keepends=True)
+        path.write_text("".join([header, *(row for row in rows if row >= FIRST_YEAR)]))
     demo = runpy.run_path(DEPLOY / "compose/replay.py")
     for played, _ in enumerate(demo["replay"](folder, live_days=1), 1):
         due = 2 * 3 * played  # symbols, price models, days
@@ -44,7 +49,7 @@ def play_the_demo(site, daemon, folder, monkeypatch):
                 daemon.metric("barwatch_events_total", type="barwatch.price_forecast") >= due
             )
         )
-    # The market tells of twenty years first, and its last day has the incident.
+    # The market tells of its past first, and its last day has the incident.
     settled, last_day = "barwatch_market_settled_timestamp_seconds", demo["LAST_DAY"] * 86_400
     daemon.wait_until(lambda: daemon.metric(settled) == last_day, "the last day")
     site.produce([("SP500", "not a bar")])
@@ -71,10 +76,10 @@ def test_every_dashboard_query_returns_data(site, receiver, tmp_path, monkeypatc
             empty[:] = [query for query in empty if not has_data(prometheus, query)]
             return not empty
 
-        wait_until(all_have_data, empty, patience=60)
+        wait_until(all_have_data, empty)
         # A recording rule is evaluated some time after the scrape that it reads.
         recorded = "job_model_measure:barwatch_scorecard:mean"
-        wait_until(lambda: prometheus.numbers(recorded), recorded, patience=60)
+        wait_until(lambda: prometheus.numbers(recorded), recorded)
         loaded = [rule for group in prometheus.get("rules")["groups"] for rule in group["rules"]]
         assert [rule["health"] for rule in loaded] == ["ok"] * len(rules())
 

@@ -11,7 +11,7 @@ ARG EXTRAS=crc32c,parquet,registry,msk
 WORKDIR /usr/src/barwatch
 COPY . .
 RUN python3 -m venv /opt/barwatch \
-    && pip install --no-cache-dir --constraint constraints.txt ".[${EXTRAS}]" \
+    && pip install --no-cache-dir --no-compile --constraint constraints.txt ".[${EXTRAS}]" \
     && pip uninstall --yes pip \
     && find /opt/barwatch/lib -type d -name tests -prune -exec rm -rf {} + \
     && find /opt/barwatch/lib/python3.11/site-packages/plotly -mindepth 1 -maxdepth 1 \

@@ -1,9 +1,13 @@
-"""Fill numba's cache by running the daemon on made-up bars: a history, then one more day."""
+"""Fill numba's cache by running the daemon on made-up bars: a history, then one more day.
+
+That takes one core, so another meanwhile writes the bytecode that the install has left out.
+"""
 
 import datetime
 import random
 import subprocess
 import sys
+import sysconfig
 import tempfile
 from pathlib import Path
 
@@ -24,7 +28,9 @@ def made_up_rows() -> list[str]:
 
 def main() -> None:
     rows = made_up_rows()
-    with tempfile.TemporaryDirectory() as folder:
+    # As pip does, it passes over a library's file that does not compile.
+    bytecode = [sys.executable, "-m", "compileall", "-qq", sysconfig.get_path("purelib")]
+    with subprocess.Popen(bytecode), tempfile.TemporaryDirectory() as folder:
         for known in (rows[:-1], rows):
             Path(folder, "WARM.csv").write_text("".join(known))
             run = ["run", "WARM.csv", "--once", "--metrics", "off"]

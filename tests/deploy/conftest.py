@@ -31,8 +31,9 @@ def image(builder):
     return builder.build()
 
 
-@pytest.fixture(scope="module")
+@pytest.fixture(scope="session")
 def root(builder, image):
+    """One copy serves all, since the image's test comes first and cannot write to it."""
     return builder.fresh_copy()
 
 

@@ -55,5 +55,6 @@ def test_it_runs_read_only_through_its_health_check_to_a_clean_stop(
         os.kill(running.first_process, signal.SIGTERM)
         assert running.nspawn.wait(PATIENCE) == 0
     assert "stopping; all that was read is committed" in running.log
+    assert list(root.glob("opt/barwatch/lib/*/site-packages/barwatch/web/__pycache__/app.*.pyc"))
     assert "compiling" not in running.log
     assert "Traceback" not in running.log

@@ -25,6 +25,7 @@ class System:
         self.running, self.wait_until = running, running.wait_until
         self.config, self.state = root / "etc/barwatch/barwatch.toml", root / "var/lib/barwatch"
         self.bars = root / "srv/bars"
+        self.units = root / "etc/systemd/system"
         self._old_lines = 0
 
     def systemctl(self, *arguments):
@@ -95,6 +96,19 @@ def started(system):
     return system
 
 
+@pytest.fixture
+def short_watchdog(system):
+    """It counts from the next start, and spares the wait for the unit's whole minute."""
+    assert "\nWatchdogSec=60\n" in (system.units / "barwatch.service").read_text()
+    folder = system.units / "barwatch.service.d"
+    folder.mkdir()
+    (folder / "short.conf").write_text("[Service]\nWatchdogSec=15\n")
+    system.systemctl("daemon-reload")
+    yield
+    shutil.rmtree(folder)
+    system.systemctl("daemon-reload")
+
+
 def test_both_start_at_boot_and_outlast_a_first_compile_and_back_fill(system):
     assert system.wait_for("compiling the models") == INFO
     assert system.wait_for("caught up; bars: 10,062 new") == INFO
@@ -126,6 +140,7 @@ def test_a_reload_just_after_a_start_is_taken(system):
     system.configure("not TOML")
     system.systemctl("reload", "barwatch")
     assert system.wait_for("the old settings stay in use") == ERROR
+    system.wait_until(lambda: "the last reload failed" in system.show("StatusText"), "its status")
     assert (system.show("MainPID"), system.show("NRestarts")) == (pid, "0")
 
 
@@ -136,7 +151,7 @@ def test_a_reload_during_a_start_does_not_end_it(system):
     assert system.show("NRestarts") == "0"
 
 
-def test_a_frozen_loop_is_restarted(started):
+def test_a_frozen_loop_is_restarted(short_watchdog, started):
     """A reload reads the settings on the loop's thread, and a pipe is as bad as a hung mount."""
     pid = started.show("MainPID")
     started.config.unlink()

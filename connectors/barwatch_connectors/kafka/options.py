@@ -65,7 +65,7 @@ class KafkaOptions(WithSecrets):
         ge=1,
         le=1000,
         description="Partitions of each topic that barwatch creates. The bars topic's count is "
-        "the most workers that can share it, and cannot be changed later.",
+        "the most workers that can share it. Partitions added later take only new symbols.",
     )
     kafka_replication_factor: int | None = Field(
         default=None,

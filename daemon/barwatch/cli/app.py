@@ -28,7 +28,7 @@ def _options(
         typer.Option("--version", callback=_print_version, is_eager=True, help="Show the version."),
     ] = False,
 ) -> None:
-    """Find outliers in daily stock bars, and forecast tomorrow's."""
+    """Watch daily stock bars and holdings: what happened, and what is at risk tomorrow."""
 
 
 def build_app() -> typer.Typer:

@@ -40,7 +40,7 @@ def run(
         typer.Option(
             metavar="FILE",
             help="Append every event here as JSON Lines; - is standard output.",
-            show_default="events.jsonl in the state folder",
+            show_default="events.jsonl in the state folder; none with Kafka",
         ),
     ] = None,
     kafka: KafkaOption = None,

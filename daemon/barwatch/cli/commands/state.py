@@ -132,7 +132,7 @@ def forget(
     kafka: KafkaOption = None,
     config: ConfigOption = None,
 ) -> None:
-    """Delete the bars, models and scores of some symbols. Stop the daemon first."""
+    """Delete some symbols' bars, models, scores and sent forecasts. Stop the daemon first."""
     from barwatch.state.kinds import MOST_NAMED
 
     place = _locate(config, state, kafka)

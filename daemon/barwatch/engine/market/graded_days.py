@@ -106,8 +106,8 @@ class GradedDays:
 
     def by_move(self, index: int, among: Flags) -> list[Mover]:
         """Return the moves of some symbols, the largest first."""
-        if not among.any():
-            return []
-        places = np.flatnonzero(among)
+        (places,) = among.nonzero()
+        if len(places) < 2:
+            return self.movers(index, places.tolist())
         sizes = np.abs(np.expm1(np.minimum(self.returns[index, places], LARGEST_LOG_RETURN)))
         return self.movers(index, places[np.argsort(-sizes, kind="stable")].tolist())

@@ -41,7 +41,8 @@ class ReadingTable(NamedTuple):
 
     def digest(self, day: int) -> int:
         """Return a number that changes with any symbol's move or risk on a day."""
-        figures = self.figures[:, self.days == day][_DIGESTED]
+        rows = slice(*self.days.searchsorted((day, day + 1)))
+        figures = self.figures[_DIGESTED, rows]
         return zlib.crc32(figures[~np.isnan(figures)].tobytes())
 
     def on(self, column: int, day: int) -> dict[str, float]:

@@ -4,7 +4,9 @@ import importlib
 import multiprocessing
 import pkgutil
 import time
+from contextlib import contextmanager
 
+import numpy as np
 from apprise import Apprise
 
 from tests.support.bars import crashed, make_bars
@@ -20,17 +22,26 @@ def modules():
                 importlib.import_module(module.name)
 
 
-def online_models():
-    from tests.support.markets import readings_of
+def online_models(**earnings):
+    from barwatch.models.options import ModelOptions
+    from barwatch.models.suite import ModelSuite
+    from tests.models.series import full_bars, noise
+
+    ModelSuite(ModelOptions()).run(full_bars(noise(400)), **earnings)
+
+
+def earnings_model():
+    from barwatch.models.risk.reports import AFTER_CLOSE
+
+    online_models(schedule=np.array([[11_000, AFTER_CLOSE, 0, np.inf]]))
+
+
+def markets():
+    from tests.support.markets import Made, readings_of, told
 
     bars = make_bars(400)
     bars[300] = crashed(bars[300:301], 100)
     readings_of({"WARM": bars})
-
-
-def markets():
-    from tests.support.markets import Made, told
-
     told(Made(10, days=30).bars())
 
 
@@ -42,11 +53,18 @@ def price_models():
     step_prices("WARM", make_bars(300), 0, None, None, options, lambda: None, time.process_time)
 
 
+@contextmanager
+def beside(work):
+    """If there is compiling to do, a second core does some, and leaves it in the cache."""
+    process = multiprocessing.get_context("fork").Process(target=work)
+    process.start()
+    yield
+    process.join()
+
+
 modules()
-# If there is compiling to do, two cores do it.
-beside = multiprocessing.get_context("fork").Process(target=price_models)
-beside.start()
-online_models()
-markets()
-beside.join()
-price_models()
+with beside(online_models):
+    price_models()
+with beside(earnings_model):
+    markets()
+earnings_model()

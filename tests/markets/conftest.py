@@ -1,5 +1,4 @@
-import json
-
+import msgspec
 import pytest
 
 from barwatch.domain.batch import Batch
@@ -30,7 +29,7 @@ class Desk(Service):
         with (self.state / "events.jsonl").open("rb") as file:
             file.seek(self._seen)
             lines, self._seen = file.readlines(), file.tell()
-        return notices(json.loads(line) for line in lines if b'"market"' in line)
+        return notices(msgspec.json.decode(line) for line in lines if b'"market"' in line)
 
     def settle(self, bars):
         """Give bars as `run --once` does."""

@@ -1,7 +1,8 @@
 """The real loop and store in this process, fed by hand."""
 
-import json
 from contextlib import ExitStack
+
+import msgspec
 
 from barwatch.domain.batch import Batch
 from barwatch.engine.records.archive import Archive
@@ -57,7 +58,7 @@ class Service:
         path = self.state / "events.jsonl"
         start = path.stat().st_size
         self.loop.turn(Batch(bars={symbol: bars}, origins={symbol: "test"}))
-        return [json.loads(line) for line in path.read_bytes()[start:].splitlines()]
+        return [msgspec.json.decode(line) for line in path.read_bytes()[start:].splitlines()]
 
     def finish_training(self):
         def done():

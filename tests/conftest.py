@@ -10,7 +10,13 @@ import pytest
 
 from tests.support.broker import stop_own_broker
 from tests.support.environment import ROOT
-from tests.support.processes import FORKED_PYTHON, fork_from_now_on, shared_parent
+from tests.support.processes import (
+    FORKED_PYTHON,
+    fork_from_now_on,
+    locked,
+    run_folder,
+    shared_parent,
+)
 
 # As barwatch does for itself. numpy reads these when it is imported.
 for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"):
@@ -39,6 +45,15 @@ def pytest_xdist_setupnodes(specs):
     """The workers are forks too, or each would spend a quarter of a minute on imports."""
     for spec in specs:
         spec.python = shlex.join(FORKED_PYTHON)
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_make_collect_report(collector):
+    """One worker rewrites a file's assertions, and the others find them in the cache."""
+    if not isinstance(collector, pytest.Module):  # the others nest, and would wait for themselves
+        return (yield)
+    with locked(run_folder() / f"{collector.path.name}.lock"):
+        return (yield)
 
 
 @pytest.hookimpl(tryfirst=True)

@@ -4,7 +4,6 @@
 the `broker` fixture. All workers share that one, so tests keep to topics and groups of their own.
 """
 
-import fcntl
 import hashlib
 import os
 import pickle
@@ -16,7 +15,7 @@ import sys
 import tempfile
 import time
 import uuid
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import NamedTuple
 
@@ -24,7 +23,7 @@ import pytest
 
 from tests.streaming.support.certificates import make_certificates
 from tests.support.environment import missing_tool
-from tests.support.processes import run_folder, run_group
+from tests.support.processes import locked, run_folder, run_group
 
 POM = Path(__file__).with_name("pom.xml")
 ADVICE = (
@@ -68,13 +67,6 @@ class BrokerUnavailableError(Exception):
     pass
 
 
-@contextmanager
-def _locked(path):
-    with path.open("w") as lock:
-        fcntl.flock(lock, fcntl.LOCK_EX)
-        yield
-
-
 def fetch_jars(pom=POM, name="kafka"):
     """Return the folder of a POM's jars, which Maven fills on first use."""
     cache = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "barwatch"
@@ -82,7 +74,7 @@ def fetch_jars(pom=POM, name="kafka"):
     if not shutil.which("java") or not (jars.exists() or shutil.which("mvn")):
         raise BrokerUnavailableError(ADVICE)
     cache.mkdir(parents=True, exist_ok=True)
-    with _locked(cache / "kafka.lock"):
+    with locked(cache / "kafka.lock"):
         if not jars.exists():
             partial = jars.with_suffix(".partial")
             shutil.rmtree(partial, ignore_errors=True)
@@ -105,7 +97,7 @@ def _class_archive(jars):
     """
     java_built = int(Path(shutil.which("java")).stat().st_mtime)
     archive = jars.with_name(f"{jars.name}-{java_built}.jsa")
-    with _locked(archive.with_suffix(".lock")):
+    with locked(archive.with_suffix(".lock")):
         if not archive.exists():
             partial = archive.with_suffix(".partial")
             partial.touch()  # in case this Java cannot write one
@@ -284,7 +276,7 @@ def _secure_broker():
 def shared_broker():
     """The first worker to ask starts it. It ends with the run's process group."""
     note = run_folder() / "broker"
-    with _locked(note.with_suffix(".lock")):
+    with locked(note.with_suffix(".lock")):
         if not note.exists():
             _shared.append(started := _secure_broker())
             found = SharedBroker(*(getattr(started, name) for name in SharedBroker._fields))

@@ -6,6 +6,7 @@ set what Python reads only as it starts, still get a new interpreter.
 Run as a script, this stands in for `python`. So it imports only the standard library.
 """
 
+import fcntl
 import json
 import os
 import resource
@@ -58,6 +59,13 @@ def run_folder():
 def run_group():
     """Return the process group that ends with this test run, or None outside of one."""
     return int(os.environ[_GROUP]) if _GROUP in os.environ else None
+
+
+@contextmanager
+def locked(path):
+    with path.open("w") as lock:
+        fcntl.flock(lock, fcntl.LOCK_EX)
+        yield
 
 
 def fork_from_now_on():

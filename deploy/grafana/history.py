@@ -15,6 +15,8 @@ SOURCE = styles.DataSourceRef(type_val=PLUGIN, uid="${api}")
 SPAN = "from=${__from:date:YYYY-MM-DD}&to=${__to:date:YYYY-MM-DD}"
 SYMBOL = "/api/v1/symbols/${symbol:percentencode}?" + SPAN
 DATE = {"selector": "date", "text": "Date", "type": "timestamp", "timestampFormat": "2006-01-02"}
+VALUE_AT_RISK = r"risk__quantiles__0\.01"
+"""The plugin's selectors are GJSON paths, in which a dot within a name is escaped."""
 
 
 @dataclass
@@ -114,10 +116,12 @@ SYMBOL_PANELS = [
     ),
     graph(
         "Risk of the next bar",
-        "As log returns. The shortfall is the mean of the worst 2.5%.",
+        "As log returns, so a loss is below zero. The value at risk has a 1% chance, and the "
+        "shortfall is the mean of the worst 2.5%.",
         "percent",
         "forecasts",
         risk__volatility="Volatility",
+        **{VALUE_AT_RISK: "Value at risk"},
         risk__shortfall="Shortfall",
     ),
     incidents("Its incidents", "The newest 1,000.", "symbol=${symbol:percentencode}"),

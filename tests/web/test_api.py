@@ -181,10 +181,11 @@ def test_each_query_of_the_history_dashboard_finds_its_fields(server):
         rows = server.api(url.substitute(symbol="S05", __from="2015-06-01", __to="2025-06-01"))
         for column in query["columns"]:
             cell = rows[query["root_selector"]][-1]
-            for field in column["selector"].split("."):
-                cell = cell[field]
+            for field in re.split(r"(?<!\\)\.", column["selector"]):
+                cell = cell[field.replace("\\", "")]
             assert isinstance(cell, float if column["type"] == "number" else str)
     assert len(queries) == 8
+    assert "Value at risk" in {column["text"] for query in queries for column in query["columns"]}
 
 
 def test_what_was_sent_stays_as_sent_and_a_later_symbol_gains_its_past(tmp_path):

@@ -241,6 +241,10 @@ groups:
             {{ if eq $labels.kind "market" }}A whole market has made an extreme move
             {{- else if eq $labels.kind "sector" }}A sector has made an extreme move
             {{- else if eq $labels.kind "portfolio" }}A portfolio has had an extreme loss
+              {{- $lately := printf "time() - max by (portfolio) (barwatch_portfolio_last_critical_timestamp_seconds{job=%q} > 0) < 2100" $labels.job }}
+              {{- range $place, $one := query $lately | sortByLabel "portfolio" }}
+                {{- if $place }},{{ else }}:{{ end }} {{ $one.Labels.portfolio }}
+              {{- end }}
             {{- else if eq $labels.kind "risk" }}A symbol is at risk of a large move
             {{- else }}A symbol has made an extreme move{{ end }}
             {{- $recent := printf `barwatch_incident_change_ratio{job=%q, kind=%q, severity="critical"}[1m]` $labels.job $labels.kind }}

@@ -215,6 +215,10 @@ tests:
       - {series: 'barwatch_last_incident_timestamp_seconds{job="barwatch", kind="move", severity="critical"}', values: 0x59 3600x40}
       - {series: 'barwatch_last_incident_timestamp_seconds{job="barwatch", kind="risk", severity="critical"}', values: 0x59 3600x40}
       - {series: 'barwatch_last_incident_timestamp_seconds{job="barwatch", kind="portfolio", severity="critical"}', values: 0x59 3600x40}
+      - {series: 'barwatch_portfolio_last_critical_timestamp_seconds{job="barwatch", portfolio="pension"}', values: 0x59 3600x40}
+      - {series: 'barwatch_portfolio_last_critical_timestamp_seconds{job="barwatch", portfolio="ISA"}', values: 0x59 3600x40}
+      - {series: 'barwatch_portfolio_last_critical_timestamp_seconds{job="barwatch", portfolio="earlier"}', values: 60x100}
+      - {series: 'barwatch_portfolio_last_critical_timestamp_seconds{job="barwatch", portfolio="calm"}', values: 0x100}
       - {series: 'barwatch_incident_change_ratio{job="barwatch", market="default", kind="market", severity="critical"}', values: _x60 -0.076x40}
       - {series: 'barwatch_incident_change_ratio{job="barwatch", market="JP", kind="market", severity="critical"}', values: -0.05x100}
       - {series: 'barwatch_incident_change_ratio{job="barwatch", market="default", kind="sector", symbol="Energy", severity="critical"}', values: _x60 -0.201x40}
@@ -253,7 +257,7 @@ tests:
             exp_annotations:
               runbook: *entry
               runbook_url: *entry
-              summary: 'A portfolio has had an extreme loss'
+              summary: 'A portfolio has had an extreme loss: ISA, pension'
 
   - name: whatever else was counted before the first scrape, and a failed reload
     interval: 1m

@@ -18,6 +18,7 @@ from tests.operations.support.prometheus import alerting, scraping
 from tests.support.bars import append_csv, write_csv
 from tests.support.daemon import Daemon, wait_until
 from tests.support.markets import Made
+from tests.support.service import Service
 
 PAGE = ["BarwatchSymbolsMissing"]
 # By name: the time in UTC, how many symbols' last bars are of each date, and the pages. Good
@@ -107,6 +108,28 @@ def test_the_time_of_an_incident_outlasts_the_process_and_old_days_leave_none(se
     assert (first := sent_at()) >= before
     service.restart()
     assert sent_at() == first
+
+
+def test_only_the_portfolio_that_lost_has_the_time_of_its_incident(tmp_path):
+    def sent_at(name):
+        return service.metric("barwatch_portfolio_last_critical_timestamp_seconds", portfolio=name)
+
+    made = Made(3, 300)
+    made.common[-1] = 0
+    made.set_change("S01", -1, -30)
+    (tmp_path / "held.csv").write_text("portfolio,symbol,quantity\npension,S01,9\nISA,S02,9\n")
+    with Service(tmp_path, holdings=tmp_path / "held.csv") as service:
+        for symbol, bars in made.bars(0, -1).items():
+            service.take(bars, symbol)
+        service.read_files()
+        service.restart(alert_max_age="off")
+        for symbol, bars in made.bars(-1).items():
+            service.take(bars, symbol)
+        service.read_files()
+        service.restart()
+        service.read_files()
+
+        assert sent_at("pension") > 0 == sent_at("ISA")
 
 
 def test_alertmanager_delivers_one_grouped_notification_for_a_crash(service, receiver, tmp_path):

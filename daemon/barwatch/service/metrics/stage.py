@@ -27,6 +27,10 @@ _GAUGES = {
         "When an incident of a recent day was last committed; 0 if never.",
         "kind severity",
     ),
+    "portfolio_last_critical_timestamp_seconds": (
+        "When a critical incident of a recent day was last committed; 0 if never.",
+        "portfolio",
+    ),
 }
 
 
@@ -60,6 +64,8 @@ class MetricsStage(Stage):
             if isinstance(event, IncidentEvent):
                 key = f"{_INCIDENT_TIME}{event.data.kind}/{event.severity}"
                 turn.change.memos[key] = b"%d" % time.time()
+                if event.data.kind == "portfolio":
+                    turn.change.memos[f"{key}/{event.data.portfolio}"] = turn.change.memos[key]
 
     def follow(self, turn: Turn) -> None:
         metrics = self._metrics
@@ -100,6 +106,9 @@ class MetricsStage(Stage):
         for kind, severity in product(get_args(Kind), SEVERITIES):
             stored = self._incident_times.get(f"{_INCIDENT_TIME}{kind}/{severity}", b"0")
             scrape.add("last_incident_timestamp_seconds", int(stored), kind, severity)
+        for name in self.context.pipeline.ledgers:
+            stored = self._incident_times.get(f"{_INCIDENT_TIME}portfolio/critical/{name}", b"0")
+            scrape.add("portfolio_last_critical_timestamp_seconds", int(stored), name)
 
 
 def _log_issues(events: list[DataIssueEvent]) -> None:

@@ -2,6 +2,8 @@
 
 import logging
 import re
+import smtplib
+import socket
 import sys
 import threading
 from collections.abc import Callable
@@ -13,6 +15,7 @@ import requests
 from apprise.conversion import convert_between
 from apprise.plugins.base import _delivery_memo, _delivery_tracker
 from apprise.plugins.email import base as email_plugin
+from apprise.plugins.email import smtp as smtp_session
 
 from barwatch_connectors.http import retry_after
 
@@ -92,6 +95,25 @@ def _plain_part(*conversion: Any, convert: Any = convert_between) -> Any:
 
 
 vars(email_plugin)["convert_between"] = _plain_part
+
+
+class _NamingSmtplib:
+    """Stands for `smtplib`, whose lookup of this host fails on a name of 64 characters."""
+
+    def __getattr__(self, name: str) -> Any:
+        found = getattr(smtplib, name)
+        return partial(_connect, found) if name in ("SMTP", "SMTP_SSL") else found
+
+
+def _connect(kind: Any, host: str, port: int, own_name: str | None, **options: Any) -> Any:
+    try:
+        socket.gethostname().encode("idna")
+    except UnicodeError:
+        own_name = "[127.0.0.1]"  # as smtplib greets for any host that it cannot find
+    return kind(host, port, own_name, **options)
+
+
+vars(smtp_session)["smtplib"] = _NamingSmtplib()
 
 
 def note_answers_of(plugin: object) -> None:

@@ -143,6 +143,12 @@ def test_a_symbol_stays_text_in_mail_and_the_link_is_shown(mailbox):
     assert mail.get_content_type() == "text/plain" and link in mail.get_content()
 
 
+def test_mail_goes_from_a_host_whose_name_is_too_long_to_look_up(mailbox, monkeypatch):
+    monkeypatch.setattr("socket.gethostname", lambda: "h" * 64)
+    assert target(mailbox.url).send([notice()]) == 1
+    assert len(mailbox.mails) == 1
+
+
 def test_a_refused_login_is_named_but_not_quoted(mailbox):
     with pytest.raises(SinkUnavailableError, match=r"535.*credentials invalid") as raised:
         target(mailbox.url.replace(PASSWORD, "wr0ng")).send([notice()])

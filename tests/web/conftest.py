@@ -61,9 +61,9 @@ def browser():
         yield browser
 
 
-@pytest.fixture
-def page(browser):
-    """A page that fails its test on a console error or a foreign request."""
+@pytest.fixture(scope="module")
+def tab(browser):
+    """Tests share it: a new window takes seconds, and compiles the charts' library again."""
     faults = []
     with patient_context(browser) as context:
         page = context.new_page()
@@ -73,5 +73,19 @@ def page(browser):
         page.on(
             "request", lambda r: urlsplit(r.url).hostname == "127.0.0.1" or faults.append(r.url)
         )
-        yield page
-    assert faults == []
+        yield page, faults
+
+
+@pytest.fixture
+def page(tab):
+    """A page that fails its test on a console error or a foreign request."""
+    page, faults = tab
+    page.set_viewport_size({"width": 1280, "height": 720})
+    page.emulate_media(color_scheme="light")
+    page.mouse.move(0, 0)
+    faults.clear()
+    yield page
+    found = faults.copy()
+    page.goto("about:blank")
+    page.unroute_all()
+    assert found == []

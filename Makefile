@@ -48,7 +48,7 @@ test-capture: install
 # The image, and the units under a real systemd. It needs root on Debian, and 5 GB under TMPDIR.
 test-deploy: install
 	.ci/install-tools deploy
-	$(BIN)/python -m pytest --exitfirst --durations 5 tests/deploy
+	$(BIN)/python -m pytest --exitfirst --durations 5 --confcutdir tests/deploy tests/deploy
 
 lint: install
 	$(BIN)/ruff check .

@@ -35,7 +35,9 @@ _NICENESS = 10  # On a shared core, the daemon goes first.
 
 
 def build_app(source: StateSource) -> FastAPI:
-    about = "A read-only view of barwatch's state: days, symbols and incidents."
+    about = (
+        "A read-only view of barwatch's state: days, symbols, incidents, forecasts and portfolios."
+    )
     # The framework's own pages of documentation would load scripts from elsewhere.
     app = FastAPI(
         title="barwatch", version=version("barwatch"), summary=about, docs_url=None, redoc_url=None

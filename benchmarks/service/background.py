@@ -68,10 +68,10 @@ def latency(universe: Universe, scratch: Path) -> Iterator[str]:
                 times.append(1000 * (time.perf_counter() - started))
             return np.percentile(times, [50, 95]).tolist()
 
-        idle = milliseconds(busy=False)
+        at_rest = milliseconds(busy=False)
         service.loop.turn(Batch(bars={f"S{n}": bars[n : n + HISTORY] for n in range(200)}))
         training = milliseconds(busy=True)
         if not service.stage(Trainer).remaining:
             raise RuntimeError("training ended before the measurement did")
-    for name, calm, busy in zip(("median", "95th percentile"), idle, training, strict=True):
+    for name, calm, busy in zip(("median", "95th percentile"), at_rest, training, strict=True):
         yield f"{name}: {calm:.2f} ms idle, {busy:.2f} ms in training, {busy / calm:.2f} times"

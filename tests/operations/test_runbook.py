@@ -9,7 +9,6 @@ import re
 import shlex
 import signal
 import subprocess
-import sys
 
 import pytest
 
@@ -17,7 +16,7 @@ from barwatch_connectors.store import DATABASE
 from tests.operations.support.deployment import DEPLOY, ROOT
 from tests.operations.support.unprivileged import without_privileges
 from tests.support.bars import append_csv, make_bars, write_csv
-from tests.support.daemon import PATIENCE, environment, read_events, wait_until
+from tests.support.daemon import FORKED_COMMAND, PATIENCE, environment, read_events, wait_until
 
 BARS = make_bars(320)
 UNIT = (DEPLOY / "systemd/barwatch.service").read_text()
@@ -52,7 +51,8 @@ class Host:
         # The suite's own compiled code is used, or every command would compile it again.
         text = text.replace("NUMBA_CACHE_DIR=/var/cache/barwatch", "")
         text = re.sub(r"/(var|etc|srv)/", rf"{self._root}\g<0>", text)
-        return text.replace("/opt/barwatch", sys.prefix).replace("-o barwatch", f"-o {os.getuid()}")
+        text = text.replace("/opt/barwatch/bin/barwatch", shlex.join(FORKED_COMMAND))
+        return text.replace("-o barwatch", f"-o {os.getuid()}")
 
     @property
     def log(self):

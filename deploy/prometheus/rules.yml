@@ -102,7 +102,7 @@ groups:
         for: 15m
         labels: {severity: critical}
         annotations:
-          summary: "{{ $value | humanizePercentage }} of the market {{ $labels.market }} is overdue"
+          summary: "{{ $value | humanizePercentage }} of the {{ $labels.market }} market is overdue"
           runbook: docs/runbook.md#barwatchsymbolsmissing
           runbook_url: '{{ or $externalLabels.runbook "docs/runbook.md" }}#barwatchsymbolsmissing'
 
@@ -252,7 +252,7 @@ groups:
             {{- $before := printf "max by (market, symbol) (last_over_time(%s offset 35m))" $recent }}
             {{- $new := printf "(%s unless %s == %s)" $now $now $before }}
             {{- range $place, $one := printf "sort(%s and topk(5, abs(%s)))" $new $new | query }}
-              {{- if $place }},{{ else }}:{{ end }} {{ or $one.Labels.symbol $one.Labels.market }}
+              {{- if $place }},{{ else }}:{{ end }} {{ or $one.Labels.symbol (printf "the %s market" $one.Labels.market) }}
               {{- if ne $labels.kind "risk" }} {{ if gt $one.Value 0.0 }}+{{ end }}{{ $one.Value | humanizePercentage }}{{ end }}
             {{- end }}
             {{- if printf "count(%s) > 5" $new | query }} and others{{ end }}

@@ -237,7 +237,7 @@ tests:
             exp_annotations:
               runbook: &entry docs/runbook.md#barwatchcriticalmarketalert
               runbook_url: *entry
-              summary: 'A whole market has made an extreme move: default -7.6%'
+              summary: 'A whole market has made an extreme move: the default market -7.6%'
           - exp_labels: {job: barwatch, kind: sector, severity: critical}
             exp_annotations:
               runbook: *entry

@@ -159,7 +159,7 @@ def test_alertmanager_delivers_one_grouped_notification_for_a_crash(service, rec
     assert (notification["receiver"], notification["status"]) == ("markets", "firing")
     assert sorted(alert["labels"]["kind"] for alert in notification["alerts"]) == ["market", "move"]
     summaries = {a["labels"]["kind"]: a["annotations"]["summary"] for a in notification["alerts"]}
-    assert re.fullmatch(r"A whole market .*: default -[\d.]+%", summaries["market"])
+    assert re.fullmatch(r"A whole market .*: the default market -[\d.]+%", summaries["market"])
     assert re.fullmatch(r"A symbol .*:( S\d\d -[\d.]+%,?){5} and others", summaries["move"])
 
 

@@ -39,7 +39,7 @@ quick: install
 		tests/service/test_manual.py tests/service/test_stored_formats.py
 
 test: install
-	$(BIN)/python -m pytest --numprocesses 6 --dist loadgroup --no-loadscope-reorder --ignore tests/capture
+	$(BIN)/python -m pytest --numprocesses 8 --dist loadgroup --no-loadscope-reorder --ignore tests/capture
 
 # PostgreSQL, Debezium and Apicurio. Maven fetches 200 MB for them, once.
 test-capture: install

@@ -29,7 +29,7 @@ HEAVIEST = "test_settling", "test_process", "test_forecasts", "test_earnings", "
 def pytest_configure(config):
     gc.disable()  # until the tests are collected: imports make many objects, and no garbage
     if not hasattr(config, "workerinput"):
-        # As `barwatch serve` does. Below six busy workers it would get a thirtieth of a core.
+        # As `barwatch serve` does. Below the busy workers it would get a thirtieth of a core.
         os.nice(max(0, 10 - os.nice(0)))
         preloads = ["tests.support.warm"]
         if config.getoption("numprocesses", None):
